@@ -1,0 +1,1 @@
+"""The Board interface, the ArC ONE driver, ports and limits."""

@@ -1,0 +1,40 @@
+"""The failures that a user is told of in one line, each with its exit status."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class ArcontrolError(Exception):
+    """A failure whose message is meant for the user."""
+
+    exit_status = 1
+
+
+class InputError(ArcontrolError, ValueError):
+    """A plan, a parameter or a file is wrong. Nothing was pulsed."""
+
+    exit_status = 2
+
+
+class LinkError(ArcontrolError):
+    """The board or its link failed."""
+
+    exit_status = 3
+
+
+@contextmanager
+def place(where: object) -> Iterator[None]:
+    """Put `where` in front of the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Word the complaint about a name that is not among `known`, with the nearest one."""
+    names = list(known)
+    near = difflib.get_close_matches(str(name).lower(), names, n=1)
+    hint = f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(names) or '(none)'}"
+    return f"unknown {kind} '{name}'; {hint}"

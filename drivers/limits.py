@@ -1,0 +1,32 @@
+"""What a pulse may not exceed. The defaults are the board's own range."""
+
+from drivers.errors import InputError
+from drivers.settings import Settings, param
+from drivers.units import Seconds, Volts, show
+
+SHORTEST_PULSE = 90e-9
+
+
+class Limits(Settings):
+    voltage: Volts = param(12.0, "Largest magnitude of any pulse or read voltage.", gt=0, le=12)
+    width: Seconds = param(10.0, "Longest pulse.", ge=SHORTEST_PULSE, le=10)
+
+    def __and__(self, other: "Limits") -> "Limits":
+        """The stricter of both."""
+        return Limits(voltage=min(self.voltage, other.voltage), width=min(self.width, other.width))
+
+    def check_voltage(self, volts: float, name: str = "the amplitude") -> None:
+        if not abs(volts) <= self.voltage:  # written so that NaN is refused too
+            limit = show(self.voltage, "V", 9)
+            raise InputError(f"{name} is {show(volts, 'V', 9)}, above the limit of {limit}")
+
+    def check_width(self, width: float, name: str = "the width") -> None:
+        if width < SHORTEST_PULSE:
+            shortest = show(SHORTEST_PULSE, "s")
+            raise InputError(f"{name} is {show(width, 's')}, below the board's shortest pulse of {shortest}")
+        if not width <= self.width:
+            raise InputError(f"{name} is {show(width, 's', 9)}, above the limit of {show(self.width, 's')}")
+
+    def check_pulse(self, amplitude: float, width: float) -> None:
+        self.check_voltage(amplitude)
+        self.check_width(width)

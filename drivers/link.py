@@ -1,0 +1,102 @@
+"""A byte link with its own clock, and the one made from a serial port."""
+
+import contextlib
+import errno
+import os
+import re
+import socket
+import tempfile
+import time
+from pathlib import Path
+from typing import Protocol
+
+import serial
+
+from drivers.errors import InputError, LinkError
+
+BAUD = 921_600
+BYTE_TIME = 11 / BAUD  # start, 8 data, parity, stop
+_POLL = 0.05  # s; pyserial's timeout stays fixed, because changing it sets the port up again
+
+
+class Link(Protocol):
+    """Its methods raise OSError when the port is gone."""
+
+    unclean: bool  # the last user died, so the board may be in the middle of a job
+
+    def now(self) -> float: ...
+    def sleep(self, seconds: float) -> None: ...
+    def write(self, data: bytes) -> None: ...
+    def send_break(self) -> None: ...
+    def close(self, clean: bool = True) -> None: ...
+
+    def read(self, size: int, timeout: float) -> bytes:
+        """At least `size` bytes unless time runs out, and whatever else has already come."""
+
+
+class SerialLink:
+    """A serial port, a pseudo-terminal or socket://HOST:PORT, held exclusively."""
+
+    def __init__(self, port: str) -> None:
+        self._port = _open(port)
+        # A file marks the port as in use. One that is found here was left by a process that died.
+        made = Path(port).stat().st_ctime_ns if port.startswith("/") else ""
+        self._marker = Path(tempfile.gettempdir(), re.sub(r"\W+", "-", f"arcontrol {port} {made}"))
+        self.unclean = self._marker.exists()
+        with contextlib.suppress(OSError):
+            self._marker.touch()
+
+    now = staticmethod(time.perf_counter)
+    sleep = staticmethod(time.sleep)
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def read(self, size: int, timeout: float) -> bytes:
+        deadline = self.now() + timeout
+        data = b""
+        while len(data) < size:
+            late = self.now() > deadline  # asked before the read, so a stalled host still gets its reply
+            data += self._port.read(size - len(data))
+            if late:
+                break
+        waiting = self._port.in_waiting
+        return data + self._port.read(waiting) if waiting else data
+
+    def send_break(self) -> None:
+        self._port.send_break()
+
+    def close(self, clean: bool = True) -> None:
+        with contextlib.suppress(OSError):
+            if clean:
+                self._marker.unlink()
+        with contextlib.suppress(OSError):
+            self._port.close()
+
+
+def _open(port: str) -> serial.Serial:
+    if "://" in port and not re.fullmatch(r"socket://[^/:]+:\d+", port):
+        raise InputError(f"'{port}' is no port; give COM5, /dev/ttyACM0, socket://HOST:N or sim://PRESET")
+    pseudo = re.match(r"/dev/(pts/|ttys\d)", os.path.realpath(port))  # these refuse parity
+    try:
+        opened: serial.Serial = serial.serial_for_url(
+            port, BAUD, parity="N" if pseudo else "E", timeout=_POLL, write_timeout=2, exclusive=True
+        )
+    except (OSError, ValueError) as error:
+        raise LinkError(f"cannot open {port}: {_reason(error)}") from None
+    if connection := getattr(opened, "_socket", None):  # or TCP would gather paced lines into bursts
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return opened
+
+
+def _reason(error: Exception) -> str:
+    code, text = getattr(error, "errno", None), str(error)
+    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:  # the latter is Windows' word
+        return "it is busy; close the program that is using it"
+    if code == errno.EACCES:
+        return "permission denied; join the group that owns the port (often dialout) and log in again"
+    if code == errno.ENOENT or "FileNotFoundError" in text:
+        return "there is no such port; `arcontrol ports` lists them"
+    if "refused" in text:
+        return "nothing is listening there"
+    return text

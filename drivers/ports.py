@@ -1,0 +1,26 @@
+"""The serial ports of this computer. Listing them opens none."""
+
+from typing import NamedTuple
+
+from serial.tools import list_ports
+
+
+class Port(NamedTuple):
+    device: str
+    description: str
+    serial_number: str
+    mbed: bool  # other mbed boards share the USB id, so this is an offer and no proof
+
+
+def find_ports(usb_id: str) -> list[Port]:
+    """Every port, the mbed ones first."""
+    ports = [
+        Port(
+            info.device,
+            info.description,
+            info.serial_number or "",
+            f"{info.vid or 0:04x}:{info.pid or 0:04x}" == usb_id.lower() or "mbed" in info.description.lower(),
+        )
+        for info in list_ports.comports()
+    ]
+    return sorted(ports, key=lambda port: (not port.mbed, port.device))

@@ -1,0 +1,60 @@
+"""The bench profile: how the board is set up, its limits, and what is assumed of its firmware."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from drivers.errors import InputError
+from drivers.limits import Limits
+from drivers.settings import Settings, param
+from drivers.units import Seconds, Volts, show
+
+
+class Firmware(Settings):
+    """What the vendor does not document."""
+
+    input_buffer: int = param(256, "Bytes that the board can hold unread.", ge=32)
+    waveform_points: int = param(48, "Most points in one waveform.", ge=6)
+    read_time: Seconds = param(2e-3, "Time of one read at 50 cycles.", gt=0)
+    timestamp_unit: Seconds = param(1e-6, "Unit of the relaxation job's timestamps.", gt=0)
+    reads_before_relaxation: bool = param(True, "The relaxation job's first reading precedes its pulse.")
+    ramp_job: Literal["auto", "14", "141"] = param("auto", "auto takes 141 if the board gives a version.")
+    reset_time: Seconds = param(1.0, "Wait after a reset.", ge=0)
+    reply_margin: Seconds = param(1.0, "Added to twice a reply's expected time, as its deadline.", gt=0)
+    break_resets: bool = param(False, "Send a serial break to reset a board that is stuck in a job.")
+    usb_id: str = param("0d28:0204", "USB id of the ports that are offered first.")
+
+
+class Profile(Settings):
+    words: int = param(32, "Word lines of the array.", ge=1, le=32)
+    bits: int = param(32, "Bit lines of the array.", ge=1, le=32)
+    read_mode: Literal["four-point", "tia", "classic"] = param("four-point", "classic reads at 0.5 V only.")
+    v_read: Volts = param(0.5, "Read voltage.")
+    read_cycles: int = param(50, "Samples averaged in one reading.", ge=1, le=10_000)
+    write_scheme: Literal["V/3", "V/2", "floating"] = param("V/3", "Bias of the unselected lines.")
+    routing: Literal["socket", "bnc", "matrix"] = param(
+        "socket", "The on-board socket, one device on the BNCs, or the BNCs routed to the selected cell."
+    )
+    limits: Limits = param(Limits(), "Limits of this bench.")
+    firmware: Firmware = param(Firmware(), "Assumptions about the firmware.")
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        self.check_read_voltage(self.v_read, self.limits)
+        return self
+
+    def check_read_voltage(self, volts: float, limits: Limits) -> None:
+        limits.check_voltage(volts, "v_read")
+        if volts == 0:
+            raise InputError("v_read is 0 V, at which nothing can be read")
+        if self.read_mode == "classic" and volts != 0.5:
+            raise InputError(f"v_read is {show(volts, 'V')}, but the classic read mode has 0.5 V only")
+
+    def check_cell(self, cell: tuple[int, int]) -> None:
+        word, bit = cell
+        if word not in range(1, self.words + 1) or bit not in range(1, self.bits + 1):
+            raise InputError(f"w{word}b{bit} is off the {self.words} × {self.bits} array; lines count from 1")
+
+    @property
+    def read_time(self) -> float:
+        return self.firmware.read_time * self.read_cycles / 50

@@ -1,0 +1,203 @@
+"""A connection to an ArC ONE: the handshake, its settings, and the frame around every job."""
+
+import math
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from drivers.board import POINT_TIME, Board, Cell, Pulse
+from drivers.errors import InputError, LinkError
+from drivers.link import Link
+from drivers.profile import Profile
+from drivers.wire import Wire
+
+_READ_MODES = {"classic": 0, "tia": 1, "four-point": 2}
+_ROUTINGS = {"socket": 0, "bnc": 1, "matrix": 2}
+_WRITE_SCHEMES = {"V/3": 0, "V/2": 1, "floating": 256}
+_EMULATOR_MINOR = 9999  # the minor version by which the emulator makes itself known on any port
+_WAIT_SLICE = 0.1  # s between looks at Stop while waiting
+_LONGEST_BATCH = 2.0  # s of silence while the relaxation job measures
+NO_PULSE = Pulse(0.0, 0.0)
+
+# time, word, bit, resistance, amplitude, width, v_read, stage, index
+Reading = tuple[float, int, int, float, float, float, float, int, int]
+
+
+class Observer:
+    """Hears of everything that a board does. This one ignores it."""
+
+    def before_job(self) -> None:
+        """May block, to pause, or raise, to stop."""
+
+    def reading(self, reading: Reading) -> None: ...
+
+    def keep(self, notes: dict[str, Any]) -> None: ...
+
+    def doubt(self, count: int, reason: str) -> None:
+        """The last `count` readings, and their pulses, are uncertain."""
+
+
+class Session(Board):
+    def __init__(self, link: Link, profile: Profile) -> None:
+        self.profile = profile
+        self.limits = profile.limits
+        self.observer = Observer()
+        self.version: tuple[int, int] | None = None
+        self._wire = Wire(link, profile.firmware)
+        self._read_time = profile.read_time
+        self._origin = link.now()
+        self._v_read = self._board_v_read = profile.v_read
+        self._stage = self._index = 0
+        self._selected: Cell | None = None
+        self._ready = False  # the board is known to be waiting for a job
+        self._recent = 0  # readings of the latest job
+
+    @property
+    def emulated(self) -> bool:
+        return self.version is not None and self.version[1] == _EMULATOR_MINOR
+
+    def connect(self) -> None:
+        """Reset the board and set it up."""
+        profile, wire = self.profile, self._wire
+        self._ready = False
+        if wire.link.unclean:
+            self._finish_stale_job()
+        wire.send("00")
+        wire.link.sleep(profile.firmware.reset_time)
+        wire.drain()
+        size = profile.read_cycles, profile.words, profile.bits
+        modes = self._read_mode(profile.v_read), _ROUTINGS[profile.routing]
+        wire.send("0", *size, *modes, _WRITE_SCHEMES[profile.write_scheme], profile.v_read)
+        try:
+            answer = wire.line(0.5)
+        except LinkError as error:
+            raise LinkError(f"no ArC ONE answers ({error}); check the cable and the board's power") from None
+        if answer != b"1":
+            raise LinkError(f"the answer to the handshake was {answer[:20]!r}, not 1; is this an ArC ONE?")
+        self._send_read_voltage(profile.v_read)
+        wire.link.sleep(0.2)
+        wire.send("999")
+        reply = wire.offered(4, 2.0)
+        if len(reply) not in (0, 4):  # old firmware stays silent
+            raise LinkError(f"the firmware version came as {len(reply)} bytes, not 4")
+        self.version = struct.unpack("<2H", reply) if reply else None
+        self._selected, self._recent, self._ready = None, 0, True
+        wire.link.unclean = False
+
+    def close(self) -> None:
+        self._wire.link.close(clean=self._ready)
+        self._ready = False
+
+    def set_averaging(self, read_cycles: int, write_scheme: str) -> None:
+        changes = {"read_cycles": read_cycles, "write_scheme": write_scheme}
+        profile = Profile.load(self.profile.model_dump() | changes)
+        with self._job(None):
+            self._tell("011", read_cycles, _WRITE_SCHEMES[profile.write_scheme])
+        self.profile, self._read_time = profile, profile.read_time
+
+    def set_clock(self, seconds: float) -> None:
+        self._origin = self._wire.link.now() - seconds
+
+    def now(self) -> float:
+        return self._wire.link.now() - self._origin
+
+    def wait(self, seconds: float) -> None:
+        end = self.now() + seconds
+        while (left := end - self.now()) > 1e-9:
+            self.observer.before_job()
+            self._wire.link.sleep(min(left, _WAIT_SLICE))
+
+    def mark(self, stage: int, index: int = 0) -> None:
+        if not (0 <= stage <= 255 and abs(index) < 2**31):
+            raise InputError(f"mark({stage}, {index}): a stage is 0 to 255, and an index fits in 32 bits")
+        self._stage, self._index = stage, index
+
+    def keep(self, **notes: Any) -> None:
+        self.observer.keep(notes)
+
+    @contextmanager
+    def reading_at(self, volts: float) -> Iterator[None]:
+        self.profile.check_read_voltage(volts, self.limits)
+        before, self._v_read = self._v_read, float(volts)  # the board is told ahead of the next job
+        try:
+            yield
+        finally:
+            self._v_read = before
+
+    def confirm(self) -> None:
+        """Raise if stray bytes have followed the latest reply, which is then in doubt."""
+        try:
+            self._wire.expect_silence()
+        except LinkError as error:
+            self._lose(error)
+            raise
+
+    @contextmanager
+    def _job(self, cell: Cell | None, pulse: Pulse = NO_PULSE) -> Iterator[None]:
+        """Frame one exchange with `cell`. If it fails, it is marked as uncertain and never sent again."""
+        if cell is not None:
+            self.profile.check_cell(cell)
+        self.limits.check_voltage(self._v_read, "v_read")
+        self.observer.before_job()
+        if not self._ready:
+            raise LinkError("the board is not connected")
+        self.confirm()
+        self._ready, self._recent, self._selected = False, 0, None
+        try:
+            if self._board_v_read != self._v_read:
+                self._send_read_voltage(self._v_read)
+            yield
+            self._wire.expect_silence(look=False)
+        except LinkError as error:
+            if cell is not None and pulse != NO_PULSE and not self._recent:
+                self._record(cell, math.nan, pulse)  # the cell may have had it
+            self._lose(error)
+            raise
+        self._ready = True
+
+    def _lose(self, error: LinkError) -> None:
+        self._ready = False
+        self._wire.link.unclean = True
+        self.observer.doubt(self._recent, str(error))
+        self._recent = 0
+
+    def _record(
+        self, cell: Cell, ohms: float, pulse: Pulse = NO_PULSE, at: float = -1, volts: float | None = None
+    ) -> float:
+        when = self._wire.link.now() - self._origin if at < 0 else at
+        v_read = self._v_read if volts is None else volts
+        self.observer.reading((when, *cell, ohms, *pulse, v_read, self._stage, self._index))
+        self._recent += 1
+        return ohms
+
+    def _tell(self, *values: str | int | float, duration: float = 0.0) -> None:
+        """Send what has no reply, and leave the board time to deal with it."""
+        self._wire.send(*values)
+        self._wire.link.sleep(POINT_TIME + duration)
+
+    def _read_mode(self, volts: float) -> int:
+        mode = _READ_MODES[self.profile.read_mode]
+        return 3 if mode == 2 and volts < 0 else mode
+
+    def _send_read_voltage(self, volts: float) -> None:
+        self._tell("01", self._read_mode(volts), volts)
+        self._board_v_read = volts
+
+    def _finish_stale_job(self) -> None:
+        """Bring a board that may be waiting inside a job back to its prompt.
+
+        It would take the handshake's numbers for volts and seconds. `00` is a zero inside a job and a
+        reset outside one, so enough of them end the longest job without a new voltage.
+        """
+        firmware, wire = self.profile.firmware, self._wire
+        if firmware.break_resets:
+            wire.link.send_break()
+        self._tell("", "00")  # the empty line ends one that was cut short
+        # The relaxation job takes a zero for "one more batch", and only a 1 ends it.
+        if re.search(rb"(\d+\r?\n.{4}){2}", wire.drain(quiet=_LONGEST_BATCH), re.DOTALL):
+            self._tell(1)
+        for _ in range(2 * firmware.waveform_points + 4):
+            self._tell("00")
+        wire.drain(quiet=firmware.reset_time)

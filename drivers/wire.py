@@ -1,0 +1,116 @@
+"""The wire format: ASCII lines out, bare little-endian floats back, a deadline on every read."""
+
+import re
+import struct
+from functools import lru_cache
+
+from drivers.board import POINT_TIME
+from drivers.errors import LinkError
+from drivers.link import BYTE_TIME, Link
+from drivers.profile import Firmware
+
+_FLOAT = struct.Struct("<f")
+_TRIPLET = struct.Struct("<3f")
+_STAMPED = re.compile(rb"(-?\d{1,12})\r?\n(.{4})", re.DOTALL)
+_LONGEST_STAMPED = 19  # bytes
+_LONGEST_JOB = 15.0  # s
+
+
+def encode(*values: str | int | float) -> bytes:
+    """One line a value. Floats keep nine digits, so 90 ns goes as 9e-08."""
+    return b"".join(map(_line, values))
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _line(value: str | int | float) -> bytes:
+    return f"{float(f'{value:.9g}') if isinstance(value, float) else value}\n".encode("ascii")
+
+
+class Wire:
+    def __init__(self, link: Link, firmware: Firmware) -> None:
+        self.link = link
+        self._firmware = firmware
+        self._buffer = bytearray()
+
+    def send(self, *values: str | int | float) -> None:
+        data, room = encode(*values), self._firmware.input_buffer
+        try:
+            while len(data) > room:
+                cut = data.rindex(b"\n", 0, room) + 1
+                self.link.write(data[:cut])
+                self.link.sleep(room * BYTE_TIME + 10 * POINT_TIME)
+                data = data[cut:]
+            self.link.write(data)
+        except OSError as error:
+            raise LinkError(f"the port failed: {error}") from None
+
+    def number(self, expected: float) -> float:
+        """One float, which should take `expected` seconds."""
+        value: float = _FLOAT.unpack(self.take(4, expected))[0]
+        return value
+
+    def triplet(self, expected: float) -> tuple[float, float, float]:
+        return _TRIPLET.unpack(self.take(12, expected))
+
+    def stamped(self, count: int, expected: float) -> tuple[list[int], tuple[float, ...]]:
+        """`count` times an integer line and a float. A float may hold a newline, so bytes are counted."""
+        stamps: list[int] = []
+        floats = []
+        at = 0
+        while len(stamps) < count:
+            if match := _STAMPED.match(self._buffer, at):
+                stamps.append(int(match[1]))
+                floats.append(match[2])
+                at = match.end()
+            elif len(self._buffer) - at >= _LONGEST_STAMPED:
+                raise LinkError(f"reading {len(stamps) + 1} of a batch has no timestamp")
+            else:
+                self._need(max(at + 6 * (count - len(stamps)), len(self._buffer) + 1), expected)
+        del self._buffer[:at]
+        return stamps, struct.unpack(f"<{count}f", b"".join(floats))
+
+    def line(self, expected: float) -> bytes:
+        while b"\n" not in self._buffer[:64] and len(self._buffer) < 64:
+            self._need(len(self._buffer) + 1, expected)
+        return self.take(self._buffer.find(b"\n") + 1 or 64, 0).strip()
+
+    def take(self, size: int, expected: float) -> bytes:
+        if len(self._buffer) < size:
+            self._need(size, expected)
+        data = bytes(self._buffer[:size])
+        del self._buffer[:size]
+        return data
+
+    def offered(self, size: int, timeout: float) -> bytes:
+        """Whatever comes within `timeout`, for a reply that the board need not give."""
+        self._fill(size, timeout)
+        return self.take(len(self._buffer), 0)
+
+    def expect_silence(self, look: bool = True) -> None:
+        """Raise if bytes are left over: then the floats before them were shifted."""
+        if look:
+            self._fill(0, 0)
+        if self._buffer:
+            raise LinkError(f"the board sent {len(self._buffer)} more bytes than the job should return")
+
+    def drain(self, quiet: float = 0.05) -> bytes:
+        """Take input until the board has been silent for `quiet` seconds."""
+        deadline = self.link.now() + _LONGEST_JOB
+        data = bytearray()
+        while more := self.offered(1, quiet):
+            data += more
+            if self.link.now() > deadline:
+                raise LinkError("the port keeps sending data; is it an ArC ONE?")
+        return bytes(data)
+
+    def _need(self, size: int, expected: float) -> None:
+        timeout = 2 * (expected + size * BYTE_TIME) + self._firmware.reply_margin
+        self._fill(size, timeout)
+        if len(self._buffer) < size:
+            raise LinkError(f"the board sent {len(self._buffer)} of {size} bytes within {timeout:.1f} s")
+
+    def _fill(self, size: int, timeout: float) -> None:
+        try:
+            self._buffer += self.link.read(max(0, size - len(self._buffer)), timeout)
+        except OSError as error:
+            raise LinkError(f"the port failed: {error}") from None

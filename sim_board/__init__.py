@@ -1,0 +1,1 @@
+"""The emulator: firmware, link, crossbar and device physics. It imports no other package of ours."""

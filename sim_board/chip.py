@@ -1,0 +1,95 @@
+"""A 32 × 32 chip: its cells, what their neighbours feel of a pulse, and what they add to a reading."""
+
+from itertools import product
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from sim_board.devices.base import Device
+from sim_board.preset import Preset
+
+SIZE = 32
+V_THIRD = 0  # the write scheme's number on the wire
+
+
+class Received(NamedTuple):
+    time: float
+    word: int
+    bit: int
+    amplitude: float
+    width: float
+
+
+class Chip:
+    """Lines count from 1 in the public methods."""
+
+    def __init__(self, preset: Preset, random: Random, defect_factor: float = 1.0) -> None:
+        lines = range(1, SIZE + 1)
+        self.cells = {(w, b): preset.device.make(w, b, random, defect_factor) for w, b in product(lines, lines)}
+        self.received: list[Received] | None = None  # give it a list, and every pulse is put down in it
+        self._crossbar = preset.wiring.crossbar
+        self._g = np.reshape([1 / cell.ohms for cell in self.cells.values()], (SIZE, SIZE))
+        self._onsets = np.reshape([cell.onset for cell in self.cells.values()], (SIZE, SIZE))
+        self._least_onset = float(self._onsets.min())
+        # A current drawn at position j of a line drops shared[i, j] volts per ampere at position i.
+        wiring = preset.wiring
+        self._shared = wiring.access_resistance + wiring.segment_resistance * np.minimum.outer(lines, lines)
+        self._seen_from: tuple[int, int] | None = None
+        self._surroundings = (1.0, 0.0, 0.0)
+
+    def truth(self) -> list[tuple[int, int, str]]:
+        return [(word, bit, cell.kind) for (word, bit), cell in self.cells.items()]
+
+    def pulse(
+        self, word: int, bit: int, volts: float, width: float, time: float, scheme: int, series: float = 0.0
+    ) -> None:
+        if self.received is not None and volts:
+            self.received.append(Received(time, word, bit, volts, width))
+        self.drive(word, bit, volts, width, time, series)
+        share = 1 / 3 if scheme == V_THIRD else 1 / 2  # floating lines settle near V/2
+        if self._crossbar and abs(volts) * share > self._least_onset:
+            for flat in np.flatnonzero(self._onsets < abs(volts) * share).tolist():
+                w, b = flat // SIZE + 1, flat % SIZE + 1
+                if (w == word) != (b == bit):
+                    self.drive(w, b, volts * share, width, time)
+                elif w != word and scheme == V_THIRD:  # this scheme biases all the rest in reverse
+                    self.drive(w, b, -volts * share, width, time)
+
+    def drive(self, word: int, bit: int, volts: float, width: float, time: float, series: float = 0.0) -> None:
+        """Bias one cell alone."""
+        cell = self.cells[word, bit]
+        if abs(volts) > cell.onset:
+            before = cell.ohms, cell.onset
+            cell.drive(volts, width, time, series)
+            if self._crossbar and before != (cell.ohms, cell.onset):
+                self._changed(word, bit, cell)
+
+    def conductance(self, word: int, bit: int, time: float) -> float:
+        """Current into the bit line per volt on the word line, with every other line grounded."""
+        own = self.cells[word, bit].resistance(time)
+        if not self._crossbar:
+            return 1 / own
+        if self._seen_from != (word, bit):
+            self._seen_from, self._surroundings = (word, bit), self._surround(word - 1, bit - 1)
+        loading, line, sneak = self._surroundings
+        return loading / (own + line) + sneak
+
+    def _changed(self, word: int, bit: int, cell: Device) -> None:
+        self._g[word - 1, bit - 1] = 1 / cell.ohms
+        self._onsets[word - 1, bit - 1] = cell.onset
+        self._least_onset = min(self._least_onset, cell.onset)
+        if self._seen_from != (word, bit):
+            self._seen_from = None
+
+    def _surround(self, w: int, b: int) -> tuple[float, float, float]:
+        """The nodal equations, to the lowest order in the line resistance at which each effect appears.
+
+        The cell's two lines are loaded by the other cells on them, and add their own resistance. A sneak
+        current goes through a cell of its word line, any third cell, and a cell of its bit line.
+        """
+        row, column = self._g[w] * self._shared[b], self._g[:, b] * self._shared[w]
+        row[b] = column[w] = 0.0
+        loading = 1 / ((1 + row.sum()) * (1 + column.sum()))
+        sneak = loading * (column @ self._g @ row)
+        return float(loading), float(self._shared[w, w] + self._shared[b, b]), float(sneak)

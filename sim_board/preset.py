@@ -1,0 +1,90 @@
+"""Preset files: a board, its wiring and its devices, as TOML."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, ValidationError
+
+from sim_board.devices.base import Table
+from sim_board.devices.bipolar import BipolarModel
+from sim_board.devices.resistor import ResistorModel
+from sim_board.devices.volatile import VolatileModel
+
+DEFAULT = "tiox-pristine"
+_FOLDER = Path(__file__).parent / "presets"
+
+
+class PresetError(ValueError):
+    pass
+
+
+class BoardTable(Table):
+    """What is not known of the real firmware."""
+
+    input_buffer: int = Field(default=256, gt=0)
+    waveform_points: int = Field(default=48, gt=0)
+    waveform: Literal["hold", "interpolate"] = "hold"
+    read_time: float = Field(default=2e-3, gt=0)  # at 50 cycles
+    job_time: float = Field(default=0.4e-3, ge=0)  # to take up a job, or one waveform point
+    timestamp_unit: float = Field(default=1e-6, gt=0)
+    reads_before_relaxation: bool = True
+    old_firmware: bool = False  # gives no version and lacks job 141
+
+
+class Wiring(Table):
+    crossbar: bool = False
+    segment_resistance: float = Field(default=0.0, ge=0)  # of a line, from one cell to the next
+    access_resistance: float = Field(default=0.0, ge=0)  # from a line's driver to its first segment
+
+
+class Noise(Table):
+    relative: float = Field(default=0.0, ge=0)  # of a reading, at 50 cycles
+    current: float = Field(default=0.0, ge=0)  # A, at 50 cycles
+    nan_chance: float = Field(default=0.0, ge=0, le=1)  # that an unmeasurable current reads NaN and not inf
+
+
+class Preset(Table):
+    description: str = ""
+    board: BoardTable = BoardTable()
+    wiring: Wiring = Wiring()
+    noise: Noise = Noise()
+    device: BipolarModel | VolatileModel | ResistorModel = Field(discriminator="model")
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def preset_path(name: str) -> Path:
+    """The file of a built-in preset, or `name` itself if it is a user's file."""
+    path = _FOLDER / f"{name}.toml" if name in preset_names() else Path(name)
+    if not path.is_file():
+        raise PresetError(f"unknown preset '{name}'; give a .toml file or one of {', '.join(preset_names())}")
+    return path
+
+
+def load_preset(name: str, changes: Mapping[str, object] | None = None) -> Preset:
+    """`changes` replaces single values, by dotted keys such as `noise.relative`."""
+    try:
+        tables = tomllib.loads(preset_path(name).read_text(encoding="utf-8-sig"))
+        for key, value in (changes or {}).items():
+            _change(tables, key, value)
+        return Preset.model_validate(tables)
+    except (tomllib.TOMLDecodeError, UnicodeError, OSError) as error:
+        raise PresetError(f"preset {name}: {error}") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        keys = [key for n, key in enumerate(first["loc"]) if n != 1 or first["loc"][0] != "device"]
+        cause = "unknown key" if first["type"] == "extra_forbidden" else first["msg"]
+        raise PresetError(f"preset {name}, {'.'.join(map(str, keys))}: {cause}") from None
+
+
+def _change(table: dict[str, Any], key: str, value: object) -> None:
+    *path, last = key.split(".")
+    for part in path:
+        if not isinstance(table.setdefault(part, {}), dict):
+            table[part] = {"median": table[part]}
+        table = table[part]
+    table[last] = value

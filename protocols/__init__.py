@@ -1,0 +1,1 @@
+"""One module a measurement: its parameters, what it does, its analysis and its figure."""

@@ -1,0 +1,1 @@
+"""Reads, pulses and cycling."""

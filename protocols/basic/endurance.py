@@ -1,0 +1,87 @@
+from typing import ClassVar
+
+import numpy as np
+
+from drivers.board import Board, Cell, Floats, Train
+from drivers.profile import Profile
+from drivers.settings import param
+from drivers.units import Amplitude, Cutoff, Number, Width
+from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
+from protocols.core.readings import Readings
+from protocols.core.statistics import change, median
+
+_LASTING = 5  # cycles for which the window must stay shut to count as a failure
+
+
+class Endurance(Protocol):
+    """Switch each cell back and forth, and follow its window.
+
+    A cycle is a train of positive pulses and a train of negative ones, with a read after every pulse.
+    The window is the ratio between the last readings of the two trains.
+    """
+
+    name = "endurance"
+    cycles: int = param(100, "Cycles for each cell.", ge=1)
+    v_positive: Amplitude = param(2.0, "Amplitude of the positive pulses.", gt=0)
+    v_negative: Amplitude = param(-2.0, "Amplitude of the negative pulses.", lt=0)
+    width: Width = param(100e-6, "Length of each pulse.")
+    width_negative: Width | None = param(None, "Length of the negative pulses, if it differs.")
+    count: int = param(1, "Pulses in each train.", ge=1, le=1000)
+    cutoff_positive: Cutoff = param(0.0, "Current at which a positive pulse ends; 0 for none.")
+    cutoff_negative: Cutoff = param(0.0, "Current at which a negative pulse ends; 0 for none.")
+    min_window: Number = param(1.1, "The cell has failed once its window stays below this ratio.", gt=1)
+    analysis_only = ("min_window",)
+    columns: ClassVar = {
+        "r_positive": Column("Median resistance after the positive trains.", "Ω"),
+        "r_negative": Column("Median resistance after the negative trains.", "Ω"),
+        "on_off_ratio": Column("Median window."),
+        "cycles_done": Column("Whole cycles applied."),
+        "failed_at": Column(f"First of {_LASTING} cycles in a row with the window shut; empty if none."),
+    }
+
+    def measure(self, board: Board, cell: Cell) -> None:
+        positive = Train(self.v_positive, self.width, self.count, self.cutoff_positive)
+        negative = Train(self.v_negative, self.width_negative or self.width, self.count, self.cutoff_negative)
+        board.cycle(cell, positive, negative, self.cycles)
+
+    def analyse(self, readings: Readings) -> Row:
+        up, down = _train_ends(readings)
+        window = _window(up, down)
+        shut = np.convolve(~(window >= self.min_window), np.ones(min(_LASTING, len(up))), "valid")
+        failures = np.flatnonzero(shut == min(_LASTING, len(up)))
+        return {
+            "r_positive": median(up),
+            "r_negative": median(down),
+            "on_off_ratio": median(window),
+            "cycles_done": len(up),
+            "failed_at": failures[0] + 1 if len(failures) else None,
+        }
+
+    def figure(self, outcome: Outcome) -> Figure:
+        states, windows = [], []
+        for n, part in enumerate(outcome.parts):
+            up, down = _train_ends(part)
+            cycle = np.arange(1, len(up) + 1)
+            states += [Series(cycle, up, part.label, "points", n), Series(cycle, down, "", "points", n)]
+            windows.append(Series(cycle, _window(up, down)))
+        return [
+            Panel(Axis("Cycle"), RESISTANCE, states),
+            Panel(Axis("Cycle"), Axis("Window"), windows, band=(1, self.min_window), linked=True),
+        ]
+
+    def cost(self, profile: Profile) -> Cost:
+        pulses = 2 * self.cycles * self.count
+        return Cost(pulses, pulses, pulses * (profile.read_time + max(self.width, self.width_negative or 0)))
+
+
+def _train_ends(readings: Readings) -> tuple[Floats, Floats]:
+    """The last reading of each cycle's positive and negative train."""
+    positive = readings.amplitude > 0
+    last = np.append(positive[1:] != positive[:-1], True)[: len(positive)]
+    up, down = readings.resistance[last & positive], readings.resistance[last & ~positive]
+    return up[: len(down)], down[: len(up)]
+
+
+def _window(up: Floats, down: Floats) -> Floats:
+    return np.exp(np.abs(np.log1p(change(up, down))))

@@ -1,0 +1,31 @@
+from typing import ClassVar
+
+from drivers.board import Board, Cell
+from drivers.profile import Profile
+from drivers.settings import param
+from drivers.units import Amplitude, Seconds, Width
+from protocols.core.protocol import Column, Cost, Protocol, Row
+from protocols.core.readings import Readings
+
+
+class PulseCells(Protocol):
+    """Apply equal pulses to each cell, with a read after each."""
+
+    name = "pulse"
+    amplitude: Amplitude = param(..., "Voltage of each pulse, with its sign.")
+    width: Width = param(100e-6, "Length of each pulse.")
+    count: int = param(1, "Pulses to each cell.", ge=1)
+    gap: Seconds = param(0.0, "Wait between a read and the next pulse.", ge=0)
+    columns: ClassVar = {"resistance": Column("The reading after the last pulse.", "Ω")}
+
+    def measure(self, board: Board, cell: Cell) -> None:
+        for number in range(self.count):
+            if number and self.gap:
+                board.wait(self.gap)
+            board.pulse(cell, self.amplitude, self.width)
+
+    def analyse(self, readings: Readings) -> Row:
+        return {"resistance": readings.resistance[-1]}
+
+    def cost(self, profile: Profile) -> Cost:
+        return Cost.of(profile, self.count, self.count, self.count * (self.width + self.gap) - self.gap)

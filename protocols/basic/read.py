@@ -1,0 +1,26 @@
+from typing import ClassVar
+
+from drivers.board import Board, Cell
+from drivers.profile import Profile
+from protocols.core.figure import RESISTANCE, Figure, histogram
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
+from protocols.core.readings import Readings
+
+
+class Read(Protocol):
+    """Read each cell once, at the bench's read voltage."""
+
+    name = "read"
+    columns: ClassVar = {"resistance": Column("The reading.", "Ω")}
+
+    def measure(self, board: Board, cell: Cell) -> None:
+        board.read(cell)
+
+    def analyse(self, readings: Readings) -> Row:
+        return {"resistance": readings.resistance[-1]}
+
+    def figure(self, outcome: Outcome) -> Figure:
+        return [histogram(outcome.column("resistance"), RESISTANCE)]
+
+    def cost(self, profile: Profile) -> Cost:
+        return Cost.of(profile, 0, 1)

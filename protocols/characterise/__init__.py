@@ -1,0 +1,1 @@
+"""Forming cells, and finding out what they are."""

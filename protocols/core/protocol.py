@@ -1,0 +1,139 @@
+"""The base class of every measurement."""
+
+import inspect
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from drivers.board import Board, Cell, Floats
+from drivers.limits import Limits
+from drivers.profile import Profile
+from drivers.settings import Settings
+from drivers.units import show
+from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
+from protocols.core.readings import Readings
+
+Row = dict[str, Any]  # of numbers, text, booleans and None
+JOB_OVERHEAD = 1e-3  # s; about what a job costs on the link, beside its pulses and reads
+
+
+class Column(NamedTuple):
+    """A column of results."""
+
+    help: str
+    unit: str = ""
+    choices: tuple[str, ...] = ()
+
+
+class Cost(NamedTuple):
+    """The most that one task may take."""
+
+    pulses: int
+    readings: int
+    seconds: float
+
+    @classmethod
+    def of(cls, profile: Profile, pulses: float, readings: float, other_seconds: float = 0.0) -> "Cost":
+        return cls(int(pulses), int(readings), readings * (profile.read_time + JOB_OVERHEAD) + other_seconds)
+
+
+class Task(NamedTuple):
+    """What is started, finished and resumed as a whole: for most protocols, one cell."""
+
+    number: int
+    cells: tuple[Cell, ...]
+
+
+class Skip(Exception):
+    """Raise it in `measure` to leave a cell alone. The message becomes the row's note."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a figure is made from: every result so far, and the readings of a few tasks."""
+
+    rows: Sequence[Row]
+    parts: Sequence[Readings]  # the last may be unfinished
+
+    def column(self, name: str) -> Floats:
+        return np.array([row.get(name) for row in self.rows], float)
+
+
+class Protocol(Settings):
+    """A measurement. Its fields are its parameters, and the first line of its docstring is its summary.
+
+    Write `measure` and `analyse`. One that needs several cells at once, or gives several rows, writes
+    `divide`, `measure_task` and `analyse_task` in their place.
+    """
+
+    name: ClassVar[str]
+    columns: ClassVar[dict[str, Column]] = {}
+    analysis_only: ClassVar[tuple[str, ...]] = ()  # parameters that change nothing on the board
+
+    def measure(self, board: Board, cell: Cell) -> None:
+        raise NotImplementedError(f"{type(self).__name__} has no measure method")
+
+    def analyse(self, readings: Readings) -> Row:
+        """One cell's results, from nothing but its readings and the parameters."""
+        return {}
+
+    def conclude(self, rows: list[Row]) -> list[Row]:
+        """Add what takes every cell to tell, such as a rank. A new row with no `task` is a summary."""
+        return rows
+
+    def figure(self, outcome: Outcome) -> Figure:
+        series = [Series(np.arange(1, len(p) + 1), p.resistance, p.label) for p in outcome.parts]
+        return [Panel(Axis("Reading"), RESISTANCE, series)]
+
+    def divide(self, cells: Sequence[Cell]) -> list[Task]:
+        return [Task(number, (cell,)) for number, cell in enumerate(cells)]
+
+    def measure_task(self, board: Board, task: Task) -> None:
+        self.measure(board, task.cells[0])
+
+    def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
+        """Rows that name no cell belong to the task's first."""
+        return [self.analyse(readings)]
+
+    def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
+        """Raise InputError, before any pulse, if it could not run. `cells` are all that it may get."""
+        for name, value in self._limited("voltage"):
+            limits.check_voltage(value, name)
+        for name, value in self._limited("width"):
+            limits.check_width(value, name)
+        if (v_read := getattr(self, "v_read", None)) is not None:
+            profile.check_read_voltage(v_read, limits)
+
+    def peak_voltage(self) -> float:
+        return max((abs(value) for _, value in self._limited("voltage")), default=0.0)
+
+    def cost(self, profile: Profile) -> Cost | None:
+        """For the time left and for a dry run. None: not known."""
+        return None
+
+    def summarise(self, rows: Sequence[Row]) -> str:
+        """One line for an operator: the counts of the first label, and the medians of two numbers."""
+        labels, medians = [], []
+        for name, column in self.columns.items():
+            values = [row[name] for row in rows if row.get(name) is not None]
+            if column.choices and values:
+                labels.append(", ".join(f"{n} {label}" for label, n in Counter(values).most_common()))
+            elif column.unit and values:
+                middle = sorted(values)[len(values) // 2]
+                medians.append(f"{'median ' * (len(values) > 1)}{name} {show(middle, column.unit, 3)}")
+        return "; ".join(labels[:1] + medians[: 1 if labels else 2])
+
+    @classmethod
+    def description(cls) -> str:
+        return inspect.cleandoc(cls.__doc__ or cls.name)
+
+    def _limited(self, limit: str) -> list[tuple[str, float]]:
+        return [
+            (name, value)
+            for name, field in self.parameters().items()
+            if field.unit.limit == limit and getattr(self, name) is not None
+            for value in (getattr(self, name) if field.many else [getattr(self, name)])
+        ]

@@ -1,0 +1,72 @@
+"""Finding protocols: ours, those of installed packages, and those in a lab's own files."""
+
+import importlib
+import importlib.util
+import pkgutil
+import sys
+import traceback
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+
+import protocols
+from drivers.errors import InputError, unknown
+from protocols.core.protocol import Protocol
+
+Registry = dict[str, type[Protocol]]
+PLAN_KEYS = ("name", "protocol", "cells", "where", "order_by", "first", "repeat", "sweep", "wait", "step")
+
+
+def known_protocols(files: Iterable[Path] = ()) -> Registry:
+    found = dict(_installed())
+    for path in files:
+        if not _collect(vars(import_file(path)).values(), found):
+            raise InputError(f"{path} defines no protocol: a subclass of arcontrol.Protocol with a name")
+    return found
+
+
+def find_protocol(name: object, registry: Registry | None = None) -> type[Protocol]:
+    registry = registry or known_protocols()
+    if not isinstance(name, str) or name.lower() not in registry:
+        raise InputError(unknown("protocol", name, registry))
+    return registry[name.lower()]
+
+
+def import_file(path: Path) -> ModuleType:
+    """Run a Python file that a user has named."""
+    spec = importlib.util.spec_from_file_location(f"arcontrol_user_{path.stem}", path)
+    if not (path.is_file() and spec and spec.loader):
+        raise InputError(f"{path}: there is no such Python file")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == spec.origin]
+        line = f", line {lines[-1]}" if lines else ""
+        raise InputError(f"{path}{line}: {type(error).__name__}: {error}") from None
+    return module
+
+
+@cache
+def _installed() -> Registry:
+    found: Registry = {}
+    for module in pkgutil.walk_packages(protocols.__path__, "protocols."):
+        _collect(vars(importlib.import_module(module.name)).values(), found)
+    for entry in entry_points(group="arcontrol.protocols"):
+        try:
+            _collect([entry.load()], found)
+        except Exception as error:  # one broken package must not take the bench down
+            print(f"arcontrol: cannot load the protocol {entry.value}: {error}", file=sys.stderr)
+    return dict(sorted(found.items()))
+
+
+def _collect(objects: Iterable[object], found: Registry) -> int:
+    classes = [o for o in objects if isinstance(o, type) and issubclass(o, Protocol) and "name" in vars(o)]
+    for cls in classes:
+        if clash := set(PLAN_KEYS) & set(cls.model_fields):
+            raise InputError(f"protocol {cls.name}: '{clash.pop()}' is a plan key, so it cannot be a parameter")
+        if found.setdefault(cls.name.lower(), cls) is not cls:
+            raise InputError(f"there is already a protocol named '{cls.name}'")
+    return len(classes)

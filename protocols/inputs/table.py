@@ -1,0 +1,226 @@
+"""The one reader of tables, however a person or a spreadsheet has saved them."""
+
+import csv
+import gc
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from drivers.board import Floats
+from drivers.errors import InputError
+from drivers.units import GROUPED, SCALES, scale
+from protocols.inputs.text import read_text
+
+_NUMBER = re.compile(r"[+\-−]?((\d[\d.,' \u00a0\u202f]*|[.,]\d+)(e[+\-−]?\d+)?|inf(inity)?|nan)", re.I)
+_BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*[^()\[\]\d\s][^()\[\]]*?)\s*[)\]]")
+_SUFFIXED = re.compile(r"(?:(.*?)(?:\s+in\s+|\s*[_/, ]\s*))?([^_/, ]+)")
+_SAMPLE = 200  # rows from which the layout is told
+
+
+@dataclass
+class Table:
+    path: Path
+    preamble: list[list[str]]  # the rows above the header
+    names: list[str]  # in lower case, with no unit; empty if there is no header
+    units: list[str]
+    rows: list[list[str]]
+    lines: list[int]  # of each row in the file
+    separator: str
+
+    @property
+    def width(self) -> int:
+        return max(len(self.names), max(map(_filled, self.rows[:_SAMPLE]), default=0))
+
+    def find(self, *names: str) -> int | None:
+        """The first column with one of these names, whatever its spaces and underscores."""
+        plain = [re.sub(r"[\W_]", "", name) for name in self.names]
+        return next((plain.index(name) for name in names if name in plain), None)
+
+    def require(self, position: int, *names: str) -> int:
+        """The named column, or the one at `position` in a table with no header."""
+        column = self.find(*names) if self.names else position
+        if column is None or column >= self.width:
+            has = ", ".join(self.names) or f"{self.width} and no header"
+            raise InputError(f"{self.path}: no column '{names[0]}' (it has {has})")
+        return column
+
+    def texts(self, column: int) -> list[str]:
+        return [row[column].strip() if column < len(row) else "" for row in self.rows]
+
+    def numbers(self, column: int, unit: str = "", finite: bool = True) -> Floats:
+        """A column as numbers, converted to `unit` if its header names another."""
+        texts = self.texts(column)
+        try:
+            if "," in (joined := "".join(texts)) or "_" in joined or ("." in joined and self._decimal_comma):
+                raise ValueError
+            values = np.array(list(map(float, texts)))
+        except ValueError:
+            values = np.array([self._number(text, row, column) for row, text in enumerate(texts)])
+        if finite and not np.isfinite(values).all():
+            row = int(np.argmin(np.isfinite(values)))
+            raise self.error(row, f"{self._title(column)} is {texts[row]}, which is not a finite number")
+        symbol = self.units[column] if unit and column < len(self.units) else ""
+        factor = scale(symbol, unit) if symbol else 1
+        if factor is None:
+            raise InputError(f"{self.path}: {self._title(column)} is in '{symbol}', which is no unit of {unit}")
+        return np.asarray(values * float(factor))
+
+    def integers(self, column: int) -> list[int]:
+        values = self.numbers(column)
+        if (bad := (values != np.round(values)) | (np.abs(values) > 2**31)).any():
+            row = int(np.argmax(bad))
+            raise self.error(row, f"{self._title(column)} is {values[row]:g}, which is not a whole number")
+        return [int(value) for value in values.tolist()]
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+    def _title(self, column: int) -> str:
+        return self.names[column] if self.names[column:] and self.names[column] else f"column {column + 1}"
+
+    @cached_property
+    def _decimal_comma(self) -> bool | None:
+        """Whether the file's decimal separator is the comma, or None if it does not show."""
+        fields = [f.strip() for row in self.rows[: 10 * _SAMPLE] for f in row if _is_number(f)]
+        marks = {mark[1] for f in fields if (mark := re.search(r"([.,])\d*([eE].*)?$", f)) and not _grouped(f)}
+        if not marks and self.separator == ";" and any("," in field for field in fields):
+            return True
+        return "," in marks if marks else None
+
+    def _number(self, text: str, row: int, column: int) -> float:
+        if not _is_number(text):
+            cause = f"is '{text}', which is not a number" if text else "is empty"
+            raise self.error(row, f"{self._title(column)} {cause}")
+        plain = re.sub(r"['\s](?=\d{3}\b)", "", text.replace("−", "-"))
+        comma = self._decimal_comma
+        if "," in plain and comma is None and GROUPED.fullmatch(plain):
+            raise self.error(row, f"'{text}' is ambiguous; save the file with decimal points and no grouping")
+        comma = comma or (comma is None and "," in plain)
+        grouping = "." if comma else ","
+        if grouping in plain:
+            if comma and "," not in plain:
+                raise self.error(row, f"'{text}' has a point, but the file has decimal commas; use one kind")
+            if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([^{grouping}\d]\d*)?", plain):
+                raise self.error(row, f"'{text}' has a comma, but the file has decimal points; use one kind")
+        try:
+            return float(plain.replace(grouping, "").replace(",", "."))
+        except ValueError:
+            raise self.error(row, f"{self._title(column)} is '{text}', which is not a number") from None
+
+
+def read_table(path: Path, least_columns: int = 1) -> Table:
+    """`#` starts a comment. Empty rows, and anything above the header, are passed over."""
+    text = read_text(path)
+    lines = text.split("\n")
+    if "#" in text:
+        lines = [
+            re.sub(r"""(^[\s"']*|\s+|(?<=\d))#(?![A-Z/]+[!?0]|N/A)(?![^"]*"[,;\t]).*""", "", line) for line in lines
+        ]
+    numbers = [n for n, line in enumerate(lines, 1) if line.strip(' \t,;"\u00a0') and not line.startswith("sep=")]
+    lines = [lines[n - 1] for n in numbers]
+    separator = _separator(path, lines, least_columns)
+    rows = _split(path, lines, separator)
+    if not any(_is_number(field) for row in rows[-_SAMPLE:] for field in row):
+        raise InputError(f"{path} has no rows of numbers")
+    start = _first_data_row(rows)
+    above, names, units = rows[:start], [], []
+    if above and _filled(above[-1]) >= min(_filled(rows[start]), 2):
+        header = [field.strip() for field in above.pop()]
+        if above and _filled(above[-1]) >= _filled(header) and all(map(_is_unit, header)):  # a row of units
+            header = [f"{n} ({u.strip('()[]')})" if u else n for n, u in zip(above.pop(), header, strict=False)]
+        names, units = map(list, zip(*map(_name_and_unit, header[: _filled(header)]), strict=True))
+    table = Table(path, above, names, units, rows[start:], numbers[start:], separator)
+    width = len(names) or Counter(map(_filled, table.rows[:_SAMPLE])).most_common(1)[0][0]
+    for n, row in enumerate(table.rows):
+        if len(row) > width and _filled(row) > width:
+            raise table.error(n, f"it has {_filled(row)} fields, not {width}; is a comma both separator and decimal?")
+    return table
+
+
+def _separator(path: Path, lines: list[str], least_columns: int) -> str:
+    tail = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[-_SAMPLE:]]
+    data = [line for line in tail if re.match(r"\s*[+\-−]?[.,]?\d", line)] or tail
+    for separator in "\t", ";", "|":
+        if 2 * sum(separator in line for line in data) > len(data):
+            return separator
+    if 2 * sum(bool(re.search(r"\d +[+\-−]?\d", line)) and ", " not in line for line in data) > len(data) and all(
+        _is_number(field) for field in data[-1].split()
+    ):
+        return " "
+    # Whole numbers around one comma: two columns, or one with decimal commas?
+    if (
+        least_columns == 1
+        and any("," in line for line in data)
+        and all(re.fullmatch(r"[+\-−]?\d+(,\d+)?([eE][+-]?\d+)?", line) for line in data)
+    ):
+        heading = [line for line in lines[:_SAMPLE] if not re.match(r"\s*[+\-−]?\d", line)]
+        if heading and "," in heading[-1].strip(", "):
+            return ","
+        if heading or any(re.search(r",0\d|^-0,|^[^,]*$|[eE]", line) for line in data):
+            return ";"
+        raise InputError(f"{path}: '{data[0]}' is one number or two; add a header line that names each column")
+    return ","
+
+
+def _split(path: Path, lines: list[str], separator: str) -> list[list[str]]:
+    if separator == " ":  # a unit in brackets stays with its name
+        return [re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line) for line in lines]
+    collecting = gc.isenabled()
+    gc.disable()  # the collector would take most of the time on a million rows
+    try:
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        if len(rows) != len(lines):  # an open quote swallowed a line end
+            rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table: {error}") from None
+    finally:
+        if collecting:
+            gc.enable()
+    return rows
+
+
+def _first_data_row(rows: list[list[str]]) -> int:
+    shapes = [tuple(n for n, field in enumerate(row) if _is_number(field)) for row in rows[:_SAMPLE]]
+    counts = Counter(shape for shape in reversed(shapes) if shape)
+    usual = set(counts.most_common(1)[0][0]) if counts else set()
+    start = next((n for n, shape in enumerate(shapes) if shape and usual <= set(shape)), len(shapes))
+    # A faulty first row is data, to be refused as such, and no header.
+    back = start
+    while back and shapes[back - 1]:
+        back -= 1
+    if back and _filled(rows[back - 1]) >= _filled(rows[start]):
+        return back
+    return back if back < start and 0 in shapes[start - 1] else start
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    if match := _BRACKETED.fullmatch(heading):
+        return match[1].lower(), match[2]
+    if (match := _SUFFIXED.fullmatch(heading)) and _is_unit(match[2]) and (match[1] or len(match[2]) > 1):
+        return (match[1] or match[2]).lower(), match[2]
+    return heading.lower(), ""
+
+
+def _is_unit(text: str) -> bool:
+    return not text or text[0] in "([" or any(scale(text, unit) is not None for unit in SCALES)
+
+
+def _is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text.strip()))
+
+
+def _grouped(text: str) -> bool:
+    return bool(re.fullmatch(r"[+\-−]?[1-9]\d{0,2}(,\d{3})+|[+\-−]?[1-9]\d{0,2}(\.\d{3}){2,}", text))
+
+
+def _filled(row: Sequence[str]) -> int:
+    """The length of a row without its empty end."""
+    length = len(row)
+    while length and not row[length - 1].strip():
+        length -= 1
+    return length

@@ -1,0 +1,1 @@
+"""Playing neural recordings into cells."""

@@ -1,0 +1,58 @@
+"""The parameters that name a recording, for the protocols that play one."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from drivers.errors import InputError
+from drivers.settings import param
+from drivers.units import Hertz, show
+from protocols.core.protocol import Protocol
+from protocols.inputs.formats import open_recording
+from protocols.inputs.recording import Recording, Truth, read_truth
+
+SampleType = Literal["int16", "uint16", "int32", "int8", "uint8", "float32", "float64"]
+
+
+class Playback(Protocol):
+    recording: Path = param(..., "The recording: .mat, .npy, .npz, .wav, .csv, .h5, .nwb or raw binary.")
+    rate: Hertz | None = param(None, "Sampling rate, if the file does not give it.", gt=0, le=10e6)
+    channel: int | None = param(None, "The channel to play, counted from 1, if there are several.", ge=1)
+    truth: Path | None = param(None, "A table of spike times, and optionally units, to score against.")
+    variable: str | None = param(None, "The array or column that holds the signal, if that is not plain.")
+    sample_type: SampleType | None = param(None, "Raw binary: the type of a sample, little-endian.")
+    channel_count: int | None = param(None, "Raw binary: the number of interleaved channels.", ge=1)
+
+    @cached_property
+    def source(self) -> Recording:
+        source = open_recording(self.recording, self.variable, self.sample_type, self.channel_count)
+        if self.channel and self.channel > source.channels:
+            raise InputError(f"channel is {self.channel}, but {self.recording} has {source.channels}")
+        return source
+
+    @cached_property
+    def sampling_rate(self) -> float:
+        own = self.source.rate
+        if self.rate and own and not math.isclose(self.rate, own, rel_tol=0.01):
+            raise InputError(f"rate is {show(self.rate, 'Hz')}, but {self.recording} says {show(own, 'Hz')}")
+        if not (rate := self.rate or own) or not 0 < rate <= 10e6:
+            raise InputError(f'{self.recording} gives no sampling rate; set rate, such as "24 kHz"')
+        return rate
+
+    @property
+    def one_channel(self) -> int:
+        if not self.channel and self.source.channels > 1:
+            raise InputError(f"{self.recording} has {self.source.channels} channels; set channel to one of them")
+        return self.channel or 1
+
+    @cached_property
+    def known_spikes(self) -> Truth | None:
+        truth = read_truth(self.truth) if self.truth else self.source.truth
+        duration = self.source.length / self.sampling_rate
+        if truth and self.truth and (truth.times > duration).mean() > 0.5:
+            raise InputError(
+                f"{self.truth}: most times lie beyond the recording's {duration:.4g} s; "
+                "if they are not in seconds, name the unit in the header, as in 'time (ms)'"
+            )
+        return truth

@@ -1,0 +1,5 @@
+import sys
+
+from arcontrol.cli.main import main
+
+sys.exit(main())

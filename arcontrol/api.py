@@ -1,0 +1,23 @@
+"""What `arcontrol` exports. Each name here is a lasting promise."""
+
+from arcontrol.engine.bench import Bench, connect, run
+from arcontrol.engine.control import Stopped
+from arcontrol.storage.datafile import DataFile, Run, open_file
+from drivers.board import Board, Cell, Pulse, Ramp, Train
+from drivers.errors import ArcontrolError, InputError, LinkError
+from drivers.settings import param
+from drivers.units import Amperes, Amplitude, Fraction, Hertz, Number, Ohms, Seconds, Volts, Width
+from protocols.core.figure import Axis, Panel, Series
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Skip
+from protocols.core.readings import Readings
+
+# fmt: off
+__all__ = [  # noqa: RUF022
+    "connect", "run", "open_file", "Bench", "DataFile", "Run",
+    "ArcontrolError", "InputError", "LinkError", "Stopped",
+    # For a lab's own protocol:
+    "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Ramp", "Train", "Readings",
+    "Amplitude", "Width", "Volts", "Seconds", "Ohms", "Amperes", "Hertz", "Fraction", "Number",
+    "Outcome", "Panel", "Series", "Axis",
+]
+# fmt: on

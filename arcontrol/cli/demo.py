@@ -1,0 +1,40 @@
+"""The main job on the emulator, with a recording made on the spot."""
+
+from argparse import Namespace
+from importlib.resources import files
+from itertools import count
+
+import numpy as np
+
+from arcontrol.cli.display import say
+from arcontrol.cli.measuring import run_shown
+from arcontrol.engine.bench import connect
+from arcontrol.engine.progress import duration
+from arcontrol.plans.plan import load_plan
+from drivers.errors import InputError
+from drivers.profile import Profile
+from protocols.neural.synthetic import make_recording
+
+_PORT = "sim://tiox-pristine?seed=1"
+
+
+def demo_command(arguments: Namespace) -> None:
+    folder = arguments.output
+    stems = ("demo" + f"-{n}" * (n > 1) for n in count(1))
+    stem = next(stem for stem in stems if not any(folder.glob(f"{stem}.*")))
+    plan, output = folder / f"{stem}.toml", folder / f"{stem}.h5"
+    signal, truth = make_recording(5.0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        np.save(folder / f"{stem}-recording.npy", signal)
+        np.savetxt(folder / f"{stem}-spikes.csv", truth.times, "%.6f", header="time", comments="")
+        template = files("arcontrol").joinpath("templates/demo.toml").read_text(encoding="utf-8")
+        plan.write_text(template.replace("STEM", stem), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from None
+    say(f"Running {plan} on an EMULATED 32 × 32 TiOx crossbar, with a made-up recording of {len(truth.times)} spikes.")
+    with connect(_PORT, output) as bench:
+        run_shown(bench, load_plan(plan, Profile()))
+        board_time = duration(bench._board.now())
+    print(f"\n{bench.file.count:,} readings, which would take a board {board_time}, are in {output}")
+    print(f"See them with: arcontrol results {output} --step detect")

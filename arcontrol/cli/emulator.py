@@ -1,0 +1,34 @@
+"""The commands of the emulator: sim and presets."""
+
+import contextlib
+from argparse import Namespace
+from functools import partial
+
+from arcontrol.engine.emulation import make_emulator
+from drivers.errors import InputError
+from sim_board.preset import PresetError, load_preset, preset_names, preset_path
+from sim_board.server import Server
+
+
+def sim_command(arguments: Namespace) -> None:
+    changes = dict(change.partition("=")[::2] for change in arguments.set)
+    emulator = make_emulator(arguments.preset, arguments.seed, changes)
+    server, announce = Server(emulator, arguments.fast), partial(print, flush=True)
+    try:
+        if arguments.truth:
+            lines = [f"{word},{bit},{kind}\n" for word, bit, kind in emulator.chip.truth()]
+            arguments.truth.write_text("word,bit,kind\n" + "".join(lines), encoding="utf-8")
+        with contextlib.suppress(KeyboardInterrupt):  # being ended is how a server ends
+            server.serve_pty(announce) if arguments.pty else server.serve_tcp(arguments.tcp, announce)
+    except (OSError, OverflowError) as error:
+        raise InputError(f"cannot start the emulator: {error}") from None
+
+
+def presets_command(arguments: Namespace) -> None:
+    if not arguments.name:
+        print("\n".join(f"{name:15}{load_preset(name).description}" for name in preset_names()))
+        return
+    try:
+        print(preset_path(arguments.name).read_text(encoding="utf-8"), end="")
+    except PresetError as error:
+        raise InputError(str(error)) from None

@@ -1,0 +1,139 @@
+"""The commands and their flags. A command's own module is imported only when it runs."""
+
+import argparse
+import os
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import NoReturn
+
+import arcontrol
+from drivers.errors import ArcontrolError, InputError
+
+_PORT = "COM5, /dev/ttyACM0, socket://127.0.0.1:N, or sim://PRESET?seed=N for the emulator"
+_CELLS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
+_STATUS = "Exit status: 0 done, 2 bad input (nothing pulsed), 3 board or link failed, 130 interrupted, 1 other."
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def build_parser(protocol: str | None = None) -> Parser:
+    parser = Parser(prog="arcontrol", description="Drive an ArC ONE board, or its emulator.", epilog=_STATUS)
+    parser.add_argument("--version", action="version", version=f"arcontrol {arcontrol.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", parser_class=Parser)
+
+    def command(name: str, module: str, summary: str) -> Parser:
+        sub = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        sub.set_defaults(command=(module, name))
+        return sub
+
+    def output(sub: Parser, what: str, metavar: str = "FILE", required: bool = True) -> None:
+        sub.add_argument("-o", "--output", type=Path, metavar=metavar, required=required, help=what)
+        sub.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+
+    def bench(sub: Parser) -> None:
+        sub.add_argument("--port", required=True, help=_PORT)
+        sub.add_argument("--profile", type=Path, metavar="FILE", help="a bench profile")
+        output(sub, "the data file to write (.h5)")
+
+    sub = command("demo", "demo", "form, classify, test volatility and detect spikes on the emulator")
+    sub.add_argument("-o", "--output", type=Path, default=Path("arcontrol-demo"), metavar="DIR", help="its folder")
+
+    sub = command("run", "measuring", "run a plan")
+    sub.add_argument("plan", type=Path, metavar="PLAN", help="a plan (.toml)")
+    bench(sub)
+
+    sub = command("measure", "measuring", "run one protocol")
+    sub.add_argument("protocol", metavar="PROTOCOL", help="one of `arcontrol protocols`; add --help for its flags")
+    sub.add_argument("--cells", required=True, help=_CELLS)
+    bench(sub)
+    if protocol:
+        import_module("arcontrol.cli.reference").add_flags(sub, protocol)
+
+    sub = command("results", "files", "print a file's results")
+    sub.add_argument("file", type=Path, metavar="FILE")
+    sub.add_argument("--step", metavar="NAME", help="only this step")
+    sub.add_argument("--format", choices=["table", "csv", "json"], default="table")
+
+    sub = command("export", "files", "write a file's readings in another format")
+    sub.add_argument("file", type=Path, metavar="FILE")
+    sub.add_argument("--step", metavar="NAME", help="only this step")
+    sub.add_argument("--format", choices=["csv"], default="csv")
+    output(sub, "the file to write", "OUT")
+
+    sub = command("recover", "files", "make the HDF5 file from the journal of a run that was killed")
+    sub.add_argument("file", type=Path, metavar="FILE")
+
+    sub = command("sim", "emulator", "serve the emulator, and print its port")
+    sub.add_argument("--preset", default="", metavar="P", help="one of `arcontrol presets`, or a .toml file")
+    sub.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same chip")
+    where = sub.add_mutually_exclusive_group()
+    where.add_argument("--pty", action="store_true", help="on a pseudo-terminal")
+    where.add_argument("--tcp", type=int, default=0, metavar="N", help="on this loopback port (default 0: a free one)")
+    sub.add_argument("--fast", action="store_true", help="do not wait out board time")
+    sub.add_argument("--truth", type=Path, metavar="FILE", help="first write each cell's kind to this CSV file")
+    sub.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a value of the preset")
+
+    sub = command("presets", "emulator", "list the emulator's presets, or print one to copy and edit")
+    sub.add_argument("name", nargs="?", metavar="NAME")
+
+    sub = command("protocols", "reference", "list the protocols, or describe one")
+    sub.add_argument("name", nargs="?", metavar="NAME")
+    sub.add_argument("--markdown", action="store_true", help="print the whole reference")
+
+    command("ports", "board", "list the serial ports, the mbed ones first")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = _join_negative_values(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for stream in sys.stdout, sys.stderr:  # a Windows pipe may have no Ω
+            getattr(stream, "reconfigure", dict)(errors="replace")
+    try:
+        parser = build_parser(_protocol_named(words))
+        arguments = parser.parse_args(words)
+        if "command" not in arguments:
+            parser.print_help(sys.stderr)
+            return 2
+        module, name = arguments.command
+        status = getattr(import_module(f"arcontrol.cli.{module}"), f"{name}_command")(arguments)
+        sys.stdout.flush()
+        return int(status or 0)
+    except ArcontrolError as error:
+        print(f"arcontrol: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("arcontrol: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _join_negative_values(words: Sequence[str]) -> list[str]:
+    """argparse would take the -2V of `--amplitude -2V` for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if re.match(r"-[\d.,]", word) and joined and re.fullmatch(r"--[\w-]+", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _protocol_named(words: Sequence[str]) -> str | None:
+    if words[:1] != ["measure"]:
+        return None
+    pairs = zip(words[1:], words, strict=False)
+    takes_value = r"(?!--overwrite|--dry-run|--help)-[^=]+"
+    return next((word for word, before in pairs if word[:1] != "-" and not re.fullmatch(takes_value, before)), None)

@@ -1,0 +1,125 @@
+"""A bench: one connected board, and the file that its readings go to."""
+
+import os
+from contextlib import ExitStack
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any, Self
+
+from arcontrol.engine.control import Control, on_signals
+from arcontrol.engine.emulation import is_emulator, simulated_link
+from arcontrol.engine.recorder import Recorder
+from arcontrol.engine.runner import Runner
+from arcontrol.plans.cells import Cells
+from arcontrol.plans.documents import ProfileLike, load_profile
+from arcontrol.plans.plan import Plan, load_plan, one_step
+from arcontrol.storage.datafile import DataFile, Run
+from arcontrol.storage.store import Mode, Store, check_output, exists
+from drivers.arc_one import ArcOne
+from drivers.errors import InputError, LinkError, place
+from drivers.link import Link, SerialLink
+from drivers.profile import Profile
+from protocols.core.protocol import Protocol
+from protocols.core.registry import find_protocol
+
+PathLike = str | os.PathLike[str]
+
+
+def connect(
+    port: str, output: PathLike | None = None, *, profile: ProfileLike = None, overwrite: bool = False
+) -> "Bench":
+    """Connect to a board, or to the emulator if `port` is sim://PRESET. Use it in a `with` block.
+
+    Readings go to `output`, by default a new file in the working folder. `profile` is a bench
+    profile: its file, or its values.
+    """
+    path = Path(output) if output else new_file_name(Path())
+    return Bench(port, path, load_profile(profile), "overwrite" if overwrite else "new")
+
+
+def run(
+    plan: PathLike, port: str, output: PathLike, *, profile: ProfileLike = None, overwrite: bool = False
+) -> DataFile:
+    """Check a plan file, run it, and return the finished file."""
+    settings = load_profile(profile)
+    checked = load_plan(Path(plan), settings)
+    with connect(port, output, profile=settings, overwrite=overwrite) as bench:
+        bench._execute(bench._runner(checked))
+    return bench.file
+
+
+def new_file_name(folder: Path) -> Path:
+    stem = f"arcontrol-{datetime.now():%Y%m%d-%H%M%S}"
+    names = (folder / f"{stem}{f'-{n}' * (n > 1)}.h5" for n in count(1))
+    return next(path for path in names if not exists(path))
+
+
+def open_link(port: str) -> Link:
+    return simulated_link(port) if is_emulator(port) else SerialLink(port)
+
+
+class Bench:
+    """Made by `connect`."""
+
+    def __init__(self, port: str, path: Path, profile: Profile, mode: Mode, link: Link | None = None) -> None:
+        check_output(path, mode)
+        self._profile = profile
+        self._board = board = ArcOne(link or open_link(port), profile)
+        with ExitStack() as on_failure:
+            on_failure.callback(board.close)
+            try:
+                board.connect()
+            except LinkError as error:
+                raise LinkError(f"{port}: {error}") from None
+            self.emulated = board.emulated or is_emulator(port)
+            firmware = ".".join(map(str, board.version or ["unknown"]))
+            meta = {"port": port, "emulated": self.emulated, "firmware_version": firmware}
+            store = Store(path, mode, meta | {"bench": profile.model_dump(mode="json"), "plan": ""})
+            on_failure.pop_all()
+        board.set_clock(0.0)
+        board.observer = self._recorder = Recorder(store)
+        self._closed = False
+        self.file = DataFile(path)
+
+    def measure(
+        self, protocol: str | type[Protocol], cells: Cells, *, name: str | None = None, **parameters: Any
+    ) -> Run:
+        """Run one protocol on `cells`: text such as "w1-8b1-8", a cell-list file, or (word, bit) pairs."""
+        cls = protocol if isinstance(protocol, type) else find_protocol(protocol)
+        with place(cls.name):
+            declared = cls.load(parameters)
+        return self._execute(self._runner(one_step(declared, cells, self._profile, name)))[0]
+
+    def run(self, plan: PathLike) -> list[Run]:
+        """Run a plan file."""
+        return self._execute(self._runner(load_plan(Path(plan), self._profile)))
+
+    def stop(self) -> None:
+        """From another thread: end what is running before its next job. That call then raises Stopped."""
+        self._recorder.control.stop()
+
+    def close(self) -> None:
+        """Let the board go, and finish the file."""
+        if not self._closed:
+            self._closed = True
+            with on_signals(lambda: None), ExitStack() as each:  # each is tried, whatever the other does
+                each.callback(self._recorder.close)
+                each.callback(self._board.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _runner(self, plan: Plan) -> Runner:
+        if self._closed:
+            raise InputError("the bench is closed; connect again")
+        return Runner(self._board, self._recorder, plan)
+
+    def _execute(self, runner: Runner, control: Control | None = None) -> list[Run]:
+        self._recorder.control = control or Control()
+        with on_signals(self.stop):
+            runner.run()
+        return self.file._runs_from(min(runner.ids))

@@ -1,0 +1,1 @@
+"""Plans, bench profiles and cell lists."""

@@ -1,0 +1,183 @@
+"""Reading a data file, whether it is finished, being written, or was left by a writer that died."""
+
+import contextlib
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcontrol.plans.cells import expand
+from arcontrol.storage.hdf5 import Hdf5Reader
+from arcontrol.storage.journal import JournalReader, journal_path
+from arcontrol.storage.records import (
+    CHUNK,
+    Incident,
+    RunInfo,
+    Source,
+    TaskInfo,
+    check_version,
+    column_names,
+    to_columns,
+)
+from arcontrol.storage.store import being_written, exists
+from drivers.board import Cell
+from drivers.errors import InputError, unknown
+from protocols.core.protocol import Outcome, Protocol, Row
+from protocols.core.readings import READING, Readings, Records
+from protocols.core.registry import Registry, known_protocols
+
+
+def open_file(path: str | os.PathLike[str]) -> "DataFile":
+    """Open a data file for reading. It needs no closing, and shows what a running writer adds."""
+    return DataFile(Path(path))
+
+
+class DataFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        if not exists(path):
+            raise InputError(f"{path}: there is no such file")
+        check_version(self.meta, path)
+
+    @property
+    def meta(self) -> dict[str, Any]:
+        """The file's attributes: the port, the bench settings, the plan's text and the versions."""
+        with self._source() as source:
+            return source.meta()
+
+    @property
+    def emulated(self) -> bool:
+        return bool(self.meta.get("emulated"))
+
+    @property
+    def runs(self) -> list["Run"]:
+        return self._runs_from(1)
+
+    def _runs_from(self, first: int) -> list["Run"]:
+        with self._source() as source:
+            infos = source.runs(first)
+        if any(not info.ended for info in infos) and being_written(self.path):
+            infos = [replace(info, status="running") if not info.ended else info for info in infos]
+        return [Run(self, info) for info in infos]
+
+    def __getitem__(self, name: str) -> "Run":
+        """The latest run of the step with this name."""
+        return self.named(name)[-1]
+
+    def named(self, name: str | None) -> list["Run"]:
+        """Every run of the step with this name; None gives all."""
+        runs = self.runs
+        chosen = [run for run in runs if name in (None, run.name)]
+        if name is not None and not chosen:
+            raise InputError(f"{self.path.name}: {unknown('step', name, dict.fromkeys(r.name for r in runs))}")
+        return chosen
+
+    @property
+    def incidents(self) -> list[Incident]:
+        with self._source() as source:
+            return source.incidents()
+
+    @property
+    def count(self) -> int:
+        """The number of readings."""
+        with self._source() as source:
+            return source.count()
+
+    def readings(self, start: int = 0, stop: int | None = None) -> Records:
+        """A numpy array whose fields are the columns: `readings()["resistance"]`."""
+        with self._source() as source:
+            return source.read(start, source.count() if stop is None else stop)
+
+    def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Records]:
+        """The same a piece at a time, for a file larger than memory."""
+        stop = self.count if stop is None else stop
+        for first in range(start, stop, CHUNK):
+            yield self.readings(first, min(first + CHUNK, stop))
+
+    @contextlib.contextmanager
+    def _source(self) -> Iterator[Source]:
+        """Held only for a moment, so that the writer can always finish the file."""
+        try:
+            with contextlib.closing(self._open()) as source:
+                yield source
+        except (OSError, sqlite3.Error, KeyError) as error:
+            raise InputError(f"{self.path} is not an arcontrol data file, or is damaged ({error})") from None
+
+    def _open(self) -> Source:
+        journal = journal_path(self.path)
+        try:
+            if journal.exists():
+                reader = JournalReader(journal)
+                reader.count()
+                return reader
+        except sqlite3.Error:
+            if journal.exists():  # or else its writer has just finished
+                raise
+        return Hdf5Reader(self.path)
+
+
+class Run:
+    """One step of a plan, or one measurement, on one die."""
+
+    def __init__(self, file: DataFile, info: RunInfo) -> None:
+        self._file = file
+        self._info = info
+        self.id, self.name, self.protocol, self.die = info.id, info.name, info.protocol, info.die
+        self.parameters, self.units, self.status, self.error = (info.parameters, info.units, info.status, info.error)
+        self.started = info.started
+
+    def __repr__(self) -> str:
+        return f"<Run {self.id} '{self.name}' ({self.protocol}), {self.status}>"
+
+    @property
+    def cells(self) -> list[Cell]:
+        return expand(self._info.cells)
+
+    @property
+    def rows(self) -> list[Row]:
+        """The results, a dict a row."""
+        with self._file._source() as source:
+            rows = source.rows(self.id)
+            busy = [t.number for t in source.tasks(self.id) if t.stop < 0] if self.status == "running" else []
+        names = [name for name in column_names(rows) if name != "task"]
+        return [{name: row.get(name) for name in names} for row in rows if row["task"] not in busy]
+
+    @property
+    def results(self) -> dict[str, NDArray[Any]]:
+        """The results, a numpy array a column."""
+        return to_columns(self.rows)
+
+    @property
+    def readings(self) -> Records:
+        stops = [task.stop for task in self._tasks()]
+        stop = None if min(stops, default=0) < 0 else max(stops, default=0)
+        pieces = [c[c["run"] == self.id] for c in self._file.chunks(self._info.first_reading, stop)]
+        return np.concatenate([np.empty(0, READING), *pieces])
+
+    def _tasks(self) -> list[TaskInfo]:
+        with self._file._source() as source:
+            return source.tasks(self.id)
+
+    def _part(self, task: TaskInfo) -> Readings:
+        with self._file._source() as source:
+            stop = source.count() if task.stop < 0 else task.stop
+            return Readings(source.read(task.start, stop), source.notes(self.id, task.number))
+
+    def _declared(self, registry: Registry | None = None) -> Protocol:
+        """The protocol with this run's parameters; a plain one if it is a lab's own and not loaded."""
+        cls = (registry or known_protocols()).get(self.protocol)
+        return cls.load(self.parameters) if cls else Protocol()
+
+    def _outcome(self, cells: Sequence[Cell] = (), most: int = 6) -> Outcome:
+        """With the readings of the latest tasks, or of those that hold any of `cells`."""
+        tasks = [task for task in self._tasks() if task.stop != task.start]
+        with self._file._source() as source:
+            wanted = set(cells)
+            numbers = {row["task"] for row in source.rows(self.id) if (row["word"], row["bit"]) in wanted}
+        tasks = [task for task in tasks if task.number in numbers] or tasks
+        return Outcome(self.rows, [part for task in tasks[-most:] if len(part := self._part(task))])

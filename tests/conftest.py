@@ -1,0 +1,58 @@
+import subprocess
+import sys
+from contextlib import ExitStack
+from itertools import count
+
+import pytest
+from hypothesis import settings
+
+import arcontrol
+from arcontrol.cli.main import main
+
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def connect(tmp_path):
+    """Benches that write into tmp_path and are closed afterwards."""
+    numbers = count(1)
+    with ExitStack() as stack:
+        yield lambda port, **options: stack.enter_context(
+            arcontrol.connect(port, tmp_path / f"bench-{next(numbers)}.h5", **options)
+        )
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Start an arcontrol command as a process, which is ended afterwards."""
+    processes = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "arcontrol", *map(str, arguments)]
+        pipe = subprocess.PIPE
+        processes.append(subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, cwd=tmp_path))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def serve(spawn):
+    """Start `arcontrol sim`, and return its port."""
+    return lambda *arguments: spawn("sim", *arguments).stdout.readline().strip()
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run a command in tmp_path. Returns its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return (status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,81 @@
+from random import Random
+
+import numpy as np
+import pytest
+from scipy.sparse import lil_matrix
+from scipy.sparse.linalg import splu
+from support import emulated_board
+
+from drivers.board import Cell, Ramp
+from sim_board.chip import SIZE, Chip
+from sim_board.preset import load_preset
+
+
+def nodal_conductances(chip, wiring):
+    """Kirchhoff's laws on all 2048 nodes: current into each grounded bit line per volt on each word line."""
+    matrix, end = lil_matrix((2 * SIZE**2,) * 2), 1 / (wiring.access_resistance + wiring.segment_resistance)
+
+    def join(a, b, g):
+        matrix[a, a] += g
+        matrix[b, b] += g
+        matrix[a, b] -= g
+        matrix[b, a] -= g
+
+    for (word, bit), cell in chip.cells.items():
+        top = (word - 1) * SIZE + bit - 1
+        bottom = top + SIZE**2
+        join(top, bottom, 1 / cell.ohms)
+        for node, before, first in (top, top - 1, bit == 1), (bottom, bottom - SIZE, word == 1):
+            if first:
+                matrix[node, node] += end
+            else:
+                join(node, before, 1 / wiring.segment_resistance)
+    drive = np.zeros((2 * SIZE**2, SIZE))
+    drive[np.arange(SIZE) * SIZE, np.arange(SIZE)] = end
+    return splu(matrix.tocsc()).solve(drive)[SIZE**2 : SIZE**2 + SIZE].T * end
+
+
+@pytest.mark.parametrize("name", ["tiox-crossbar", "tiox-pristine"])
+def test_the_read_error_is_close_to_a_full_nodal_solution(name):
+    preset = load_preset(name)
+    chip = Chip(preset, Random(3))
+    exact = nodal_conductances(chip, preset.wiring).ravel()
+    modelled = np.array([chip.conductance(*address, 0) for address in chip.cells])
+    bare = np.array([1 / cell.ohms for cell in chip.cells.values()])
+    assert np.median(np.abs(modelled / exact - 1)) < 0.002
+    assert np.abs(modelled / exact - 1)[bare > 1e-6].max() < 0.05
+    assert (np.abs(modelled - exact) < 0.15 * exact + 1 / 50e6).all()  # paths through five cells are left out
+    assert np.abs(bare / exact - 1).max() > 0.5  # so there is an error to model
+
+
+def test_readings_above_5_megohms_suffer_from_their_neighbours():
+    chip = Chip(load_preset("tiox-crossbar"), Random(3))
+    sneak = [1 / chip.conductance(*address, 0) for address, cell in chip.cells.items() if cell.kind == "open"]
+    assert 5e6 < np.median(sneak) < 200e6
+
+
+@pytest.mark.parametrize(
+    ("scheme", "volts", "on_lines", "elsewhere"),
+    [
+        ("V/2", 4.5, range(3), [0]),
+        ("V/2", 8, range(25, 63), [0]),
+        ("V/3", 6, [0], range(2)),
+        ("V/3", 11, range(20, 63), range(300, 962)),
+    ],
+)
+def test_half_selected_cells_feel_a_share_of_the_pulse(scheme, volts, on_lines, elsewhere):
+    board, emulator = emulated_board("sim://tiox-crossbar", write_scheme=scheme)
+    before = {address: cell.ohms for address, cell in emulator.chip.cells.items()}
+    board.pulse(Cell(5, 9), volts, 1e-4)
+    changed = [a for a, cell in emulator.chip.cells.items() if cell.ohms != before[a] and a != (5, 9)]
+    sharing = sum(word == 5 or bit == 9 for word, bit in changed)
+    assert sharing in on_lines
+    assert len(changed) - sharing in elsewhere
+
+
+@pytest.mark.parametrize(("series", "low", "high"), [(0, 0.35, 0.75), (1e5, 0, 0.08)])
+def test_forming_with_no_series_resistor_often_leaves_a_short(series, low, high):
+    board, _ = emulated_board("sim://tiox-pristine")
+    ramp = Ramp(5, 8, 1e-4, stop_below=1e6, series=series)
+    ends = [board.ramp(Cell(word, bit), ramp)[-1] for word in range(1, 9) for bit in range(1, 17)]
+    assert low <= np.mean(np.less(ends, 500)) <= high

@@ -1,0 +1,115 @@
+"""The presets against the published figures: Gupta (2018), sections 4.2 and 5.4, tables 3.7 and 6.2."""
+
+import math
+from random import Random
+
+import numpy as np
+import pytest
+from support import emulated_board
+
+from drivers.board import Cell
+from sim_board.chip import Chip
+from sim_board.preset import load_preset
+
+
+def typical(preset, *spreads, **values):
+    changes = {f"device.{name}.sigma": 0 for name in spreads} | {f"device.{k}": v for k, v in values.items()}
+    return load_preset(preset, changes | {"device.cycle_sigma": 0}).device.device("switching", 1, 1, Random(1))
+
+
+def sensor(ohms):
+    cell = typical("tiox", "r_low", "r_high", "set_threshold", "reset_threshold", "rate", "failure_voltage")
+    cell.ohms, cell._x = ohms, math.log(ohms)
+    return cell
+
+
+def volatile(ohms):
+    spreads = "threshold", "fast.rate", "fast.decay_time", "slow.rate", "slow.decay_time"
+    return typical("tiox-volatile", *spreads, baseline=ohms, drift_sigma=0)
+
+
+def spike(cell, peak, time=0.0, offset=-0.63):
+    """A Gaussian 0.6 ms wide at half height, sampled at 12.2 kHz."""
+    for n in range(-20, 21):
+        cell.drive(offset + (peak - offset) * math.exp(-(n**2) / 18), 82e-6, time + (n + 20) * 82e-6)
+
+
+@pytest.mark.parametrize(("peak", "percent"), [(-1.74, 0.8), (-1.89, 2.8), (-1.98, 4.8), (-1.6, 0)])
+def test_spikes_raise_a_sensor_as_measured(peak, percent):
+    spike(cell := sensor(12e3), peak)
+    assert 100 * (cell.ohms / 12e3 - 1) == pytest.approx(percent, abs=0.25)
+
+
+def test_a_sensor_saturates_at_a_bound_that_depends_on_the_voltage():
+    ends = []
+    for volts in 1.6, 2.5, -1.8, -2.5:
+        (cell := sensor(6e3)).drive(volts, 1.0, 0)
+        ends.append(cell.ohms)
+    assert 2e3 < ends[1] < ends[0] < 3e3 < 13e3 < ends[2] < ends[3] < 15e3
+
+
+@pytest.mark.parametrize("make", [lambda: sensor(6e3), lambda: volatile(590e3)])
+def test_one_pulse_equals_its_parts(make):
+    whole, parts = make(), make()
+    whole.drive(-2, 1e-3, 0)
+    for n in range(100):
+        parts.drive(-2, 1e-5, n * 1e-5)
+    assert whole.resistance(1e-3) == pytest.approx(parts.resistance(1e-3), rel=1e-9)
+    assert whole.resistance(1e-3) != pytest.approx(make().resistance(0), rel=0.1)
+
+
+def test_a_sensor_is_damaged_beyond_about_3_volts():
+    (cell := sensor(6e3)).drive(-3, 1e-2, 0)
+    assert cell.kind == "switching"
+    cell.drive(-4.5, 1e-4, 0)
+    assert cell.kind in ("open", "shorted")
+
+
+def test_a_volatile_cell_relaxes_as_measured():
+    (cell := volatile(590e3)).drive(-2, 1e-4, 0)
+    assert [cell.resistance(t) for t in (0.005, 0.9, 6)] == pytest.approx([430e3, 516e3, 542e3], rel=0.01)
+
+
+def test_seventeen_spikes_a_second_each_show():
+    cell, drops = volatile(1.3e6), []
+    for n in range(17):
+        before = cell.resistance(n / 17)
+        spike(cell, -1.59, n / 17)
+        drops.append(cell.resistance(n / 17 + 0.004) / before)
+    assert 1.3e6 * drops[0] == pytest.approx(1.15e6, rel=0.03)
+    assert max(drops) < 1 - 3 * 0.004 * math.sqrt(2)
+
+
+def test_the_baseline_jumps_beyond_3_volts():
+    (cell := volatile(590e3)).drive(-3, 1e-4, 0)
+    assert cell.ohms == 590e3
+    cell.drive(-3.3, 1e-4, 1)
+    assert cell.ohms != pytest.approx(590e3, rel=1e-3)
+
+
+@pytest.mark.parametrize(("preset", "noise"), [("tiox", 0.0033), ("tiox-volatile", 0.004)])
+def test_read_noise(preset, noise):
+    board, _ = emulated_board(f"sim://{preset}")
+    ohms = np.array([board.read(Cell(1, 1)) for _ in range(1000)])
+    assert np.diff(ohms).std() / ohms.mean() / math.sqrt(2) == pytest.approx(noise, rel=0.15)
+
+
+def test_the_populations_have_the_published_ranges():
+    def working(preset):
+        return [c for c in Chip(load_preset(preset), Random(1)).cells.values() if c.kind == "switching"]
+
+    def spans(values, low, middle, high):
+        return low <= min(values) and max(values) <= high and np.median(values) == pytest.approx(middle, rel=0.04)
+
+    assert spans([c.set_threshold for c in working("tiox")], 0.6, 1.45, 2.3)
+    assert spans([c.reset_threshold for c in working("tiox")], 0.6, 1.65, 2.3)
+    assert spans([c.threshold for c in working("tiox-volatile")], 0.6, 1.5, 2.5)
+    assert spans([c.onset for c in working("tiox-pristine")], 6, 6.5, 8)
+    kinds = {kind for _, _, kind in Chip(load_preset("tiox-crossbar"), Random(1)).truth()}
+    assert kinds == {"switching", "weak", "fragile", "stuck", "open", "shorted"}
+
+
+def test_a_crossbar_cell_wears_out(connect):
+    bench = connect("sim://tiox-crossbar?device.endurance=200&device.failure_voltage=9")
+    run = bench.measure("endurance", "w1b1-8", cycles=2500, v_positive=4.5, v_negative=-4.5, width="1 ms")
+    assert 150 < np.nanmedian(run.results["failed_at"]) < 2500

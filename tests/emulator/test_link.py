@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from support import emulated_board, floats
+
+from arcontrol.engine.emulation import simulated_link
+from drivers.board import Cell, Pulse
+from drivers.errors import InputError
+
+CELL = Cell(3, 7)
+
+
+def test_leading_zeros_matter_and_empty_lines_do_not():
+    link = simulated_link("sim://resistors")
+    link.write(b"01\n2\n0.5\n\n1\r\n3\n\n7\n")
+    assert link.read(100, 1) == floats(3070)
+
+
+def test_link_time_and_read_time_are_counted():
+    board, _ = emulated_board("sim://resistors", read_cycles=100)
+    start = board.now()
+    assert board.read_all()[31, 0] == 32010
+    assert board.now() - start == pytest.approx(1024 * (4e-3 + 4 / 83782), abs=1e-3)
+
+
+def test_unpaced_points_overflow_the_buffer_and_paced_ones_do_not():
+    board, emulator = emulated_board("sim://resistors")
+    board.play(CELL, [Pulse(-0.123456789, 8.2e-5)] * board.most_steps)
+    assert emulator.lost == 0
+    board._wire.link.write(b"40\n1\n1\n1\n1\n48\n" + b"0.000123\n0.123456\n" * 48)
+    assert emulator.lost > 0
+
+
+def test_our_waveforms_mean_the_same_held_or_interpolated():
+    received = []
+    for mode in "hold", "interpolate":
+        board, emulator = emulated_board(f"sim://tiox?board.waveform={mode}")
+        board.play(CELL, [Pulse(-2, 1e-4), Pulse(0, 1e-3), Pulse(1, 2e-4)])
+        received.append([pulse[3:] for pulse in emulator.chip.received])
+        emulator.chip.received = []
+        board._wire.link.write(b"40\n1\n1\n1\n1\n3\n0\n0\n0.001\n2\n0.002\n0\n")
+        assert (len(emulator.chip.received) == 1) == (mode == "hold")
+    np.testing.assert_allclose(received, [[(-2, 1e-4), (1, 2e-4)]] * 2)
+
+
+def test_a_batch_of_1000_readings_takes_about_a_second():
+    board, _ = emulated_board("sim://resistors")
+    start, batches = board.now(), []
+    board.relax(CELL, Pulse(1, 1e-4), 1000, 100, lambda times, ohms: batches.append(ohms) or len(batches) < 3)
+    assert (board.now() - start) / 3 == pytest.approx(1, abs=0.1)
+    assert np.array_equal(batches, np.full((3, 1000), 3070))
+
+
+def test_a_seed_gives_the_same_run_every_time():
+    def run(seed):
+        board, _ = emulated_board(f"sim://tiox-crossbar?seed={seed}")
+        return str([board.pulse(Cell(n, n), 4.5, 1e-4) for n in range(1, 9)])
+
+    assert run(1) == run(1) != run(2)
+
+
+@pytest.mark.parametrize(
+    ("port", "cause"),
+    [
+        ("sim://tixo", "unknown preset 'tixo'"),
+        ("sim://tiox?sed=1", "sed: unknown key"),
+        ("sim://tiox?seed=x", "whole number"),
+        ("sim://tiox?device.rate.median=-1", r"device\.rate\.median: .*greater than 0"),
+    ],
+)
+def test_a_bad_port_is_named(port, cause):
+    with pytest.raises(InputError, match=cause):
+        simulated_link(port)

@@ -1,0 +1,122 @@
+import json
+import signal
+import sqlite3
+import threading
+
+import h5py
+import numpy as np
+import pytest
+from examples import recording
+from support import chip_of, needs_posix, wait_for, write
+
+import arcontrol
+from arcontrol.storage.store import Store, exists
+
+
+def test_the_file_opens_with_plain_h5py(tmp_path):
+    text = 'name = "Zoë"\ncells = "w1b1-2"\n[[step]]\nprotocol = "pulse"\namplitude = 1.1\nwidth = "90 ns"\n'
+    arcontrol.run(write(tmp_path / "plan.toml", text), "sim://resistors", tmp_path / "x.h5")
+    assert {path.suffix for path in tmp_path.iterdir()} <= {".toml", ".h5", ".log"}
+    with h5py.File(tmp_path / "x.h5") as file:
+        wanted = {"word": 1, "bit": 2, "resistance": 1020, "amplitude": 1.1, "width": 9e-8, "v_read": 0.5, "run": 1}
+        assert {name: file["readings"][name][1] for name in wanted} == wanted
+        assert {column.shape for column in file["readings"].values()} == {(2,)}
+        assert [file["readings"][name].attrs["unit"] for name in ("time", "resistance", "word")] == ["s", "ohm", ""]
+        assert (file.attrs["format_version"], file.attrs["plan"], file.attrs["emulated"]) == (1, text, True)
+        assert json.loads(file.attrs["bench"])["read_cycles"] == 50
+        assert json.loads(file["runs/1"].attrs["parameters"])["amplitude"] == 1.1
+        assert file["runs/1/results/resistance"][:].tolist() == [1010, 1020]
+        assert (file.attrs["program_version"], file["runs/1"].attrs["status"]) == (arcontrol.__version__, "done")
+
+
+def contents(file):
+    notes = [run._part(task).notes for run in file.runs for task in run._tasks()]
+    return str([file.meta, [(run._info, run.rows) for run in file.runs], notes]), file.readings().tobytes()
+
+
+def test_the_journal_and_the_file_hold_the_same(connect, tmp_path):
+    with connect("sim://tiox-pristine?noise.nan_chance=0.5&wiring.crossbar=false") as bench:
+        bench.measure("form", "w1b1-32")
+        bench.measure("classify", "w1b1-32")
+        bench.measure("detect", "w1b2", method="published", gain=1, **recording(tmp_path, 0.1))
+        live = contents(bench.file)
+    ohms = bench.file.readings()["resistance"]
+    assert np.isinf(ohms).any()
+    assert np.isnan(ohms).any()
+    finished = contents(bench.file)
+    assert sorted(finished[0]) == sorted(live[0])  # HDF5 lists attributes in its own order
+    assert finished[1] == live[1]
+    Store(bench.file.path, "append", {}).close()
+    assert contents(bench.file) == finished
+
+
+def test_a_file_is_never_overwritten_unasked(tmp_path):
+    with arcontrol.connect("sim://resistors", path := tmp_path / "x.h5") as bench:
+        bench.measure("read", "w1b1-3")
+        with pytest.raises(arcontrol.InputError, match="being written"):
+            arcontrol.connect("sim", path, overwrite=True)
+    with pytest.raises(arcontrol.InputError, match="already exists"):
+        arcontrol.connect("sim", path)
+    with pytest.raises(arcontrol.LinkError):
+        arcontrol.connect(str(tmp_path / "no-port"), path, overwrite=True)
+    assert arcontrol.open_file(path).count == 3
+    arcontrol.connect("sim", path, overwrite=True).close()
+    assert arcontrol.open_file(path).count == 0
+
+
+def test_a_failed_write_stops_the_pulsing_and_loses_nothing(connect, monkeypatch):
+    bench = connect("sim://resistors?speed=1")
+    chip, journal = chip_of(bench), bench._recorder._store.journal
+
+    def full():
+        journal._db.rollback()
+        raise sqlite3.OperationalError("database or disk is full")
+
+    threading.Timer(0.4, monkeypatch.setattr, (journal, "commit", full)).start()
+    with pytest.raises(arcontrol.ArcontrolError, match="disk is full; pulsing has stopped"):
+        bench.measure("pulse", "w1b1", amplitude=1, count=100_000)
+    monkeypatch.undo()
+    bench.close()
+    assert 0 < bench.file.count == len(chip.received) < 100_000
+
+
+def start_long_run(spawn, path):
+    options = "--port", "sim://resistors?speed=1", "--cells", "all", "--cycles", 100, "-o", path
+    process = spawn("measure", "endurance", *options)
+    wait_for(lambda: exists(path) and arcontrol.open_file(path).count > 500)
+    assert arcontrol.open_file(path).runs[0].status == "running"
+    return process
+
+
+@needs_posix
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_closes_the_file_whole(spawn, tmp_path, number):
+    process = start_long_run(spawn, tmp_path / "x.h5")
+    process.send_signal(number)
+    assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == 130
+    assert not list(tmp_path.glob("*journal*"))
+    with h5py.File(tmp_path / "x.h5") as file:
+        assert file["runs/1"].attrs["status"] == "interrupted"
+        assert len(file["readings/time"]) > 500
+
+
+def test_a_killed_run_opens_and_can_be_recovered(spawn, cli, tmp_path):
+    process = start_long_run(spawn, tmp_path / "x.h5")
+    process.kill()
+    process.wait()
+    file = arcontrol.open_file(tmp_path / "x.h5")
+    before = file.runs[0].rows, file.count
+    assert (file.runs[0].status, before[0][0]["status"]) == ("interrupted", "done")
+    assert cli("recover", "x.h5")[0] == 0
+    assert h5py.is_hdf5(tmp_path / "x.h5")
+    assert (file.runs[0].rows, file.count) == before
+
+
+def test_stop_lets_the_board_out_of_a_dialogue(connect):
+    bench = connect("sim://tiox-volatile?speed=5")
+    threading.Timer(0.3, bench.stop).start()
+    with pytest.raises(arcontrol.Stopped):
+        bench.measure("volatility", "w1b1-9", stop_rule="time", time_limit=100)
+    assert bench.file.runs[0].results["status"].tolist() == ["interrupted"]
+    assert bench.measure("read", "w1b1").readings["v_read"].tolist() == [0.5]

@@ -1,0 +1,134 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from support import chip_of
+
+from drivers.board import Cell
+from protocols.characterise.classify import Classify
+from protocols.core.protocol import Outcome
+from protocols.core.readings import READING, Readings
+
+
+def test_forming_stops_at_the_first_reading_under_the_target(connect):
+    bench = connect("sim://tiox-pristine?seed=3")
+    chip = chip_of(bench)
+    before = {address: (cell.kind, cell.onset) for address, cell in chip.cells.items()}
+    rows = bench.measure("form", "w1-3b1-32").rows
+    for row in rows:
+        (kind, onset), pulses = (
+            before[row["word"], row["bit"]],
+            [p for p in chip.received if p[1:3] == (row["word"], row["bit"])],
+        )
+        assert row["outcome"] == {"open": "not formed", "shorted": "shorted"}.get(kind, "formed")
+        if row["outcome"] == "formed":
+            assert onset < row["v_form"] == pulses[-1].amplitude < onset + 0.3
+        assert bool(pulses) == (kind != "shorted")
+    chip.received.clear()
+    formed = [(row["word"], row["bit"]) for row in rows if row["outcome"] == "formed"]
+    assert set(bench.measure("form", formed).results["outcome"]) == {"already formed"}
+    assert chip.received == []
+
+
+def test_forming_with_a_negative_ramp_never_passes_v_max(connect):
+    bench = connect("sim://tiox-pristine?seed=3")
+    chip = chip_of(bench)
+    run = bench.measure("form", "w1b1-16", v_max="-6.6 V")
+    assert min(p.amplitude for p in chip.received) == -6.5
+    assert {"formed", "not formed"} <= set(run.results["outcome"])
+
+
+def test_the_verdict_beats_the_plain_p_value(connect):
+    bench = connect("sim://tiox-crossbar?seed=1")
+    truth = np.array([kind == "switching" for word, _, kind in chip_of(bench).truth() if word <= 12])
+    results = bench.measure("classify", "w1-12b1-32").results
+    ours, plain = results["verdict"] == "switching", (results["p_value"] <= 0.1) & ~results["dropped"]
+    assert truth[ours].mean() >= 0.95 > truth[plain].mean()
+    assert ours[truth].mean() >= 0.95
+    ranked = np.argsort(results["rank"])[: (~results["dropped"]).sum()]
+    assert (np.diff(results["p_value"][ranked]) >= 0).all()
+    assert np.isnan(results["rank"][results["dropped"]]).all()
+
+
+def test_the_volleys_are_the_published_ones(connect):
+    bench = connect("sim://resistors")
+    chip = chip_of(bench)
+    row = bench.measure("classify", "w1b1").rows[0]
+    assert [p[3:] for p in chip.received] == ([(4.5, 1e-4)] * 15 + [(-4.5, 1e-4)] * 15) * 2
+    assert (row["verdict"], row["p_value"]) == ("stuck", 1)
+
+
+def classified(start, levels, noise=0.003):
+    records = np.zeros(61, READING)
+    records["resistance"] = np.r_[start, np.repeat(levels, 15)] * np.random.default_rng(0).normal(1, noise, 61)
+    return Classify().analyse(Readings(records)) | {"status": "done"}
+
+
+@pytest.mark.parametrize(
+    ("verdict", "start", "levels"),
+    [
+        ("switching", 3e4, [1e4, 7e4, 1e4, 7e4]),
+        ("switching", 3e4, [7e4, 1e4, 7e4, 1e4]),
+        ("weak", 1e4, [1e4, 1.05e4, 1e4, 1.05e4]),
+        ("erratic", 4e7, [4e7, 2e4, 2e4, 2e4]),
+        ("erratic", 3e4, [1e4, 7e4, 7e4, 7e4]),
+        ("damaged", 3e4, [1e4, 7e4, 200, 200]),
+        ("damaged", 3e4, [1e4, 7e4, 1e4, np.inf]),
+        ("shorted", 200, [200] * 4),
+        ("cross-talk", 8e6, [6e6, 9e6, 6e6, 9e6]),
+        ("open", np.inf, [np.inf] * 4),
+        ("unreadable", np.nan, [np.nan] * 4),
+    ],
+)
+def test_each_verdict(verdict, start, levels):
+    row = classified(start, levels)
+    assert row["verdict"] == verdict
+    assert row["reason"]
+
+
+def test_the_verdict_weighs_the_number_of_cells():
+    def among(others):
+        rows = [classified(1e4, [1e4, 1.05e4] * 2) | {"p_value": 1e-3}] + [classified(200, [200] * 4)] * others
+        return Classify().conclude(rows)[0]["verdict"]
+
+    assert (among(10), among(1000)) == ("weak", "stuck")
+
+
+def test_the_histogram_is_in_tenths_and_leaves_cross_talk_out():
+    rows = [{"p_value": p, "dropped": p == 0.5} for p in (0, 0.1, 0.11, 0.5, 1)]
+    assert Classify().figure(Outcome(rows, []))[0].series[0].y.tolist() == [2, 1, 0, 0, 0, 0, 0, 0, 0, 1]
+
+
+def test_volatility_finds_the_threshold_and_the_volatile_range(connect):
+    bench = connect("sim://tiox-volatile?seed=1")
+    chip = chip_of(bench)
+    run = bench.measure("volatility", "w1b1-6")
+    for row in run.rows:
+        assert row["behaviour"] == "volatile"
+        assert row["v_threshold"] == pytest.approx(-chip.cells[1, row["bit"]].threshold, abs=0.2)
+        assert row["v_threshold"] > row["v_volatile_from"] > row["v_volatile_to"] == -3
+        assert 0.8 < row["settle_time"] < 10
+    assert [p.amplitude for p in chip.received[:15]] == pytest.approx(-0.2 * np.arange(1, 16))
+    assert set(run.readings["v_read"]) == {0.2}
+
+
+def test_volatility_tells_other_cells_apart(connect):
+    def behaviour(port):
+        return connect(port).measure("volatility", "w1b1", v_max=-2.6, retention=2).rows[0]["behaviour"]
+
+    assert behaviour("sim://tiox?seed=1") == "non-volatile"
+    assert behaviour("sim://resistors") == "no response"
+    assert behaviour("sim://resistors?device.defects.open=1") == "open"
+
+
+@pytest.mark.parametrize(
+    ("rule", "quiet", "relaxing"), [("t-test", [1], range(3, 8)), ("slope", [1], range(3, 7)), ("time", [7], [7])]
+)
+def test_each_stop_rule(connect, rule, quiet, relaxing):
+    def batches(preset):
+        options = {"v_start": 2.8, "v_max": -2.8, "stop_rule": rule, "time_limit": 6.5, "retention": 0}
+        stages = Counter(connect(f"sim://{preset}").measure("volatility", [Cell(1, 1)], **options).readings["stage"])
+        return stages[1] // 1000
+
+    assert batches("resistors") in quiet
+    assert batches("tiox-volatile") in relaxing

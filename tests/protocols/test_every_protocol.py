@@ -1,0 +1,59 @@
+"""What must hold of every protocol, present or future."""
+
+import warnings
+
+import numpy as np
+import pytest
+from examples import EXAMPLES, example
+from support import chip_of
+
+from arcontrol.engine.results import analysed, concluded
+from protocols.core.figure import Panel
+from protocols.core.protocol import Outcome
+from protocols.core.readings import Readings
+from protocols.core.registry import known_protocols
+
+
+def test_each_has_an_example_and_is_documented():
+    assert EXAMPLES.keys() == known_protocols().keys()
+    for cls in known_protocols().values():
+        assert cls.__doc__
+        assert all(field.help for field in cls.parameters().values())
+        assert set(cls.analysis_only) <= cls.parameters().keys()
+
+
+def drawn(figure):
+    return [panel.drawable() if isinstance(panel, Panel) else np.shape(panel.values) for panel in figure]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_it_keeps_its_word_and_survives_bad_readings(name, connect, tmp_path):
+    port, cells, parameters = example(name, tmp_path)
+    bench = connect(port)
+    chip = chip_of(bench)
+    run = bench.measure(name, cells, **parameters)
+    protocol, outcome = run._declared(), run._outcome()
+    tasks = protocol.divide(run.cells)
+    assert {row["status"] for row in run.rows} == {"done"}, run.rows
+    assert run.rows[0].keys() <= {"word", "bit", "status", *protocol.columns}
+    assert max((abs(p.amplitude) for p in chip.received), default=0) <= protocol.peak_voltage() + 1e-6
+    assert len(run.readings) <= protocol.cost(bench._profile).readings * len(tasks)
+    assert drawn(protocol.figure(outcome))
+    assert isinstance(protocol.summarise(run.rows), str)
+
+    # The analysis needs nothing but the file.
+    part = outcome.parts[-1]
+    again = analysed(protocol, tasks[-1], part)[-1]
+    assert all(again[key] in (None, value) for key, value in run.rows[-1].items() if key in again and key != "reason")
+
+    drawn(protocol.figure(Outcome([], [])))
+    for size in 1, 3, len(part) // 2 + 1:  # as the window sees it mid-run
+        drawn(protocol.figure(Outcome([], [Readings(part.records[:size], part.notes)])))
+    for value, every in (np.inf, 1), (np.nan, 1), (0, 1), (np.inf, 3), (np.nan, 2), (-5, 7):
+        records = part.records.copy()
+        records["resistance"][::every] = value
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            rows = concluded(protocol, analysed(protocol, tasks[-1], Readings(records, part.notes)))
+            assert {row["status"] for row in rows} == {"done"}, rows
+            drawn(protocol.figure(Outcome(rows, [Readings(records, part.notes)])))

@@ -1,0 +1,92 @@
+import h5py
+import numpy as np
+import pytest
+from scipy.io import savemat, wavfile
+from support import DATA, needs_data, write
+
+from drivers.errors import InputError
+from protocols.inputs.formats import open_recording
+from protocols.inputs.recording import read_truth
+
+SIGNAL = np.round(np.sin(np.arange(200) / 7) * 16384) / 32768
+TWO = np.column_stack([np.zeros(200), SIGNAL])
+
+
+def nwb(path):
+    with h5py.File(path, "w") as file:
+        series = file.create_group("acquisition/ElectricalSeries")
+        series.create_dataset("data", data=(TWO * 32768).astype("i2")).attrs.update(conversion=2**-15, unit="volts")
+        series.create_dataset("starting_time", data=0.0).attrs["rate"] = 8000.0
+        file["units/spike_times"] = np.linspace(0, 1, 50)
+
+
+def mat73(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["data"], file["sr"] = SIGNAL[:, None], [[8000.0]]
+
+
+def csv(path):
+    write(path, "Time (ms),Signal (mV)\n" + "".join(f"{n / 8},{1000 * v}\n" for n, v in enumerate(SIGNAL)))
+
+
+FORMATS = {
+    "a.npy": (lambda p: np.save(p, TWO.T), None),
+    "a.npz": (lambda p: np.savez(p, trace=SIGNAL, fs=8000), 8000),
+    "a.wav": (lambda p: wavfile.write(p, 8000, (TWO * 32768).astype("i2")), 8000),
+    "a.mat": (lambda p: savemat(p, {"data": SIGNAL, "samplingInterval": 0.125}), 8000),
+    "b.mat": (mat73, 8000),
+    "a.nwb": (nwb, 8000),
+    "a.csv": (csv, 8000),
+    "a.txt": (lambda p: np.savetxt(p, SIGNAL), None),
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_each_format_gives_the_same_signal(tmp_path, name):
+    save, rate = FORMATS[name]
+    save(tmp_path / name)
+    recording = open_recording(tmp_path / name)
+    np.testing.assert_allclose(recording.samples(recording.channels), SIGNAL, atol=1e-12)
+    assert recording.rate == (rate and pytest.approx(rate))
+
+
+def test_raw_binary_needs_its_layout(tmp_path):
+    (TWO * 32768).astype("<i2").tofile(path := tmp_path / "a.raw")
+    with pytest.raises(InputError, match="sample_type"):
+        open_recording(path)
+    with pytest.raises(InputError, match="does not fit 3 channels"):
+        open_recording(path, None, "int16", 3)
+    assert open_recording(path, None, "int16", 2).samples(2, 5, 9).tolist() == (SIGNAL[5:9] * 32768).tolist()
+
+
+def test_an_ambiguous_file_lists_its_choices(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"raw": SIGNAL, "filtered": -SIGNAL})
+    with pytest.raises(InputError, match=r"set variable to one of: raw .*filtered"):
+        open_recording(path)
+    assert open_recording(path, "filtered").samples(1).tolist() == (-SIGNAL).tolist()
+
+
+@pytest.mark.parametrize("name", [*FORMATS, "a.xyz"])
+def test_a_damaged_file_is_named(tmp_path, name):
+    (tmp_path / name).write_bytes(bytes(range(256)))
+    with pytest.raises(InputError, match=name):
+        open_recording(tmp_path / name)
+
+
+def test_a_gap_in_a_recording_is_refused(tmp_path):
+    np.save(tmp_path / "a.npy", [0, 1, np.nan, 3])
+    with pytest.raises(InputError, match="sample 3 of channel 1 is nan"):
+        open_recording(tmp_path / "a.npy").samples(1)
+
+
+def test_truth_takes_its_unit_from_the_header(tmp_path):
+    truth = read_truth(write(tmp_path / "t.csv", "Unit;Time (ms)\nb;20,5\na;10\n"))
+    assert (truth.times.tolist(), truth.units.tolist()) == ([0.01, 0.0205], ["a", "b"])
+
+
+@needs_data
+def test_a_wave_clus_file_brings_its_truth_at_the_peaks():
+    recording = open_recording(DATA / "recordings/C_Easy1_noise01_short.mat")
+    peaks = recording.samples(1)[np.round(recording.truth.times * recording.rate).astype(int)]
+    assert (recording.length, round(recording.rate), len(peaks)) == (240_000, 24_000, 521)
+    assert [round(peaks[recording.truth.units == unit].mean(), 1) for unit in "123"] == [1, -1, 1]

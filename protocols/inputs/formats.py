@@ -74,7 +74,7 @@ def _text(path: Path, variable: str | None) -> Recording:
     table = read_table(path)
     time, rate = table.find("time", "t", "times", "timestamp", "seconds", "sec", "ms"), None
     if time is None:
-        time = next((n for n, unit in enumerate(table.units) if unit in ("s", "ms", "us", "µs")), None)
+        time = next((n for n, unit in enumerate(table.units) if scale(unit, "s")), None)
     if not table.names and table.width > 1 and (np.diff(table.numbers(0)) > 0).all():
         raise InputError(f"{path}: the first column may be time; add a header such as 'time (s),signal (mV)'")
     if time is not None and len(table.rows) > 1:
@@ -85,7 +85,7 @@ def _text(path: Path, variable: str | None) -> Recording:
             raise table.error(int(np.argmax(np.abs(np.diff(times) - period))) + 1, "the times are not evenly spaced")
         rate = 1 / period
     counters = (time, table.find("", "index", "sample", "n", "item") if table.width > 1 else None)
-    columns = [n for n in range(table.width) if n not in counters]
+    columns = [n for n in range(table.width) if n not in counters and not table.is_text(n)]
     if variable:
         if variable.lower() not in table.names:
             raise InputError(f"{path}: {unknown('column', variable, table.names)}")

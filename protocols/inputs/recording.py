@@ -1,5 +1,6 @@
 """Neural recordings: one look at a file, whatever its format."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -70,4 +71,5 @@ def read_truth(path: Path) -> Truth:
     if (times < 0).any():
         raise table.error(int(np.argmax(times < 0)), "the time is negative")
     order = np.argsort(times, kind="stable")
-    return Truth(times[order], None if unit is None else np.array(table.texts(unit))[order])
+    units = [] if unit is None else [re.sub(r"[.,]0+$", "", text) for text in table.texts(unit)]
+    return Truth(times[order], np.array(units)[order] if any(units) else None)

@@ -3,9 +3,11 @@
 import csv
 import gc
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 
@@ -49,6 +51,9 @@ class Table:
             raise InputError(f"{self.path}: no column '{names[0]}' (it has {has})")
         return column
 
+    def is_text(self, column: int) -> bool:
+        return not any(_is_number(row[column]) for row in self.rows[:_SAMPLE] if column < len(row))
+
     def texts(self, column: int) -> list[str]:
         return [row[column].strip() if column < len(row) else "" for row in self.rows]
 
@@ -65,7 +70,7 @@ class Table:
             row = int(np.argmin(np.isfinite(values)))
             raise self.error(row, f"{self._title(column)} is {texts[row]}, which is not a finite number")
         symbol = self.units[column] if unit and column < len(self.units) else ""
-        factor = scale(symbol, unit) if symbol else 1
+        factor = _scale(symbol, unit) if symbol else 1
         if factor is None:
             raise InputError(f"{self.path}: {self._title(column)} is in '{symbol}', which is no unit of {unit}")
         return np.asarray(values * float(factor))
@@ -130,9 +135,11 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
     start = _first_data_row(rows)
     above, names, units = rows[:start], [], []
     if above and _filled(above[-1]) >= min(_filled(rows[start]), 2):
-        header = [field.strip() for field in above.pop()]
+        header = [unicodedata.normalize("NFKC", field).strip() for field in above.pop()]
         if above and _filled(above[-1]) >= _filled(header) and all(map(_is_unit, header)):  # a row of units
-            header = [f"{n} ({u.strip('()[]')})" if u else n for n, u in zip(above.pop(), header, strict=False)]
+            header = [
+                f"{n} ({u.strip('()[]')})" if u.strip("-") else n for n, u in zip(above.pop(), header, strict=False)
+            ]
         names, units = map(list, zip(*map(_name_and_unit, header[: _filled(header)]), strict=True))
     table = Table(path, above, names, units, rows[start:], numbers[start:], separator)
     width = len(names) or Counter(map(_filled, table.rows[:_SAMPLE])).most_common(1)[0][0]
@@ -206,8 +213,14 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
     return heading.lower(), ""
 
 
+def _scale(symbol: str, unit: str) -> Decimal | None:
+    """A header in capitals is no riddle, except in ohms: there are no megavolts or megaseconds here."""
+    lower = symbol.lower().replace("a", "A")
+    return scale(symbol, unit) or (scale(lower, unit) if unit in ("V", "s", "A") else None)
+
+
 def _is_unit(text: str) -> bool:
-    return not text or text[0] in "([" or any(scale(text, unit) is not None for unit in SCALES)
+    return text in ("", "-") or text[0] in "([" or any(_scale(text, unit) for unit in SCALES)
 
 
 def _is_number(text: str) -> bool:

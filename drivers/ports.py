@@ -1,5 +1,6 @@
 """The serial ports of this computer. Listing them opens none."""
 
+import os
 from typing import NamedTuple
 
 from serial.tools import list_ports
@@ -24,3 +25,10 @@ def find_ports(usb_id: str) -> list[Port]:
         for info in list_ports.comports()
     ]
     return sorted(ports, key=lambda port: (not port.mbed, port.device))
+
+
+def serial_number(device: str) -> str:
+    """The USB serial number of a port, if it has one."""
+    ports = [] if "://" in device or device == "sim" else find_ports("")
+    same = os.path.normcase(os.path.realpath(device))
+    return next((p.serial_number for p in ports if os.path.normcase(os.path.realpath(p.device)) == same), "")

@@ -58,6 +58,10 @@ class Session(Board):
     def emulated(self) -> bool:
         return self.version is not None and self.version[1] == _EMULATOR_MINOR
 
+    def use(self, link: Link) -> None:
+        """Take a new link to the same board. `connect` comes next."""
+        self._wire, self._ready = Wire(link, self.profile.firmware), False
+
     def connect(self) -> None:
         """Reset the board and set it up."""
         profile, wire = self.profile, self._wire

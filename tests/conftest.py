@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ from hypothesis import settings
 import arcontrol
 from arcontrol.cli.main import main
 
+os.environ["QT_QPA_PLATFORM"] = os.environ.get("ARCONTROL_TEST_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -24,7 +24,7 @@ def say(message: str) -> None:
 def showing_progress(runner: Runner) -> Iterator[None]:
     def words() -> tuple[str, str]:
         p = runner.progress
-        return f"[{p.step}/{p.steps}] {p.label}", f"{p.done}/{p.tasks}  {p.time_left}"
+        return p.title, f"{p.done}/{p.tasks}  {p.time_left}"
 
     def bar() -> Table:
         line, (before, after) = Table.grid(padding=(0, 1)), words()

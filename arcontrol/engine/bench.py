@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
+from arcontrol.engine.connection import Connection
 from arcontrol.engine.control import Control, on_signals
-from arcontrol.engine.emulation import is_emulator, simulated_link
 from arcontrol.engine.recorder import Recorder
 from arcontrol.engine.runner import Runner
 from arcontrol.plans.cells import Cells
@@ -16,9 +16,7 @@ from arcontrol.plans.documents import ProfileLike, load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.store import Mode, Store, check_output, exists
-from drivers.arc_one import ArcOne
-from drivers.errors import InputError, LinkError, place
-from drivers.link import Link, SerialLink
+from drivers.errors import InputError, place
 from drivers.profile import Profile
 from protocols.core.protocol import Protocol
 from protocols.core.registry import find_protocol
@@ -55,24 +53,17 @@ def new_file_name(folder: Path) -> Path:
     return next(path for path in names if not exists(path))
 
 
-def open_link(port: str) -> Link:
-    return simulated_link(port) if is_emulator(port) else SerialLink(port)
-
-
 class Bench:
     """Made by `connect`."""
 
-    def __init__(self, port: str, path: Path, profile: Profile, mode: Mode, link: Link | None = None) -> None:
+    def __init__(self, port: str, path: Path, profile: Profile, mode: Mode) -> None:
         check_output(path, mode)
         self._profile = profile
-        self._board = board = ArcOne(link or open_link(port), profile)
+        self._connection = Connection(port, profile)
+        self._board = board = self._connection.board
+        self.emulated = self._connection.emulated
         with ExitStack() as on_failure:
             on_failure.callback(board.close)
-            try:
-                board.connect()
-            except LinkError as error:
-                raise LinkError(f"{port}: {error}") from None
-            self.emulated = board.emulated or is_emulator(port)
             firmware = ".".join(map(str, board.version or ["unknown"]))
             meta = {"port": port, "emulated": self.emulated, "firmware_version": firmware}
             store = Store(path, mode, meta | {"bench": profile.model_dump(mode="json"), "plan": ""})

@@ -16,9 +16,15 @@ class Progress:
     steps: int = 0
     tasks: int = 0
     done: int = 0
+    die: str = ""
     cells: tuple[Cell, ...] = ()  # being measured now
     within: Callable[[], float] = float  # the share of the present task that is done
     _started: float = field(default_factory=time.monotonic)
+
+    @property
+    def title(self) -> str:
+        place = f" (step {self.step} of {self.steps})" if self.steps > 1 else ""
+        return (f"{self.die}: " if self.die else "") + self.label + place
 
     @property
     def fraction(self) -> float:

@@ -18,7 +18,7 @@ from drivers.session import Observer, Reading
 from protocols.core.protocol import Row
 from protocols.core.readings import READING, Readings, Records
 
-_TICK, _COMMIT = 0.025, 0.25  # s
+_TICK, _COMMIT = 0.015, 0.25  # s
 _RESERVE = 20 * 2**20  # bytes left free, beside the room for the HDF5 file
 _FROM_BOARD = np.dtype(READING.descr[:-2])
 

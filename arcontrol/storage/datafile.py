@@ -142,10 +142,7 @@ class Run:
     def rows(self) -> list[Row]:
         """The results, a dict a row."""
         with self._file._source() as source:
-            rows = source.rows(self.id)
-            busy = [t.number for t in source.tasks(self.id) if t.stop < 0] if self.status == "running" else []
-        names = [name for name in column_names(rows) if name != "task"]
-        return [{name: row.get(name) for name in names} for row in rows if row["task"] not in busy]
+            return self._shown(source.rows(self.id), source.tasks(self.id))
 
     @property
     def results(self) -> dict[str, NDArray[Any]]:
@@ -165,8 +162,17 @@ class Run:
 
     def _part(self, task: TaskInfo) -> Readings:
         with self._file._source() as source:
-            stop = source.count() if task.stop < 0 else task.stop
-            return Readings(source.read(task.start, stop), source.notes(self.id, task.number))
+            return self._read_part(source, task)
+
+    def _read_part(self, source: Source, task: TaskInfo) -> Readings:
+        stop = source.count() if task.stop < 0 else task.stop
+        return Readings(source.read(task.start, stop), source.notes(self.id, task.number))
+
+    def _shown(self, rows: list[Row], tasks: list[TaskInfo]) -> list[Row]:
+        """Without the task in progress, whose rows say that it was interrupted only in case it is."""
+        busy = [task.number for task in tasks if task.stop < 0 and self.status == "running"]
+        names = [name for name in column_names(rows) if name != "task"]
+        return [{name: row.get(name) for name in names} for row in rows if row["task"] not in busy]
 
     def _declared(self, registry: Registry | None = None) -> Protocol:
         """The protocol with this run's parameters; a plain one if it is a lab's own and not loaded."""
@@ -175,9 +181,9 @@ class Run:
 
     def _outcome(self, cells: Sequence[Cell] = (), most: int = 6) -> Outcome:
         """With the readings of the latest tasks, or of those that hold any of `cells`."""
-        tasks = [task for task in self._tasks() if task.stop != task.start]
-        with self._file._source() as source:
-            wanted = set(cells)
-            numbers = {row["task"] for row in source.rows(self.id) if (row["word"], row["bit"]) in wanted}
-        tasks = [task for task in tasks if task.number in numbers] or tasks
-        return Outcome(self.rows, [part for task in tasks[-most:] if len(part := self._part(task))])
+        with self._file._source() as source:  # one look, since a writer may be adding to it
+            rows, tasks, wanted = source.rows(self.id), source.tasks(self.id), set(cells)
+            numbers = {row["task"] for row in rows if (row["word"], row["bit"]) in wanted}
+            chosen = [task for task in tasks if task.number in numbers] or tasks
+            parts = [self._read_part(source, task) for task in chosen[-most:]]
+        return Outcome(self._shown(rows, tasks), [part for part in parts if len(part)])

@@ -11,6 +11,7 @@ class Read(Protocol):
     """Read each cell once, at the bench's read voltage."""
 
     name = "read"
+    pulses = False
     columns: ClassVar = {"resistance": Column("The reading.", "Ω")}
 
     def measure(self, board: Board, cell: Cell) -> None:

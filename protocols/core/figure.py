@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drivers.board import Floats
+from drivers.units import show
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#b8a900")
+LABEL_COLOURS = ("#0072b2", "#56b4e9", "#999999", "#e69f00", "#d55e00", "#000000", "#f0e442", "#cc79a7", "#009e73")
 
 
 @dataclass(frozen=True)
@@ -63,11 +65,17 @@ class Picture:
     """A matrix as colours, with its first row on top."""
 
     values: ArrayLike
-    scale: Axis
+    scale: Axis  # always linear
     title: str = ""
     x: Axis = Axis("Column")
     y: Axis = Axis("Row")
     grey: bool = False
+
+    @property
+    def square(self) -> bool:
+        """Whether its pixels can be square without making it a thin strip."""
+        shape = np.atleast_2d(self.values).shape
+        return bool(max(shape) <= 4 * min(shape))
 
 
 Figure = Sequence[Panel | Picture]
@@ -80,7 +88,7 @@ def thin(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
     size = -(-2 * len(y) // most)
     blocks = np.pad(y, (0, -len(y) % size), "edge").reshape(-1, size)
     starts = np.arange(len(blocks)) * size
-    kept = np.unique(np.concatenate([starts + blocks.argmin(1), starts + blocks.argmax(1)]))
+    kept = np.sort(np.concatenate([starts + blocks.argmin(1), starts + blocks.argmax(1)]))
     return x[kept], y[kept]
 
 
@@ -96,3 +104,31 @@ def histogram(values: ArrayLike, axis: Axis, title: str = "") -> Panel:
         counts, edges = np.histogram(data, 30)
         centres = (edges[1:] + edges[:-1]) / 2
     return Panel(axis, Axis("Cells"), [Series(10**centres if axis.log else centres, counts, style="bars")], title)
+
+
+def even_ticks(low: float, high: float, most: int) -> list[float]:
+    rough = (high - low) / most / 1.3 or 1.0
+    decade = 10.0 ** np.floor(np.log10(rough))
+    step = next((decade * n for n in (1, 2, 5) if decade * n >= rough), decade * 10)
+    return [float(n * step) + 0.0 for n in np.arange(np.ceil(low / step), high / step + 1e-9)]
+
+
+def log_ticks(low: float, high: float, most: int = 6) -> list[float]:
+    """Round values to label on a log axis, even one that spans a few percent."""
+    if high < 4 * low:
+        return even_ticks(low, high, most)
+    powers = np.arange(np.floor(np.log10(low)), np.log10(high) + 1e-9)
+    for factors in (1, 2, 5), (1, 3), (1,):
+        ticks = [float(f * 10**power) for power in powers for f in factors if low <= f * 10**power <= high]
+        if len(ticks) <= most:
+            break
+    return ticks[:: -(-len(ticks) // most) or 1]
+
+
+def tick_label(value: float, axis: Axis) -> str:
+    """With an SI prefix; the unit stands in the axis's title."""
+    return show(value, axis.unit, 6).removesuffix(axis.unit).replace(" ", "") if axis.unit != "%" else f"{value:g}"
+
+
+def bar_width(x: Floats) -> float:
+    return 0.9 * float(np.diff(np.sort(x)).min()) if len(x) > 1 else 0.1 * (abs(float(x.sum())) or 1)

@@ -71,6 +71,7 @@ class Protocol(Settings):
 
     name: ClassVar[str]
     columns: ClassVar[dict[str, Column]] = {}
+    pulses: ClassVar[bool] = True  # False if it only ever reads
     analysis_only: ClassVar[tuple[str, ...]] = ()  # parameters that change nothing on the board
 
     def measure(self, board: Board, cell: Cell) -> None:
@@ -100,6 +101,11 @@ class Protocol(Settings):
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         """Raise InputError, before any pulse, if it could not run. `cells` are all that it may get."""
+        self.check_declared(profile, limits)
+
+    def check_declared(self, profile: Profile, limits: Limits | None = None) -> None:
+        """The quick part of `check`: each amplitude and width against the limits."""
+        limits = limits or profile.limits
         for name, value in self._limited("voltage"):
             limits.check_voltage(value, name)
         for name, value in self._limited("width"):
@@ -109,6 +115,9 @@ class Protocol(Settings):
 
     def peak_voltage(self) -> float:
         return max((abs(value) for _, value in self._limited("voltage")), default=0.0)
+
+    def longest_pulse(self) -> float:
+        return max((value for _, value in self._limited("width")), default=0.0)
 
     def cost(self, profile: Profile) -> Cost | None:
         """For the time left and for a dry run. None: not known."""

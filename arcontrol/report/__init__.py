@@ -1,0 +1,1 @@
+"""Figures and reports, drawn with no window."""

@@ -1,0 +1,1 @@
+"""The operator's window. It only watches: a worker owns the port, and a timer draws."""

@@ -1,0 +1,1 @@
+"""Where the operator sets things up and starts them."""

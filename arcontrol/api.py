@@ -1,7 +1,9 @@
 """What `arcontrol` exports. Each name here is a lasting promise."""
 
-from arcontrol.engine.bench import Bench, connect, run
+from arcontrol.engine.bench import Bench, connect
 from arcontrol.engine.control import Stopped
+from arcontrol.engine.unattended import run
+from arcontrol.plans.criteria import CriteriaNotMet
 from arcontrol.storage.datafile import DataFile, Run, open_file
 from drivers.board import Board, Cell, Pulse, Ramp, Train
 from drivers.errors import ArcontrolError, InputError, LinkError
@@ -14,7 +16,7 @@ from protocols.core.readings import Readings
 # fmt: off
 __all__ = [  # noqa: RUF022
     "connect", "run", "open_file", "Bench", "DataFile", "Run",
-    "ArcontrolError", "InputError", "LinkError", "Stopped",
+    "ArcontrolError", "InputError", "LinkError", "CriteriaNotMet", "Stopped",
     # For a lab's own protocol:
     "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Ramp", "Train", "Readings",
     "Amplitude", "Width", "Volts", "Seconds", "Ohms", "Amperes", "Hertz", "Fraction", "Number",

@@ -49,3 +49,14 @@ def served(*arguments: str) -> Iterator[str]:
             yield process.stdout.readline().strip()
         finally:
             process.kill()
+
+
+def measured(*arguments: object) -> tuple[float, float]:
+    """An arcontrol command's seconds, and its peak memory in MB."""
+    # A small process starts it, because a child's peak counts the memory that it was forked with.
+    meter = "import os, sys; a = sys.argv[1:]; _, s, u = os.wait4(os.spawnv(1, a[0], a), 0); print(s, u.ru_maxrss)"
+    start = time.perf_counter()
+    done = subprocess.run([sys.executable, "-c", meter, *COMMAND, *map(str, arguments)], capture_output=True, text=True)
+    status, peak = map(int, done.stdout.split()[-2:])
+    assert status == 0, done.stderr
+    return time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10)

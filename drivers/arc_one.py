@@ -126,6 +126,7 @@ class ArcOne(Session):
                 except BaseException as error:  # the board must be let out of the job first
                     ending = error
                     break
+                self._wire.expect_silence()
                 self._wire.send(0)
             self._wire.send(1)
             self._record(cell, self._wire.number(self._read_time))
@@ -165,15 +166,15 @@ class ArcOne(Session):
     def _stream(self, cell: Cell, pulses: Iterable[Pulse], least: int, gap: float = 0.0) -> list[float]:
         """Triplets up to the three zeros, each of which must echo the pulse that was asked for."""
         readings: list[float] = []
+        next_triplet, record, beside = self._wire.triplet, self._record, gap + self._read_time
         for pulse in pulses:
-            triplet = self._wire.triplet(pulse.width + gap + self._read_time)
-            if triplet == _END:
+            volts, seconds = pulse
+            ohms, amplitude, width = next_triplet(seconds + beside)
+            if not (ohms or amplitude or width):
                 break
-            ohms, amplitude, width = triplet
-            readings.append(self._record(cell, ohms, pulse))
-            if not (abs(amplitude - pulse[0]) <= 0.01 and abs(width - pulse[1]) <= 0.01 * pulse[1]):
-                asked = f"{pulse.amplitude:g} V for {pulse.width:g} s"
-                raise LinkError(f"the board echoed {amplitude:g} V for {width:g} s, not {asked}")
+            readings.append(record(cell, ohms, pulse))
+            if not (-0.01 <= amplitude - volts <= 0.01 and 0.99 * seconds <= width <= 1.01 * seconds):
+                raise LinkError(f"the board echoed {amplitude:g} V for {width:g} s, not {volts:g} V for {seconds:g} s")
         else:
             if self._wire.triplet(gap + self._read_time) != _END:
                 raise LinkError("the board's reply did not end where the job should")
@@ -186,17 +187,19 @@ class ArcOne(Session):
         asked = max(self.now() - start, 0.0)
         stamps, ohms = self._wire.stamped(size, width + size * (average * _SAMPLE_TIME + 1e-3))
         # Where the stamps count from is not documented, so each batch is placed by the host's clock.
-        times = asked + (np.array(stamps) - stamps[0]) % 2**32 * self.profile.firmware.timestamp_unit
-        took, span = self.now() - start - asked, times[-1] - asked
+        gaps = np.diff(stamps, prepend=stamps[0]) % 2**32 * self.profile.firmware.timestamp_unit
+        took, span = self.now() - start - asked, float(gaps.sum())
+        if size > 2 and gaps.max() > 20 * np.median(gaps[1:]) + 0.01:
+            raise LinkError(f"timestamp {gaps.argmax() + 1} of a batch is out of line")
         if self.emulated and span > took:  # a fast emulator runs ahead of the host's clock
             self._origin -= span - took
-        elif (np.diff(times) < 0).any() or not 0.2 * (size - 1) * average * _SAMPLE_TIME <= span <= 1.1 * took + 0.02:
+            took = span
+        if not 0.2 * (size - 1) * average * _SAMPLE_TIME <= span <= 1.1 * took + 0.02:
             raise LinkError(
                 f"a batch took {took:.3g} s, but its timestamps span {span:.3g} s; "
                 "if that happens every time, set firmware.timestamp_unit in the bench profile"
             )
-        else:
-            times = np.minimum(times, asked + took)
+        times = asked + np.minimum(np.cumsum(gaps), took)
         return times, ohms
 
 

@@ -130,8 +130,10 @@ class Session(Board):
         finally:
             self._v_read = before
 
-    def confirm(self) -> None:
+    def confirm(self, patient: bool = False) -> None:
         """Raise if stray bytes have followed the latest reply, which is then in doubt."""
+        if patient:  # they may be a USB frame behind
+            self._wire.link.sleep(POINT_TIME)
         try:
             self._wire.expect_silence()
         except LinkError as error:
@@ -155,8 +157,8 @@ class Session(Board):
             yield
             self._wire.expect_silence(look=False)
         except LinkError as error:
-            if cell is not None and pulse != NO_PULSE and not self._recent:
-                self._record(cell, math.nan, pulse)  # the cell may have had it
+            if cell is not None and pulse != NO_PULSE:
+                self._record(cell, math.nan, pulse)  # the cell may have had a pulse that it never reported
             self._lose(error)
             raise
         self._ready = True
@@ -172,7 +174,7 @@ class Session(Board):
     ) -> float:
         when = self._wire.link.now() - self._origin if at < 0 else at
         v_read = self._v_read if volts is None else volts
-        self.observer.reading((when, *cell, ohms, *pulse, v_read, self._stage, self._index))
+        self.observer.reading((when, cell[0], cell[1], ohms, pulse[0], pulse[1], v_read, self._stage, self._index))
         self._recent += 1
         return ohms
 

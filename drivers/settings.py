@@ -122,7 +122,7 @@ def _describe(name: str, field: Any) -> Parameter:
     ]
     return Parameter(
         name=name,
-        kind=type(choices[0]) if choices else origin or kind,
+        kind=type(choices[0]) if choices else object if kind is Any else origin or kind,
         unit=unit,
         many=many,
         choices=choices,

@@ -50,7 +50,11 @@ class Wire:
         return value
 
     def triplet(self, expected: float) -> tuple[float, float, float]:
-        return _TRIPLET.unpack(self.take(12, expected))
+        if len(self._buffer) < 12:  # `take`, written out: every streamed reading comes through here
+            self._need(12, expected)
+        values = _TRIPLET.unpack_from(self._buffer)
+        del self._buffer[:12]
+        return values
 
     def stamped(self, count: int, expected: float) -> tuple[list[int], tuple[float, ...]]:
         """`count` times an integer line and a float. A float may hold a newline, so bytes are counted."""

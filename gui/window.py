@@ -105,7 +105,7 @@ class Window(QMainWindow):
 
     def _confirm(self, plan: Plan) -> bool:
         pulsing = [step for step in plan.steps if step.protocol.pulses]
-        count = len({cell for step in pulsing for cell in step.selection.most})
+        count = len({cell for step in pulsing for cell in step.selection.most}) * len(plan.dies)
         if count <= 1:
             return True
         volts = min(max(step.protocol.peak_voltage() for step in pulsing), plan.limits.voltage)

@@ -4,6 +4,8 @@ from collections import deque
 from random import Random
 
 from sim_board.chip import Chip
+from sim_board.devices.base import Defects
+from sim_board.faults import BoardReset, Faults
 from sim_board.hardware import BYTE_TIME, Hardware
 from sim_board.jobs import dialogues, single, streams
 from sim_board.jobs.lines import Lines
@@ -18,6 +20,8 @@ class Emulator:
     def __init__(self, preset: Preset, seed: int = 0) -> None:
         self.output: deque[tuple[float, bytes]] = deque()
         self.lost = 0  # bytes that found the input buffer full
+        self.faults = Faults(preset.faults, Random(f"faults {seed}"))
+        self._preset, self._seed = preset, seed
         chip = Chip(preset, Random(f"{seed} cells"))
         self.board = Hardware(preset, chip, Random(f"noise {seed}"), self._emit)
         self._jobs = single.JOBS | streams.JOBS | dialogues.JOBS
@@ -35,8 +39,21 @@ class Emulator:
     def chip(self) -> Chip:
         return self.board.chip
 
+    def load_die(self, name: str, radius: float) -> None:
+        """Put a new chip under the probes. `radius` is 0 at the wafer's centre and 1 at its edge."""
+        preset, wafer, random = self._preset, self._preset.wafer, Random(f"{self._seed} die {name}")
+        factor = wafer.centre_defects + (wafer.edge_defects - wafer.centre_defects) * radius**2
+        factor *= random.lognormvariate(0, 0.1)
+        if random.random() < wafer.no_contact:
+            factor = 1.0
+            preset = preset.model_copy(update={"device": preset.device.model_copy(update={"defects": Defects(open=1)})})
+        received, self.board.chip = self.chip.received, Chip(preset, random, factor)
+        self.chip.received = received
+
     def receive(self, data: bytes, time: float) -> None:
         """Take bytes that the host wrote at `time`."""
+        if self.faults.is_unplugged(time):
+            return
         board, waiting = self.board, self._waiting
         arrival = max(time, self._wire_free)
         for piece in data.splitlines(keepends=True):
@@ -62,10 +79,14 @@ class Emulator:
         self._wire_free = arrival
 
     def _emit(self, time: float, data: bytes) -> None:
-        self.output.append((time, data))
+        if data := data and self.faults.spoil(time, data):
+            self.output.append((time, data))
 
     def _run(self) -> Lines[None]:
         while True:
             if job := self._jobs.get((yield 1)[0]):
                 self.board.time += self.board.settings.job_time
-                yield from job(self.board)
+                try:
+                    yield from job(self.board)
+                except BoardReset:
+                    self.board.reset()

@@ -25,6 +25,7 @@ class SimulatedLink:
         if self._speed:  # the devices relax while the operator does nothing
             idle = (time.perf_counter() - self._real_origin) * self._speed - self._now
             self._now += idle if idle > 0.1 * self._speed else 0
+        self._check_plug()
         self.emulator.receive(data, self._now)
 
     def read(self, size: int, timeout: float) -> bytes:
@@ -35,6 +36,8 @@ class SimulatedLink:
             data += chunk
             until = max(until, ready)
         self._advance(until if len(data) >= size else deadline)
+        if len(data) < size:
+            self._check_plug()
         return data
 
     def send_break(self) -> None:
@@ -42,6 +45,10 @@ class SimulatedLink:
 
     def close(self, clean: bool = True) -> None:
         """There is nothing to release."""
+
+    def _check_plug(self) -> None:
+        if self.emulator.faults.is_unplugged(self._now):
+            raise OSError("the emulated board is unplugged")
 
     def _advance(self, to: float) -> None:
         self._now = to

@@ -11,6 +11,7 @@ from sim_board.devices.base import Table
 from sim_board.devices.bipolar import BipolarModel
 from sim_board.devices.resistor import ResistorModel
 from sim_board.devices.volatile import VolatileModel
+from sim_board.faults import FaultTable
 
 DEFAULT = "tiox-pristine"
 _FOLDER = Path(__file__).parent / "presets"
@@ -45,11 +46,21 @@ class Noise(Table):
     nan_chance: float = Field(default=0.0, ge=0, le=1)  # that an unmeasurable current reads NaN and not inf
 
 
+class WaferTable(Table):
+    """Factors on the share of defects, which grows with the square of a die's distance from the centre."""
+
+    centre_defects: float = Field(default=0.6, gt=0)
+    edge_defects: float = Field(default=1.8, gt=0)
+    no_contact: float = Field(default=0.03, ge=0, le=1)  # the chance that the probes miss a die
+
+
 class Preset(Table):
     description: str = ""
     board: BoardTable = BoardTable()
     wiring: Wiring = Wiring()
     noise: Noise = Noise()
+    faults: FaultTable = FaultTable()
+    wafer: WaferTable = WaferTable()
     device: BipolarModel | VolatileModel | ResistorModel = Field(discriminator="model")
 
 

@@ -65,6 +65,8 @@ class Server:
                 pass
             except ConnectionError:
                 return
+            if listener and self._emulator.faults.is_unplugged(max(now, self._fast * self._emulator.board.time)):
+                return  # a pseudo-terminal cannot go away and come back, so there the board only falls silent
             timeout = _BUSY_POLL if now - heard < 2 else _IDLE_POLL
             timeout = min(timeout, max(output[0][0] - now, 0)) if output else timeout
             watched = [handle, listener.fileno()] if listener else [handle]

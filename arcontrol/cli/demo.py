@@ -7,9 +7,10 @@ from itertools import count
 import numpy as np
 
 from arcontrol.cli.display import say
-from arcontrol.cli.measuring import run_shown
-from arcontrol.engine.bench import connect
+from arcontrol.cli.files import write_report
+from arcontrol.cli.measuring import at_the_terminal
 from arcontrol.engine.progress import duration
+from arcontrol.engine.unattended import run_plan
 from arcontrol.plans.plan import load_plan
 from drivers.errors import InputError
 from drivers.profile import Profile
@@ -33,8 +34,8 @@ def demo_command(arguments: Namespace) -> None:
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}") from None
     say(f"Running {plan} on an EMULATED 32 × 32 TiOx crossbar, with a made-up recording of {len(truth.times)} spikes.")
-    with connect(_PORT, output) as bench:
-        run_shown(bench, load_plan(plan, Profile()))
-        board_time = duration(bench._board.now())
-    print(f"\n{bench.file.count:,} readings, which would take a board {board_time}, are in {output}")
-    print(f"See them with: arcontrol results {output} --step detect")
+    file = run_plan(load_plan(plan, Profile()), _PORT, output, Profile(), "new", watch=at_the_terminal)
+    write_report(file, page := output.with_suffix(".html"))
+    board_time = duration(file.readings(file.count - 1)["time"][0])
+    print(f"\n{file.count:,} readings, which would take a board {board_time}, are in {output}")
+    print(f"Open {page} in a browser, or run: arcontrol-gui {output}")

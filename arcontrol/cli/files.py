@@ -2,26 +2,60 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TextIO
 
 from arcontrol.cli.display import say
+from arcontrol.engine.reanalysis import reanalyse
 from arcontrol.storage import export
-from arcontrol.storage.datafile import open_file
-from arcontrol.storage.store import Store, check_output
+from arcontrol.storage.datafile import DataFile, Run, open_file
+from arcontrol.storage.store import Mode, Store, check_output, exists
 from drivers.errors import InputError
+from protocols.core.registry import known_protocols
 
 
 def results_command(arguments: Namespace) -> None:
     file = open_file(arguments.file)
-    runs = file.named(arguments.step)
-    if arguments.format == "table":
+    _print_results(file, file.named(arguments.step), arguments.format)
+
+
+def _print_results(file: DataFile, runs: list[Run], kind: str) -> None:
+    if kind == "table":
         export.write_table(file, runs, sys.stdout)
     else:
-        write = export.write_json if arguments.format == "json" else export.write_rows
-        write(export.flat_rows(file, runs), sys.stdout)
+        (export.write_json if kind == "json" else export.write_rows)(export.flat_rows(file, runs), sys.stdout)
+
+
+def analyse_command(arguments: Namespace) -> None:
+    file, registry = open_file(arguments.file), known_protocols(arguments.protocols)
+    with TemporaryDirectory() as folder:
+        output = arguments.output or Path(folder, file.path.name)
+        mode: Mode = "overwrite" if arguments.overwrite else "new"
+        redone = reanalyse(file, arguments.step, arguments.settings, output, mode, registry)
+        if arguments.output:
+            say(f"wrote {output}, with {len(redone)} run{'s' * (len(redone) != 1)} analysed again")
+        else:
+            copy = open_file(output)
+            _print_results(copy, [run for run in copy.runs if run.id in redone], arguments.format)
+
+
+def report_command(arguments: Namespace) -> None:
+    write_report(
+        open_file(arguments.file), arguments.output or arguments.file.with_suffix(".html"), arguments.protocols
+    )
+
+
+def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> None:
+    from arcontrol.report.page import report_page
+
+    if path.suffix.lower() not in (".html", ".htm") and exists(path):  # an earlier page may be replaced
+        raise InputError(f"{path} already exists, and is no page; name a .html file")
+    page = report_page(file, known_protocols(protocols))
+    with writing(path, True, file.path) as out:
+        out.write(page)
 
 
 def export_command(arguments: Namespace) -> None:

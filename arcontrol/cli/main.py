@@ -40,9 +40,19 @@ def build_parser(protocol: str | None = None) -> Parser:
         sub.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
 
     def bench(sub: Parser) -> None:
-        sub.add_argument("--port", required=True, help=_PORT)
+        sub.add_argument("--port", help=_PORT)
         sub.add_argument("--profile", type=Path, metavar="FILE", help="a bench profile")
-        output(sub, "the data file to write (.h5)")
+        output(sub, "the data file to write (.h5)", required=False)
+        sub.add_argument("--dry-run", action="store_true", help="check it and print its cost, with no board")
+        sub.add_argument("--resume", action="store_true", help="carry on in FILE from the first unfinished cell")
+        sub.add_argument("--retry-interrupted", action="store_true", help="with --resume: pulse those cells again")
+
+    def data_file(sub: Parser, step: bool = True, own: bool = False) -> None:
+        sub.add_argument("file", type=Path, metavar="FILE", help="a data file (.h5)")
+        if step:
+            sub.add_argument("--step", metavar="NAME", help="only this step")
+        if own:
+            sub.add_argument("--protocols", type=Path, action="append", default=[], metavar="PY", help="a lab's own")
 
     sub = command("demo", "demo", "form, classify, test volatility and detect spikes on the emulator")
     sub.add_argument("-o", "--output", type=Path, default=Path("arcontrol-demo"), metavar="DIR", help="its folder")
@@ -52,25 +62,33 @@ def build_parser(protocol: str | None = None) -> Parser:
     bench(sub)
 
     sub = command("measure", "measuring", "run one protocol")
-    sub.add_argument("protocol", metavar="PROTOCOL", help="one of `arcontrol protocols`; add --help for its flags")
+    sub.add_argument(
+        "protocol", metavar="PROTOCOL", help="one of `arcontrol protocols`, or a .py file; --help lists its flags"
+    )
     sub.add_argument("--cells", required=True, help=_CELLS)
     bench(sub)
     if protocol:
         import_module("arcontrol.cli.reference").add_flags(sub, protocol)
 
     sub = command("results", "files", "print a file's results")
-    sub.add_argument("file", type=Path, metavar="FILE")
-    sub.add_argument("--step", metavar="NAME", help="only this step")
+    data_file(sub)
     sub.add_argument("--format", choices=["table", "csv", "json"], default="table")
 
+    sub = command("report", "files", "write one self-contained HTML page")
+    data_file(sub, step=False, own=True)
+    sub.add_argument("-o", "--output", type=Path, metavar="PAGE", help="by default FILE with .html for .h5")
+
+    sub = command("analyse", "files", "redo an analysis from the stored readings, with settings such as --min-window 2")
+    data_file(sub, own=True)
+    sub.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    output(sub, "keep the new results in this copy of FILE, and do not print them", "OUT", required=False)
+
     sub = command("export", "files", "write a file's readings in another format")
-    sub.add_argument("file", type=Path, metavar="FILE")
-    sub.add_argument("--step", metavar="NAME", help="only this step")
+    data_file(sub)
     sub.add_argument("--format", choices=["csv"], default="csv")
     output(sub, "the file to write", "OUT")
 
-    sub = command("recover", "files", "make the HDF5 file from the journal of a run that was killed")
-    sub.add_argument("file", type=Path, metavar="FILE")
+    data_file(command("recover", "files", "make the HDF5 file from the journal of a run that was killed"), step=False)
 
     sub = command("sim", "emulator", "serve the emulator, and print its port")
     sub.add_argument("--preset", default="", metavar="P", help="one of `arcontrol presets`, or a .toml file")
@@ -101,7 +119,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             getattr(stream, "reconfigure", dict)(errors="replace")
     try:
         parser = build_parser(_protocol_named(words))
-        arguments = parser.parse_args(words)
+        words, settings = _split_settings(words) if words[:1] == ["analyse"] else (words, {})
+        arguments = parser.parse_args(words, argparse.Namespace(settings=settings))
         if "command" not in arguments:
             parser.print_help(sys.stderr)
             return 2
@@ -135,5 +154,17 @@ def _protocol_named(words: Sequence[str]) -> str | None:
     if words[:1] != ["measure"]:
         return None
     pairs = zip(words[1:], words, strict=False)
-    takes_value = r"(?!--overwrite|--dry-run|--help)-[^=]+"
+    takes_value = r"(?!--overwrite|--dry-run|--resume|--retry-interrupted|--help)-[^=]+"
     return next((word for word, before in pairs if word[:1] != "-" and not re.fullmatch(takes_value, before)), None)
+
+
+def _split_settings(words: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """Which settings `analyse` takes depends on its file, so every flag that is not its own is one."""
+    own, settings, rest = [], {}, iter(words)
+    for word in rest:
+        flag, joined, value = word.partition("=")
+        if flag[:2] != "--" or flag[2:] in ("step", "protocols", "format", "output", "overwrite", "help"):
+            own.append(word)
+        else:
+            settings[flag[2:].replace("-", "_")] = value if joined else next(rest, "")
+    return own, settings

@@ -2,8 +2,10 @@
 
 import argparse
 from collections.abc import Iterable
+from pathlib import Path
 
 from arcontrol.storage.export import aligned
+from drivers.errors import InputError
 from drivers.settings import Parameter
 from protocols.core.protocol import Protocol
 from protocols.core.registry import find_protocol, known_protocols
@@ -11,8 +13,18 @@ from protocols.core.registry import find_protocol, known_protocols
 _PREFIX = "parameter:"
 
 
+def named_protocol(name: str) -> type[Protocol]:
+    """One that is installed, or the one in a lab's own Python file."""
+    if not name.endswith(".py"):
+        return find_protocol(name)
+    own = [cls for key, cls in known_protocols([Path(name)]).items() if key not in known_protocols()]
+    if len(own) != 1:
+        raise InputError(f"{name} defines {len(own)} new protocols, not one; use a plan to choose")
+    return own[0]
+
+
 def add_flags(parser: argparse.ArgumentParser, name: str) -> None:
-    cls = find_protocol(name)
+    cls = named_protocol(name)
     group = parser.add_argument_group(f"{cls.name} parameters", _summary(cls))
     for field in cls.parameters().values():
         group.add_argument(

@@ -1,7 +1,7 @@
 """A bench: one connected board, and the file that its readings go to."""
 
 import os
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -9,12 +9,15 @@ from typing import Any, Self
 
 from arcontrol.engine.connection import Connection
 from arcontrol.engine.control import Control, on_signals
+from arcontrol.engine.log import Log
+from arcontrol.engine.moving import notifying
 from arcontrol.engine.recorder import Recorder
 from arcontrol.engine.runner import Runner
 from arcontrol.plans.cells import Cells
 from arcontrol.plans.documents import ProfileLike, load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
 from arcontrol.storage.datafile import DataFile, Run
+from arcontrol.storage.journal import journal_path
 from arcontrol.storage.store import Mode, Store, check_output, exists
 from drivers.errors import InputError, place
 from drivers.profile import Profile
@@ -36,21 +39,24 @@ def connect(
     return Bench(port, path, load_profile(profile), "overwrite" if overwrite else "new")
 
 
-def run(
-    plan: PathLike, port: str, output: PathLike, *, profile: ProfileLike = None, overwrite: bool = False
-) -> DataFile:
-    """Check a plan file, run it, and return the finished file."""
-    settings = load_profile(profile)
-    checked = load_plan(Path(plan), settings)
-    with connect(port, output, profile=settings, overwrite=overwrite) as bench:
-        bench._execute(bench._runner(checked))
-    return bench.file
-
-
 def new_file_name(folder: Path) -> Path:
     stem = f"arcontrol-{datetime.now():%Y%m%d-%H%M%S}"
     names = (folder / f"{stem}{f'-{n}' * (n > 1)}.h5" for n in count(1))
     return next(path for path in names if not exists(path))
+
+
+def _seconds_gone(file: DataFile) -> float:
+    """Where a resumed file's clock stands. Only the calendar can tell, but time never runs backwards."""
+    since = (datetime.now().astimezone() - datetime.fromisoformat(file.meta["created"])).total_seconds()
+    return max([since, *file.readings(max(file.count - 1, 0))["time"].tolist()])
+
+
+def _awake(real: bool) -> AbstractContextManager[object]:
+    if not real:
+        return nullcontext()
+    from wakepy import keep
+
+    return keep.running(on_fail="pass")
 
 
 class Bench:
@@ -58,20 +64,27 @@ class Bench:
 
     def __init__(self, port: str, path: Path, profile: Profile, mode: Mode) -> None:
         check_output(path, mode)
+        before = DataFile(path) if mode == "append" else None
         self._profile = profile
-        self._connection = Connection(port, profile)
+        self._connection = Connection(port, profile, unclean=before is not None and journal_path(path).exists())
         self._board = board = self._connection.board
         self.emulated = self._connection.emulated
         with ExitStack() as on_failure:
             on_failure.callback(board.close)
+            if before and before.emulated != self.emulated:
+                raise InputError(
+                    f"{path} holds {'emulated' if before.emulated else 'real'} data, and {port} would not add such"
+                )
             firmware = ".".join(map(str, board.version or ["unknown"]))
             meta = {"port": port, "emulated": self.emulated, "firmware_version": firmware}
             store = Store(path, mode, meta | {"bench": profile.model_dump(mode="json"), "plan": ""})
             on_failure.pop_all()
-        board.set_clock(0.0)
+        board.set_clock(_seconds_gone(before) if before else 0.0)
         board.observer = self._recorder = Recorder(store)
         self._closed = False
         self.file = DataFile(path)
+        self._log = Log(path)
+        self._log.note(f"connected to {port}{' (emulated)' * self.emulated}, firmware {firmware}")
 
     def measure(
         self, protocol: str | type[Protocol], cells: Cells, *, name: str | None = None, **parameters: Any
@@ -84,7 +97,9 @@ class Bench:
 
     def run(self, plan: PathLike) -> list[Run]:
         """Run a plan file."""
-        return self._execute(self._runner(load_plan(Path(plan), self._profile)))
+        checked = load_plan(Path(plan), self._profile)
+        with notifying(checked.notify, self.file.path, self._log):
+            return self._execute(self._runner(checked))
 
     def stop(self) -> None:
         """From another thread: end what is running before its next job. That call then raises Stopped."""
@@ -107,10 +122,15 @@ class Bench:
     def _runner(self, plan: Plan) -> Runner:
         if self._closed:
             raise InputError("the bench is closed; connect again")
-        return Runner(self._board, self._recorder, plan)
+        return Runner(self._connection, self._recorder, self._log, plan)
 
     def _execute(self, runner: Runner, control: Control | None = None) -> list[Run]:
         self._recorder.control = control or Control()
-        with on_signals(self.stop):
-            runner.run()
-        return self.file._runs_from(min(runner.ids))
+        try:
+            with on_signals(self.stop), _awake(not self.emulated):
+                runner.run()
+        except BaseException as error:
+            self._log.note(f"{runner.plan.name} ended: {str(error) or 'it was stopped'}")
+            raise
+        self._log.note(f"{runner.plan.name} is done")
+        return self.file._runs_from(min(runner.ids)) if runner.ids else []

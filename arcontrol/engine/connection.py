@@ -13,9 +13,10 @@ def open_link(port: str) -> Link:
 
 
 class Connection:
-    def __init__(self, port: str, profile: Profile) -> None:
+    def __init__(self, port: str, profile: Profile, unclean: bool = False) -> None:
         self.port = port
         self.link = open_link(port)
+        self.link.unclean |= unclean and not is_emulator(port)
         self.board = ArcOne(self.link, profile)
         self._serial_number = serial_number(port)
         try:

@@ -12,34 +12,44 @@ class Progress:
     """A new one is made for each step."""
 
     label: str = ""
-    step: int = 0  # counted from 1, over every die
+    step: int = 0  # counted from 1
     steps: int = 0
     tasks: int = 0
-    done: int = 0
     die: str = ""
+    die_number: int = 0  # counted from 1
+    dies: int = 0
+    die_starts: dict[int, float] = field(default_factory=dict)
+    done: int = 0
+    done_before: int = 0  # by the run that this one resumes
+    trouble: str = ""  # why the board is being looked for
     cells: tuple[Cell, ...] = ()  # being measured now
     within: Callable[[], float] = float  # the share of the present task that is done
     _started: float = field(default_factory=time.monotonic)
 
+    def pace(self, die_number: int) -> dict[int, float]:
+        """`die_starts` for the next step."""
+        self.die_starts.setdefault(die_number, time.monotonic())
+        return self.die_starts
+
     @property
     def title(self) -> str:
-        place = f" (step {self.step} of {self.steps})" if self.steps > 1 else ""
-        return (f"{self.die}: " if self.die else "") + self.label + place
+        die = f"die {self.die} ({self.die_number} of {self.dies}), " if self.die else ""
+        return die + self.label + (f" (step {self.step} of {self.steps})" if self.steps > 1 and self.step else "")
 
     @property
     def fraction(self) -> float:
         return min((self.done + min(self.within(), 0.99)) / self.tasks, 1.0) if self.tasks else 0.0
 
     @property
-    def seconds_left(self) -> float | None:
-        """Of this step, at its pace so far."""
-        elapsed, fraction = time.monotonic() - self._started, self.fraction
-        return elapsed * (1 - fraction) / fraction if fraction and elapsed > 0.3 else None
-
-    @property
     def time_left(self) -> str:
-        seconds = self.seconds_left
-        return "" if seconds is None else f"{duration(seconds)} left"
+        """Of the wafer once a die is through, and else of this step, at the pace so far."""
+        now, starts = time.monotonic(), list(self.die_starts.values())
+        if len(starts) > 1:
+            each = (starts[-1] - starts[0]) / (len(starts) - 1)
+            return f"{duration(each * (self.dies - self.die_number) + max(each - now + starts[-1], 0))} left in all"
+        gained = self.fraction - self.done_before / (self.tasks or 1)
+        elapsed = now - self._started
+        return f"{duration(elapsed * (1 - self.fraction) / gained)} left" if gained > 0 and elapsed > 0.3 else ""
 
 
 def duration(seconds: float) -> str:

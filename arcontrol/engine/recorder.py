@@ -15,7 +15,7 @@ from arcontrol.storage.journal import Journal, journal_path
 from arcontrol.storage.records import Incident, Notes, StorageError, TaskInfo, plain_notes, timestamp
 from arcontrol.storage.store import Store
 from drivers.session import Observer, Reading
-from protocols.core.protocol import Row
+from protocols.core.protocol import Protocol, Row
 from protocols.core.readings import READING, Readings, Records
 
 _TICK, _COMMIT = 0.015, 0.25  # s
@@ -35,6 +35,7 @@ class Recorder(Observer):
         self._run = self._task = self._start = 0
         self._part: list[Records] = []
         self._notes: Notes = {}
+        self._pulsed = False
         self._failure: str | None = None
         self._closing = threading.Event()
         self._check_space()
@@ -63,14 +64,21 @@ class Recorder(Observer):
         self._gather()
         return self._count
 
-    def start_task(self, run: int, number: int, rows: list[Row]) -> None:
+    def start_task(self, run: int, number: int, rows: list[Row], protocol: Protocol) -> None:
         """`rows` say that it was interrupted. They are on disk before its first pulse."""
         with self.writing() as journal:
             self._start, self._part, self._notes = self.count, [], {}
-            self._run, self._task = run, number
+            self._run, self._task, self._pulsed = run, number, False
             journal.put_task(run, TaskInfo(number, "interrupted", self._start, -1))
             journal.put_rows(run, rows)
-            self.flush()
+            if protocol.pulses:
+                self.flush()
+
+    @property
+    def pulsed(self) -> bool:
+        """Whether the present task may have pulsed its cell."""
+        self._gather()
+        return self._pulsed
 
     def task_readings(self) -> Readings:
         with self._lock:
@@ -116,6 +124,7 @@ class Recorder(Observer):
             del self._fresh[:size]
             records["run"] = self._run
             self._count += size
+            self._pulsed |= bool(records["amplitude"].any())
             self._unwritten.append(records)
             self._part.append(records)
             if self.listener:
@@ -131,7 +140,7 @@ class Recorder(Observer):
 
     def _work(self) -> None:
         due = 0.0
-        while not self._closing.wait(_TICK):
+        while not self._closing.wait(_TICK if self.listener else _COMMIT / 2):
             try:
                 self._gather()
                 if time.monotonic() >= due:

@@ -1,5 +1,6 @@
 """From a protocol's analysis to stored rows."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,8 @@ def marked(task: Task, status: str, note: str = "") -> list[Row]:
 
 def analysed(protocol: Protocol, task: Task, readings: Readings) -> list[Row]:
     """A faulty analysis fails its own cell. The readings are kept, and the run goes on."""
+    if not task.cells:
+        return []
     start = {"task": task.number, **task.cells[0]._asdict(), "status": "done"} | dict.fromkeys(protocol.columns)
     try:
         with np.errstate(all="ignore"):
@@ -32,3 +35,11 @@ def concluded(protocol: Protocol, rows: Sequence[Row]) -> list[Row]:
     start = {"task": SUMMARY, "word": own[0]["word"], "bit": own[0]["bit"], "status": "done"}
     with np.errstate(all="ignore"):
         return sorted((plain_row(start | row) for row in protocol.conclude(own)), key=lambda row: row["task"])
+
+
+def summary(protocol: Protocol, rows: Sequence[Row]) -> str:
+    """One line for an operator."""
+    cells = {(row.get("die"), row["word"], row["bit"]): row["status"] for row in rows}
+    others = [f"{n} {status}" for status, n in Counter(cells.values()).items() if status != "done"]
+    count = f"{len(cells)} cell{'s' * (len(cells) != 1)}" + (f" ({', '.join(others)})" if others else "")
+    return "; ".join(filter(None, [count, protocol.summarise(rows)]))

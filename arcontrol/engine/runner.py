@@ -1,60 +1,158 @@
-"""Takes a checked plan through its steps and their cells."""
+"""Takes a checked plan through its dies and steps, from the start or from where it stopped."""
 
 from collections.abc import Callable, Sequence
 
+from arcontrol.engine.connection import Connection
+from arcontrol.engine.log import Log
+from arcontrol.engine.moving import Question, move_to
 from arcontrol.engine.progress import Progress
 from arcontrol.engine.recorder import Recorder
-from arcontrol.engine.results import analysed, concluded, marked
-from arcontrol.plans.cells import compress
-from arcontrol.plans.plan import Plan, Step
-from arcontrol.storage.records import RunInfo, StorageError, timestamp
-from drivers.arc_one import ArcOne
-from drivers.errors import ArcontrolError, LinkError
-from protocols.core.protocol import Protocol, Row, Skip, Task
+from arcontrol.engine.results import concluded, summary
+from arcontrol.engine.tasks import TaskRunner
+from arcontrol.plans.cells import compress, expand
+from arcontrol.plans.criteria import CriteriaNotMet
+from arcontrol.plans.outline import outline
+from arcontrol.plans.own_steps import ContactCheck
+from arcontrol.plans.plan import Plan
+from arcontrol.plans.selection import Selection
+from arcontrol.plans.steps import Step
+from arcontrol.plans.wafer import Die
+from arcontrol.storage.records import RunInfo, timestamp
+from drivers.board import Cell
+from drivers.errors import ArcontrolError
+from protocols.core.protocol import Row, Task
+
+CONTACT = -1  # the position of a die's contact check among the plan's steps
+
+
+def _nobody(question: Question) -> None:
+    question.answer = ArcontrolError(f"{question.text} But there is nobody to ask: give the plan a prober or a hook")
 
 
 class Runner:
-    def __init__(self, board: ArcOne, recorder: Recorder, plan: Plan) -> None:
-        self.progress = Progress(steps=len(plan.steps))
+    def __init__(self, connection: Connection, recorder: Recorder, log: Log, plan: Plan) -> None:
+        self.plan = plan
+        self.progress = Progress()
         self.ids: list[int] = []
-        self.on_step_end: Callable[[RunInfo, Protocol, Sequence[Row]], object] = lambda *_: None
-        self._board = board
-        self._recorder = recorder
-        self._plan = plan
+        self.on_result: Callable[[str], object] = len  # is told of each step's end, and each criterion
+        self.ask: Callable[[Question], object] = _nobody
+        self._connection, self._recorder, self._log = connection, recorder, log
+        self._tasks = TaskRunner(connection, recorder, log, plan.give_up_after)
+        self._earlier: dict[tuple[str, int], RunInfo] = {}
+        self._retry = False
+
+    def resume(self, retry: bool) -> None:
+        """With `retry`, interrupted cells are pulsed again."""
+        with self._recorder.writing() as journal:
+            runs = journal.runs(journal.meta().get("plan_first_run", 1))
+        self._earlier = {(info.die, info.position): info for info in runs}
+        self._retry = retry
 
     def run(self) -> None:
-        results: dict[str, list[Row]] = {}
-        self._board.limits = self._plan.limits
-        if self._plan.text:
-            with self._recorder.writing() as journal:
-                journal.put_meta({"name": self._plan.name, "plan": self._plan.text})
-        for position, step in enumerate(self._plan.steps):
-            self._recorder.before_job()
-            results[step.name] = self._run_step(position, step, results)
+        plan, board = self.plan, self._connection.board
+        board.limits = plan.limits
+        meta: dict[str, object] = {"name": plan.name, "plan": plan.text, "sample": plan.sample, "criteria": []}
+        meta |= {"limits": plan.limits.model_dump(), "dies": plan.wafer.dies if plan.wafer else []}
+        with self._recorder.writing() as journal:
+            journal.put_meta((meta if plan.text else {}) | {"outline": outline(plan, board.profile)})
+            if not self._earlier:
+                journal.put_meta({"plan_first_run": journal.last_run() + 1})
+        good = {}
+        for number, die in enumerate(plan.dies):
+            if (results := self._run_die(number, die)) is not None:
+                good[die.name] = [len(criterion.good(results)) for criterion in plan.criteria]
+        if plan.criteria:
+            self._judge(good)
 
-    def _run_step(self, position: int, step: Step, results: dict[str, list[Row]]) -> list[Row]:
-        protocol, recorder = step.protocol, self._recorder
-        cells = step.selection.choose(results)
-        tasks = protocol.divide(cells) if cells else []
+    def _run_die(self, number: int, die: Die) -> dict[str, list[Row]] | None:
+        """The latest results of each step, or None if the die is skipped."""
+        plan = self.plan
+        results: dict[str, list[Row]] = {}
+        before = self._earlier.get((die.name, CONTACT))
+        if before and before.status == "skipped" and not self._retry:
+            return None
+        unfinished = (self._work_left(die, position, step) for position, step in enumerate(plan.steps))
+        if plan.wafer and any(unfinished) and not self._land(number, die):
+            return None
+        for position, step in enumerate(plan.steps):
+            if self._work_left(die, position, step):
+                info = self._earlier.get((die.name, position))
+                info = info or self._new_run(die, position, step, step.selection.choose(results))
+                results[step.name] = self._run_step(number, info, step)
+            else:
+                with self._recorder.writing() as journal:
+                    results[step.name] = journal.rows(self._earlier[die.name, position].id)
+        return results
+
+    def _land(self, number: int, die: Die) -> bool:
+        assert self.plan.wafer
+        wafer, recorder = self.plan.wafer, self._recorder
+        recorder.before_job()
+        self.progress = self._progress(number, die.name, 0, "moving", 0)
+        self._log.note(f"moving to die {die.name}")
+        step = Step("contact", ContactCheck(r_open=wafer.settings.r_open), Selection(self.plan.cells))
+        if not move_to(die, wafer, self._connection, self.ask, recorder.before_job):
+            info = self._new_run(die, CONTACT, step, [])
+            info.error = "skipped by the operator"
+        elif wafer.settings.contact_check and self.plan.cells:
+            info = self._new_run(die, CONTACT, step, self.plan.cells)
+            rows = self._run_step(number, info, step)
+            if rows[0]["status"] == "done":
+                return True
+            info.error = rows[0]["note"]
+        else:
+            return True
+        info.status, info.ended = "skipped", timestamp()
         with recorder.writing() as journal:
-            info = RunInfo(
+            journal.put_run(info)
+        self._log.warn(f"die {die.name} is skipped ({info.error})")
+        return False
+
+    def _work_left(self, die: Die, position: int, step: Step) -> bool:
+        info = self._earlier.get((die.name, position))
+        return not info or info.status != "done" or (self._retry and bool(self._to_do(info, step)[0]))
+
+    def _to_do(self, info: RunInfo, step: Step) -> tuple[list[Task], int]:
+        """The tasks that are left, and the number of all."""
+        cells = expand(info.cells)
+        tasks = step.protocol.divide(cells) if cells or not step.selection.cells else []
+        again = ("interrupted",) if self._retry or not step.protocol.pulses else ()
+        with self._recorder.writing() as journal:
+            over = {task.number for task in journal.tasks(info.id) if task.status not in again}
+        return [task for task in tasks if task.number not in over], len(tasks)
+
+    def _new_run(self, die: Die, position: int, step: Step, cells: Sequence[Cell]) -> RunInfo:
+        protocol = step.protocol
+        self._recorder.before_job()
+        with self._recorder.writing() as journal:
+            return RunInfo(
                 id=journal.last_run() + 1,
                 name=step.name,
                 protocol=protocol.name,
                 parameters=protocol.model_dump(mode="json"),
                 cells=compress(cells),
                 units={name: column.unit for name, column in protocol.columns.items() if column.unit},
-                first_reading=recorder.count,
+                first_reading=self._recorder.count,
+                die=die.name,
                 position=position,
-                plan=self._plan.text,
+                swept=list(step.swept),
+                plan=self.plan.text if not self.ids else "",
             )
+
+    def _run_step(self, die_number: int, info: RunInfo, step: Step) -> list[Row]:
+        protocol, recorder = step.protocol, self._recorder
+        tasks, count = self._to_do(info, step)
+        self.progress = progress = self._progress(die_number, info.die, info.position + 1, step.name, count)
+        progress.done = progress.done_before = count - len(tasks)
+        info.status, info.error, info.ended = "interrupted", "", ""
+        with recorder.writing() as journal:
             journal.put_run(info)
         self.ids.append(info.id)
-        self.progress = Progress(step.name, position + 1, len(self._plan.steps), len(tasks))
-        cost = protocol.cost(self._board.profile)
+        self._log.note(f"{progress.title}: run {info.id} starts, with {len(tasks)} of {count} to do")
         try:
             for task in tasks:
-                self._run_task(info.id, protocol, task, cost.seconds if cost else 0.0)
+                self._tasks.run(info.id, protocol, task, progress)
+                progress.done += 1
             info.status = "done"
         except Exception as error:
             info.status, info.error = "failed", str(error)
@@ -62,34 +160,34 @@ class Runner:
         finally:
             info.ended = timestamp()
             with recorder.writing() as journal:
-                journal.put_run(info)
                 rows = concluded(protocol, journal.rows(info.id))
                 journal.put_rows(info.id, rows)
+                journal.put_run(info)
             recorder.flush()
-            self.on_step_end(info, protocol, rows)
+            if rows and info.position != CONTACT:
+                self._tell(
+                    f"{info.title(protocol)}{' (emulated)' * self._connection.emulated}: {summary(protocol, rows)}"
+                )
+            elif not count:
+                self._tell(f"{info.title(protocol)}: no cell meets its conditions")
         return rows
 
-    def _run_task(self, run: int, protocol: Protocol, task: Task, seconds: float) -> None:
-        board, recorder, progress = self._board, self._recorder, self.progress
-        recorder.before_job()  # a stop between two cells interrupts neither
-        rows, started = marked(task, "interrupted"), board.now()
-        recorder.start_task(run, task.number, rows)
-        progress.cells = task.cells
-        progress.within = lambda: (board.now() - started) / seconds if seconds else 0.0
-        board.mark(0)
-        try:
-            protocol.measure_task(board, task)
-            board.confirm()
-            rows = analysed(protocol, task, recorder.task_readings())
-        except Skip as reason:
-            rows = marked(task, "skipped", str(reason))
-        except (LinkError, StorageError) as error:
-            rows = marked(task, "interrupted", str(error))
-            raise
-        except Exception as error:
-            cause = str(error) if isinstance(error, ArcontrolError) else f"{type(error).__name__}: {error}"
-            rows = marked(task, "failed", cause)
-            raise ArcontrolError(f"{progress.label}, {task.cells[0]}: {cause}") from error
-        finally:
-            recorder.end_task(rows[0]["status"], rows)
-        progress.within, progress.done = float, progress.done + 1
+    def _progress(self, die_number: int, die: str, step: int, label: str, tasks: int) -> Progress:
+        steps, dies = len(self.plan.steps), len(self.plan.dies)
+        return Progress(label, step, steps, tasks, die, die_number + 1, dies, self.progress.pace(die_number))
+
+    def _judge(self, good: dict[str, list[int]]) -> None:
+        verdicts = [
+            criterion.judge([(die, counts[n]) for die, counts in good.items()], len(self.plan.cells))
+            for n, criterion in enumerate(self.plan.criteria)
+        ]
+        with self._recorder.writing() as journal:
+            journal.put_meta({"criteria": verdicts})
+        for verdict in verdicts:
+            self._tell(f"{'passed' if verdict['passed'] else 'FAILED'}: {verdict['text']}")
+        if failed := [verdict["text"] for verdict in verdicts if not verdict["passed"]]:
+            raise CriteriaNotMet(f"the results fall short of the plan: {'; '.join(failed)}")
+
+    def _tell(self, line: str) -> None:
+        self._log.note(line)
+        self.on_result(line)

@@ -42,7 +42,10 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source}, line {at[1]}: {str(error).replace(at[0], '')}: {line[:80]}{hint}") from None
 
 
-def lower_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+def as_table(table: object) -> dict[str, Any]:
+    """With its keys in lower case."""
+    if not isinstance(table, dict):
+        raise InputError(f"it must be a table of keys and values, not {table!r}")
     lowered = {key.lower(): value for key, value in table.items()}
     if len(lowered) < len(table):
         raise InputError("a key is given twice, in different letter case")
@@ -57,4 +60,4 @@ def load_profile(profile: ProfileLike) -> Profile:
             return Profile.load(profile or {})
     values = parse_toml(read_document(Path(profile)), os.fspath(profile))
     with place(profile):
-        return Profile.load(lower_keys(values))
+        return Profile.load(as_table(values))

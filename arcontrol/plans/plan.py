@@ -1,28 +1,41 @@
-"""A plan: steps in order, checked whole against a bench before its first pulse."""
+"""A plan, checked whole against a bench before its first pulse."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from arcontrol.plans.cells import Cells, parse_cells
-from arcontrol.plans.documents import lower_keys, parse_toml, read_document
+from arcontrol.plans.criteria import Criterion
+from arcontrol.plans.documents import as_table, parse_toml, read_document
 from arcontrol.plans.selection import Selection
+from arcontrol.plans.steps import Step, StepReader
+from arcontrol.plans.wafer import Command, Die, Wafer
 from drivers.board import Cell
-from drivers.errors import InputError, place, unknown
+from drivers.errors import InputError, place
 from drivers.limits import Limits
 from drivers.profile import Profile
+from drivers.settings import Settings, param
+from drivers.units import Seconds, parse
 from protocols.core.protocol import Protocol
-from protocols.core.registry import PLAN_KEYS, find_protocol, known_protocols
+from protocols.core.registry import known_protocols
 
-_KEYS = ("name", "cells", "limits", "protocols", "step")
+GIVE_UP_AFTER = 30.0  # s
 
 
-@dataclass(frozen=True)
-class Step:
-    name: str
-    protocol: Protocol
-    selection: Selection
+class _Top(Settings):
+    name: str | None = None
+    cells: Any = None
+    limits: Any = None
+    protocols: Any = None
+    sample: Any = None
+    wafer: Any = None
+    require: Any = None
+    notify: Any = None
+    thresholds: Any = None
+    give_up_after: Seconds = param(GIVE_UP_AFTER, "How long a lost board is looked for.", ge=0)
+    step: Any = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +44,22 @@ class Plan:
     steps: Sequence[Step]
     limits: Limits  # the bench's and the plan's own together
     text: str = ""
+    sample: Mapping[str, str] = field(default_factory=dict)
+    wafer: Wafer | None = None
+    criteria: Sequence[Criterion] = ()
+    notify: Command | None = None
+    thresholds: float | Path | None = None  # the least one known, or a data file that has them
+    give_up_after: float = GIVE_UP_AFTER
+
+    @property
+    def dies(self) -> Sequence[Die]:
+        return self.wafer.dies if self.wafer else [Die("")]
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        """Every cell that a step names."""
+        lists = {id(step.selection.cells): step.selection.cells for step in self.steps}
+        return list(dict.fromkeys(cell for cells in lists.values() for cell in cells))
 
 
 def one_step(protocol: Protocol, cells: Cells, profile: Profile, name: str | None = None) -> Plan:
@@ -48,46 +77,37 @@ def load_plan(path: Path, profile: Profile) -> Plan:
 def parse_plan(text: str, profile: Profile, folder: Path, source: str = "plan") -> Plan:
     document = parse_toml(text, source)
     with place(source):
-        document = lower_keys(document)
-        if strange := [key for key in document if key not in _KEYS]:
-            raise InputError(unknown("key", strange[0], _KEYS))
+        top = _Top.load(as_table(document))
         with place("limits"):
-            limits = profile.limits & Limits.load(_table(document.get("limits", {})))
+            limits = profile.limits & Limits.load(as_table({} if top.limits is None else top.limits))
             limits.check_voltage(profile.v_read, "the bench's v_read")
         with place("cells"):
-            cells = parse_cells(document["cells"], profile, folder) if "cells" in document else None
-        files = document.get("protocols", [])
-        registry = known_protocols(folder / str(file) for file in (files if isinstance(files, list) else [files]))
-        tables = document.get("step")
-        if not (tables and isinstance(tables, list)):
-            raise InputError("it has no steps; start each with [[step]], in double brackets")
-    steps: list[Step] = []
-    for number, table in enumerate(tables, 1):
-        with place(f"{source}, step {number}"):
-            table = _table(table)
-            if "protocol" not in table:
-                raise InputError(f"it has no protocol; choose from {', '.join(registry)}")
-            cls = find_protocol(table["protocol"], registry)
-        name = str(table.get("name", cls.name))
-        with place(f"{source}, step {number} ({name})"):
-            protocol = cls.load({k: v for k, v in table.items() if k not in PLAN_KEYS}, folder)
-            own = _cells(table, cells, profile, folder)
-            selection = Selection.parse(table, own, {step.name: step.protocol for step in steps})
-            protocol.check(profile, limits, selection.most)
-        steps.append(Step(name, protocol, selection))
-    return Plan(str(document.get("name", Path(source).stem)), steps, limits, text)
+            cells = None if top.cells is None else parse_cells(top.cells, profile, folder)
+        registry = known_protocols(folder / str(file) for file in _several(top.protocols))
+    reader = StepReader(profile, limits, folder, registry, source)
+    steps = reader.read(top.step, cells)
+    with place(source):
+        with place("sample"):
+            sample = {key: str(value) for key, value in as_table(top.sample or {}).items()}
+        with place("wafer"):
+            wafer = None if top.wafer is None else Wafer.parse(as_table(top.wafer), folder)
+        with place("require"):
+            criteria = [Criterion.parse(as_table(table), reader.earlier) for table in _several(top.require)]
+        with place("notify"):
+            notify = None if top.notify is None else Command.parse(top.notify, folder, ("status", "message", "file"))
+        with place("thresholds"):
+            thresholds = _thresholds(top.thresholds, folder)
+    name = top.name or Path(source).stem
+    return Plan(name, steps, limits, text, sample, wafer, criteria, notify, thresholds, top.give_up_after)
 
 
-def _table(value: object) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise InputError(f"it must be a table of keys and values, not {value!r}")
-    return lower_keys(value)
+def _several(value: Any) -> list[Any]:
+    return [] if value is None else value if isinstance(value, list) else [value]
 
 
-def _cells(table: Mapping[str, Any], default: list[Cell] | None, profile: Profile, folder: Path) -> list[Cell]:
-    with place("cells"):
-        if "cells" in table:
-            return parse_cells(table["cells"], profile, folder)
-        if default is None and not table.get("where"):  # all is never assumed: it could pulse 1024 cells
-            raise InputError('none are named; give cells = "all" or such, in the step or at the top of the plan')
-        return default or parse_cells("all", profile)
+def _thresholds(value: object, folder: Path) -> float | Path | None:
+    if isinstance(value, str) and value.lower().endswith(".h5"):
+        if not (folder / value).is_file():
+            raise InputError(f"{folder / value}: there is no such file")
+        return folder / value
+    return None if value is None else abs(parse(value, "V"))

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from drivers.board import Cell
 from drivers.errors import InputError, place, unknown
-from drivers.units import parse
+from drivers.units import parse, show
 from protocols.core.protocol import Column, Protocol, Row
 
 STATUS = Column("How the cell's step ended.", choices=("done", "skipped", "interrupted", "failed"))
@@ -34,6 +34,9 @@ class Reference:
         if name not in columns:
             raise InputError(f"step '{step}': {unknown('column', name, columns)}")
         return cls(step, name, columns[name])
+
+    def __str__(self) -> str:
+        return f"{self.step}.{self.name}"
 
     def values(self, results: Results) -> list[tuple[Cell, Any]]:
         return [(Cell(row["word"], row["bit"]), row.get(self.name)) for row in results.get(self.step, ())]
@@ -64,6 +67,16 @@ class Condition:
             if strange := [value for value in values if value not in column.choices]:
                 raise InputError(unknown("value", strange[0], column.choices))
         return cls(reference, tuple(parse(value, column.unit) if column.unit else value for value in values))
+
+    @property
+    def text(self) -> str:
+        if self.allowed:
+            return f"{self.reference} is {' or '.join(map(str, self.allowed))}"
+        bounds = ("at least", self.low), ("at most", self.high)
+        said = [
+            f"{words} {show(value, self.reference.column.unit, 9)}" for words, value in bounds if math.isfinite(value)
+        ]
+        return f"{self.reference} is {' and '.join(said)}"
 
     def holds(self, value: Any) -> bool:
         if self.allowed:

@@ -15,7 +15,7 @@ def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> No
     count = max(len(figure), 1)
     columns = 1 if stacked else count if count <= 3 else 2 if count == 4 else 3
     rows = -(-count // columns)
-    canvas = Canvas((9 if stacked or count > 1 else 5.5, (1.9 if stacked else 3.2) * rows + 0.3), layout="constrained")
+    canvas = Canvas((9 if stacked or count > 1 else 4.8, (1.9 if stacked else 3.2) * rows + 0.3), layout="constrained")
     canvas.suptitle(_literal(title), fontsize=10)
     before = None
     for number, panel in enumerate(figure, 1):
@@ -39,16 +39,21 @@ def _panel(axes: Any, panel: Panel) -> None:
             axes.bar(left, y, right - left, align="edge", **style)
         else:
             axes.plot(x, y, "." if series.style == "points" or len(x) == 1 else "-", lw=1, ms=4, **style)
+    if named := sum(bool(series.label) for series, *_ in drawable):
+        axes.legend(fontsize=7, ncols=3, loc="upper right", frameon=False, columnspacing=1, handlelength=1.2)
     for name, axis in ("x", panel.x), ("y", panel.y):
         if axis.log and drawable:
             getattr(axes, f"set_{name}scale")("log")
-            _label_log(getattr(axes, f"{name}axis"), axis)
+    if named:  # room for the legend
+        (low, high), room = axes.get_ylim(), 0.09 * -(-named // 3)
+        axes.set_ylim(low, high * (high / low) ** room if panel.y.log else high + (high - low) * room)
+    for drawn, axis in (axes.xaxis, panel.x), (axes.yaxis, panel.y):
+        if axis.log and drawable:
+            _label_log(drawn, axis)
     if panel.band and drawable and not np.isnan(panel.band).any():
         limits = axes.get_ylim()
         axes.axhspan(*np.clip(panel.band, *limits), color="0.5", alpha=0.2, lw=0)
         axes.set_ylim(limits)
-    if any(series.label for series, *_ in drawable):
-        axes.legend(fontsize=7, ncols=2, loc="upper right", framealpha=0.7)
     axes.spines[["top", "right"]].set_visible(False)
 
 

@@ -24,7 +24,7 @@ from protocols.core.protocol import Row
 from protocols.core.readings import COLUMNS, READING, Records
 
 _PACKED = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-_JSON = ("bench", "limits", "sample", "dies", "parameters", "units")  # attributes that hold JSON text
+_JSON = ("bench", "limits", "sample", "dies", "criteria", "outline", "parameters", "units", "swept")  # attributes
 _TYPES = {"bool": bool, "int": int, "float": float, "str": str}
 
 

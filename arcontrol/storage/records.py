@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.errors import ArcontrolError, InputError
+from drivers.settings import Settings
 from protocols.core.protocol import Row
 from protocols.core.readings import Records
 
@@ -41,9 +42,15 @@ class RunInfo:
     error: str = ""
     die: str = ""
     position: int = 0  # among the plan's steps, once its loops are written out
-    plan: str = ""
+    swept: list[str] = field(default_factory=list)  # the parameters that a sweep set
+    plan: str = ""  # its text, in the first run that it made
     started: str = field(default_factory=timestamp)
     ended: str = ""
+
+    def title(self, declared: Settings, with_die: bool = True) -> str:
+        fields = declared.parameters()
+        swept = [f"{key} = {fields[key].text(self.parameters[key])}" for key in self.swept if key in fields]
+        return ", ".join([*[f"die {self.die}"] * bool(self.die and with_die), self.name, *swept])
 
 
 class TaskInfo(NamedTuple):

@@ -9,6 +9,7 @@ from PyQt5.QtCore import QObject, pyqtSignal
 
 from arcontrol import ArcontrolError, Bench, Cell, DataFile, LinkError, connect, open_file
 from arcontrol.engine.control import Control
+from arcontrol.engine.moving import Question, notifying
 from arcontrol.engine.runner import Runner
 from arcontrol.plans.plan import Plan
 from drivers.profile import Profile
@@ -23,6 +24,7 @@ class Session(QObject):
     opened = pyqtSignal()  # another file
     selection_changed = pyqtSignal()
     message = pyqtSignal(str)  # for the banner; empty clears it
+    _asked = pyqtSignal(object)
 
     def __init__(self, confirm: Callable[[Plan], bool]) -> None:
         super().__init__()
@@ -35,6 +37,8 @@ class Session(QObject):
         self.selection = [Cell(1, 1)]
         self.traces = Traces()
         self.die = ""
+        self.question: Question | None = None
+        self._asked.connect(self._ask)
         self.heard: float | None = None  # when the last reading came
         self._confirm = confirm
         self._inbox: Inbox = deque()
@@ -63,6 +67,7 @@ class Session(QObject):
             bench._recorder.listener = lambda records: self.deliver(
                 self.runner.progress.die if self.runner else "", records
             )
+            bench._log.on_warning = self.message.emit
             self._show(bench.file, readings=False)
 
         self._submit(lambda: connect(port, path, profile=profile), connected)
@@ -86,7 +91,12 @@ class Session(QObject):
                 self.watcher.registry |= {step.protocol.name: type(step.protocol) for step in plan.steps}
                 self.watcher.wanted = None
                 runner = self.runner = bench._runner(plan)
-                self._submit(lambda: bench._execute(runner, control))
+                runner.ask = self._asked.emit
+                self._submit(lambda: execute(bench, runner))
+
+        def execute(bench: Bench, runner: Runner) -> None:
+            with notifying(runner.plan.notify, bench.file.path, bench._log):
+                bench._execute(runner, control)
 
         if self.ready:
             control = self.control = Control()
@@ -98,6 +108,11 @@ class Session(QObject):
 
     def stop(self) -> None:
         self.control.stop()
+
+    def answer(self, go_on: bool) -> None:
+        if self.question:
+            self.question.answer = go_on
+        self._ask(None)
 
     def deliver(self, die: str, records: Records) -> None:
         """From any thread."""
@@ -131,6 +146,11 @@ class Session(QObject):
         self.worker.submit(job, then)
         self.changed.emit()
 
+    def _ask(self, question: Question | None) -> None:
+        self.question = question
+        self.message.emit(question.text if question else "")
+        self.changed.emit()
+
     def _still_there(self) -> None:
         """Notices a pulled cable while nothing runs. It sends nothing."""
         if (bench := self.bench) and not self.lost:
@@ -143,5 +163,7 @@ class Session(QObject):
         self.changed.emit()
 
     def _idle(self) -> None:
+        if self.question:
+            self._ask(None)
         self.runner, self.control.paused = None, False
         self.changed.emit()

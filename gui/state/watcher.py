@@ -14,7 +14,7 @@ from arcontrol import Cell, DataFile, InputError, Run
 from arcontrol.storage.journal import journal_path
 from gui.state.worker import Worker
 from protocols.core.figure import Figure
-from protocols.core.protocol import Row
+from protocols.core.protocol import Protocol, Row
 from protocols.core.readings import Records
 from protocols.core.registry import known_protocols
 
@@ -25,6 +25,7 @@ _PIECE = 2**15  # readings handed over at once
 @dataclass(frozen=True)
 class Shown:
     run: Run
+    protocol: Protocol
     rows: Sequence[Row]
     figure: Figure
     emulated: bool
@@ -81,7 +82,9 @@ class Watcher(QObject):
             raise
 
     def _refresh(self, file: DataFile) -> None:
-        settled = next((n for n, run in enumerate(self._runs) if run.status != "done"), len(self._runs))
+        settled = next(
+            (n for n, run in enumerate(self._runs) if run.status not in ("done", "skipped")), len(self._runs)
+        )
         runs = self._runs[:settled] + file._runs_from(settled + 1)
         if [run.status for run in runs] != [run.status for run in self._runs] or not runs:
             self.runs_changed.emit(runs)
@@ -89,10 +92,10 @@ class Watcher(QObject):
         if not runs:
             return
         run = runs[min(self.wanted or len(runs), len(runs)) - 1]
-        outcome = run._outcome(self.cells)
+        outcome, protocol = run._outcome(self.cells), run._declared(self.registry)
         with np.errstate(all="ignore"):
-            figure = run._declared(self.registry).figure(outcome)
-        self.run_changed.emit(Shown(run, outcome.rows, figure, self._emulated))
+            figure = protocol.figure(outcome)
+        self.run_changed.emit(Shown(run, protocol, outcome.rows, figure, self._emulated))
         if run.die != self._die:
             self._die, self._next = run.die, min(r._info.first_reading for r in runs if r.die == run.die)
         latest = {r.name: r for r in runs if r.die == run.die} | {run.name: run}

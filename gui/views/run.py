@@ -152,4 +152,4 @@ class RunView(QWidget):
 
 def _title(shown: Shown) -> str:
     run = shown.run
-    return f"Run {run.id}, {run.name}" + (f", die {run.die}" if run.die else "") + " (emulated)" * shown.emulated
+    return f"Run {run.id}, {run._info.title(shown.protocol)}" + " (emulated)" * shown.emulated

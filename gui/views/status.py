@@ -24,9 +24,13 @@ class StatusStrip(QWidget):
         self.text = label(wrap=True)
         self.reconnect = button("Reconnect", session.reconnect)
         self.dismiss = button("Dismiss", lambda: self._say(""))
-        self.banner = fill(QWidget(), row((self.text, 1), self.reconnect, self.dismiss), 5)
+        self.go_on, self.skip = (
+            button("Go on", lambda: session.answer(True), role="pulse"),
+            button("Skip this die", lambda: session.answer(False)),
+        )
+        self.banner = fill(QWidget(), row((self.text, 1), self.reconnect, self.go_on, self.skip, self.dismiss), 5)
         self.banner.setProperty("role", "banner")
-        top = row(self.badge, (self.where, 3), self.age, (self.bar, 3), self.pause, self.stop)
+        top = row(self.badge, (self.where, 3), self.age, (self.bar, 4), self.pause, self.stop)
         fill(self, column(top, self.banner), 0)
         session.message.connect(self._say)
         session.changed.connect(self._show_state)
@@ -43,6 +47,7 @@ class StatusStrip(QWidget):
             return
         progress, control = session.runner.progress, session.control
         state = "stopping" if control.stopping else "paused" if control.paused else progress.time_left
+        state = "looking for the board" if progress.trouble and not control.stopping else state
         self.bar.setValue(round(1000 * progress.fraction))
         self.bar.setFormat(
             ", ".join(filter(None, [progress.title, f"{progress.done} of {progress.tasks}", state])).replace("%", "％")
@@ -61,7 +66,9 @@ class StatusStrip(QWidget):
         self.pause.setText("Resume" if session.control.paused else "Pause")
         self.stop.setEnabled(session.busy and session.bench is not None)
         self.reconnect.setVisible(session.lost)
-        self.dismiss.setVisible(not session.lost)
+        self.dismiss.setVisible(not (session.lost or session.question))
+        for made in self.go_on, self.skip:
+            made.setVisible(session.question is not None)
         self.reconnect.setEnabled(not session.busy)
 
     def _say(self, message: str) -> None:

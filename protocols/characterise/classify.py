@@ -34,7 +34,7 @@ class Classify(Protocol):
     significance: Fraction = param(0.05, "Chance of any dead cell of the run passing the t-test.", gt=0, lt=1)
     analysis_only = ("r_crosstalk", "r_short", "min_window", "significance")
     columns: ClassVar = {
-        "verdict": Column("switching, or why not.", choices=VERDICTS),
+        "verdict": Column("switching, or why not.", choices=VERDICTS, good=("switching",)),
         "p_value": Column("Of the t-test between the positive and the negative volleys."),
         "rank": Column("By p-value, among the cells that pass the cross-talk filter."),
         "dropped": Column("True if the cross-talk filter drops the cell."),

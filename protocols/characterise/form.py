@@ -12,6 +12,8 @@ from protocols.core.figure import RESISTANCE, VOLTAGE, Axis, Figure, Panel, Seri
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
 from protocols.core.readings import Readings
 
+OUTCOMES = ("formed", "already formed", "not formed", "shorted")
+
 
 class Form(Protocol):
     """Electroform each cell with a rising ramp of pulses, through a series resistor.
@@ -31,7 +33,7 @@ class Form(Protocol):
     r_short: Ohms = param(500.0, "A cell that reads below this is shorted.", ge=0)
     analysis_only = ("r_short",)
     columns: ClassVar = {
-        "outcome": Column("What came of it.", choices=("formed", "already formed", "not formed", "shorted")),
+        "outcome": Column("What came of it.", choices=OUTCOMES, good=OUTCOMES[:2]),
         "v_form": Column("The pulse after which it read below the target.", "V"),
         "r_initial": Column("The reading before the ramp.", "Ω"),
         "resistance": Column("The last reading.", "Ω"),

@@ -26,6 +26,7 @@ class Column(NamedTuple):
     help: str
     unit: str = ""
     choices: tuple[str, ...] = ()
+    good: tuple[str, ...] = ()  # those of the choices that count toward a report's yield
 
 
 class Cost(NamedTuple):

@@ -71,6 +71,7 @@ def test_the_demo_runs_all_four_methods(cli, tmp_path):
     assert len(file["form"].rows) == 1024
     assert (file["detect"].results["tpr"] > file["detect"].results["fpr"]).all()
     assert "switching" in out
+    assert "EMULATED" in (tmp_path / "out/demo.html").read_text(encoding="utf-8")
 
 
 def test_help_loads_nothing_heavy():
@@ -86,7 +87,7 @@ def test_each_example_plan_runs_as_its_first_line_says(cli, plan, tmp_path):
     words = plan.read_text(encoding="utf-8").split("\n")[0].split()
     assert cli("run", plan, "--port", words[words.index("--port") + 1].strip('"'), "-o", "x.h5")[0] == 0
     runs = arcontrol.open_file(tmp_path / "x.h5").runs
-    assert {run.status for run in runs} == {"done"}
+    assert {run.status for run in runs} <= {"done", "skipped"}
     assert "failed" not in {row["status"] for run in runs for row in run.rows}
     assert runs[-1].rows
 

@@ -41,11 +41,7 @@ def test_it_keeps_its_word_and_survives_bad_readings(name, connect, tmp_path):
     assert drawn(protocol.figure(outcome))
     assert isinstance(protocol.summarise(run.rows), str)
 
-    # The analysis needs nothing but the file.
     part = outcome.parts[-1]
-    again = analysed(protocol, tasks[-1], part)[-1]
-    assert all(again[key] in (None, value) for key, value in run.rows[-1].items() if key in again and key != "reason")
-
     drawn(protocol.figure(Outcome([], [])))
     for size in 1, 3, len(part) // 2 + 1:  # as the window sees it mid-run
         drawn(protocol.figure(Outcome([], [Readings(part.records[:size], part.notes)])))

@@ -127,3 +127,18 @@ def test_it_follows_a_file_that_a_script_is_writing(operator, spawn, tmp_path):
     script.wait()
     operator.shown("endurance", "interrupted")
     operator.until(lambda: sum(t.count for t in operator.session.traces.cells.values()) == operator.session.file.count)
+
+
+def test_a_wafer_plan_asks_for_each_die(operator):
+    operator.window.connect_panel.connect_to("sim://resistors?wafer.no_contact=0")
+    operator.until(lambda: operator.session.ready)
+    window, dies = operator.window, ", ".join(f'{{ name = "D{n}", x = {n}, y = 0 }}' for n in range(3))
+    text = f'cells = "w1b1-2"\nwafer = {{ move_on_emulator = true, dies = [{dies}] }}\n[[step]]\nprotocol = "read"'
+    window.plan.text.setPlainText(text)
+    operator.click(window.plan.go, wait=False)
+    for die, answer in ("D0", window.status.go_on), ("D1", window.status.skip), ("D2", window.status.go_on):
+        operator.until(lambda die=die: f"probes on die {die}" in window.status.text.text())
+        operator.click(answer, wait=False)
+    operator.until(lambda: not operator.session.busy)
+    assert [run.die for run in operator.session.file.named("read")] == ["D0", "D2"]
+    operator.until(lambda: operator.session.die == "D2" and len(operator.session.traces.cells) == 2)

@@ -1,0 +1,94 @@
+"""What a plan would do at worst, worked out with no board."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from arcontrol.engine.progress import duration
+from arcontrol.plans.plan import Plan
+from arcontrol.plans.steps import Step
+from arcontrol.storage.datafile import DataFile
+from arcontrol.storage.export import aligned
+from arcontrol.storage.store import exists
+from drivers.board import Cell
+from drivers.profile import Profile
+from drivers.units import show
+from protocols.core.readings import READING
+
+_BYTES_A_READING = 1.4 * READING.itemsize  # the journal, and the HDF5 file that is made beside it
+_BYTES_A_TASK = 700
+_THRESHOLDS = ("v_threshold", "v_threshold_positive", "v_threshold_negative", "v_set", "v_reset")
+
+
+def dry_run(plan: Plan, profile: Profile, output: Path | None) -> Iterator[str]:
+    written: dict[str, list[Step]] = {}
+    for step in plan.steps:
+        written.setdefault(step.number, []).append(step)
+    table, unknown = [["step", "runs", "cells", "voltage", "pulses", "time"]], []
+    pulses = size = seconds = 0.0
+    for number, steps in written.items():
+        costs = [(len(s.protocol.divide(s.selection.most)), s.protocol.cost(profile)) for s in steps]
+        own = [sum(tasks * cost[n] for tasks, cost in costs if cost) for n in range(3)]
+        pulses, seconds = pulses + own[0], seconds + own[2]
+        size += own[1] * _BYTES_A_READING + sum(tasks for tasks, _ in costs) * _BYTES_A_TASK
+        figures = [f"{own[0]:,.0f}", duration(own[2])] if costs[0][1] else ["?", "?"]
+        unknown += [] if costs[0][1] else [steps[0].name]
+        cells, volts = len(steps[0].selection.most), show(_peak(steps, plan), "V")
+        table.append([f"{number} {steps[0].name}", str(len(steps)), str(cells), volts, *figures])
+    dies = len(plan.dies)
+    yield f"{plan.name}: the plan is sound. Nothing was sent to a board.\n"
+    yield ("For each die, at most:\n" if plan.wafer else "At most:\n") + aligned(table) + "\n"
+    if plan.wafer:
+        yield f"Dies: {dies}; the prober's time is not counted"
+    yield f"Worst-case voltage: {show(_peak(plan.steps, plan), 'V')} (the limit is {show(plan.limits.voltage, 'V')})"
+    yield f"Pulses: at most {pulses * dies:,.0f}"
+    yield f"Disk space: at most {size * dies / 2**20:,.1f} MB"
+    yield f"Expected time: at most {duration(seconds * dies)}"
+    if unknown:
+        yield f"Warning: not counted, since they declare no cost: {', '.join(unknown)}"
+    if output:
+        free = shutil.disk_usage(next(folder for folder in output.absolute().parents if folder.exists())).free
+        if free < size * dies:
+            yield f"Warning: the disk of {output} has only {free / 2**20:,.0f} MB free"
+    yield from _half_selection(plan, profile, written, output)
+
+
+def _peak(steps: Sequence[Step], plan: Plan) -> float:
+    return min(max(step.protocol.peak_voltage() for step in steps), plan.limits.voltage)
+
+
+def _half_selection(plan: Plan, profile: Profile, written: dict[str, list[Step]], output: Path | None) -> Iterator[str]:
+    scheme = "V/3" if profile.write_scheme == "V/3" else "V/2"
+    share, known = 1 / int(scheme[-1]), _known_thresholds(plan, profile, output)
+    worst = show(share * _peak(plan.steps, plan), "V", 3)
+    hint = "" if known else "; no thresholds are known to compare with (the plan's key is thresholds)"
+    yield f"Half-selected cells of a crossbar see up to {worst} ({scheme}){hint}"
+    for number, steps in written.items():
+        volts, pulsed = share * _peak(steps, plan), set(steps[0].selection.cells)
+        words, bits = [cell.word for cell in pulsed], [cell.bit for cell in pulsed]
+        exposed = [
+            cell
+            for cell, threshold in known.items()
+            if threshold < volts
+            and pulsed != {cell}
+            and (scheme == "V/3" or words.count(cell.word) + bits.count(cell.bit) > 2 * (cell in pulsed))
+        ]
+        if exposed:
+            least = min(exposed, key=known.__getitem__)
+            yield (
+                f"Warning: step {number} ({steps[0].name}) puts {scheme} = {show(volts, 'V', 3)} on {len(exposed)} "
+                f"half-selected cells with a lower threshold, down to {show(known[least], 'V', 3)} at {least}"
+            )
+
+
+def _known_thresholds(plan: Plan, profile: Profile, output: Path | None) -> dict[Cell, float]:
+    known: dict[Cell, float] = {}
+    if isinstance(plan.thresholds, float):
+        known = {Cell(w + 1, b + 1): plan.thresholds for w in range(profile.words) for b in range(profile.bits)}
+    for path in plan.thresholds, output:
+        for run in DataFile(path).runs if isinstance(path, Path) and exists(path) else ():
+            for row in run.rows if run.units.keys() & _THRESHOLDS else ():
+                if found := [abs(row[name]) for name in _THRESHOLDS if row.get(name)]:
+                    cell = Cell(row["word"], row["bit"])
+                    known[cell] = min(known.get(cell, found[0]), *found)
+    return known

@@ -1,0 +1,64 @@
+"""Analysing stored readings again, with other settings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from arcontrol.engine.results import analysed, concluded
+from arcontrol.storage.datafile import DataFile, Run
+from arcontrol.storage.store import Mode, Store
+from drivers.errors import InputError, place, unknown
+from protocols.core.protocol import Protocol
+from protocols.core.readings import Readings
+from protocols.core.registry import Registry, find_protocol
+
+
+def reanalyse(
+    file: DataFile, step: str | None, changes: Mapping[str, Any], output: Path, mode: Mode, registry: Registry
+) -> list[int]:
+    """Write a copy of `file` with new results, and return the runs that were analysed again."""
+    if output.resolve() == file.path.resolve():
+        raise InputError(f"{output} is the file that is being read; name another")
+    chosen = _choose(file.named(step), changes, registry, named=step is not None)
+    with file._source() as source:
+        store = Store(output, mode, {})
+        try:
+            store.journal.put_all(source)
+            for run, protocol in chosen:
+                tasks, rows = protocol.divide(run.cells), source.rows(run.id)
+                redone = {
+                    row["task"] for row in rows if row["status"] == "done" or "analysis" in (row.get("note") or "")
+                }
+                rows = [row for row in rows if row["task"] not in redone]
+                for task in source.tasks(run.id):
+                    if task.number in redone:
+                        readings = Readings(source.read(task.start, task.stop), source.notes(run.id, task.number))
+                        rows += analysed(protocol, tasks[task.number], readings)
+                store.journal.put_rows(run.id, concluded(protocol, sorted(rows, key=lambda row: row["task"])))
+                store.journal.put_run(replace(run._info, parameters=protocol.model_dump(mode="json")))
+            store.journal.put_meta({"analysed_from": file.path.name, "criteria": []})
+        finally:
+            store.close()
+    return [run.id for run, _ in chosen]
+
+
+def _choose(runs: list[Run], changes: Mapping[str, Any], registry: Registry, named: bool) -> list[tuple[Run, Protocol]]:
+    """The runs that have every changed parameter."""
+    classes = [(run, find_protocol(run.protocol, registry)) for run in runs if named or run.protocol in registry]
+    for key in changes:
+        if not any(key in cls.analysis_only for _, cls in classes):
+            allowed = dict.fromkeys(name for _, cls in classes for name in cls.analysis_only)
+            if any(key in cls.model_fields for _, cls in classes):
+                raise InputError(
+                    f"{key} decided what the board did, so it cannot change; these can: {', '.join(allowed)}"
+                )
+            raise InputError(unknown("setting", key, allowed))
+    chosen = []
+    for run, cls in classes:
+        if run.cells and changes.keys() <= set(cls.analysis_only):
+            with place(run.name):
+                chosen.append((run, cls.load(run.parameters | dict(changes))))
+    if not chosen:
+        raise InputError("no run has all of those settings; choose one with --step")
+    return chosen

@@ -1,0 +1,82 @@
+"""A whole run, from the check of its file to the notification at its end."""
+
+import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+from arcontrol.engine.bench import Bench, PathLike
+from arcontrol.engine.emulation import is_emulator
+from arcontrol.engine.log import Log
+from arcontrol.engine.moving import notifying
+from arcontrol.engine.runner import Runner
+from arcontrol.plans.documents import ProfileLike, load_profile
+from arcontrol.plans.outline import difference, outline
+from arcontrol.plans.plan import Plan, load_plan
+from arcontrol.storage.datafile import DataFile
+from arcontrol.storage.store import Mode, exists
+from drivers.errors import InputError
+from drivers.profile import Profile
+
+Watch = Callable[[Bench, Runner], AbstractContextManager[object]]
+
+
+def run(
+    plan: PathLike,
+    port: str,
+    output: PathLike,
+    *,
+    profile: ProfileLike = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    retry_interrupted: bool = False,
+) -> DataFile:
+    """Check a plan file, run it, and return the finished file.
+
+    `resume` carries on in `output` from the first unfinished cell. A cell that was interrupted is
+    pulsed again only with `retry_interrupted`.
+    """
+    settings = load_profile(profile)
+    checked, path = load_plan(Path(plan), settings), Path(os.fspath(output))
+    return run_plan(
+        checked, port, path, settings, mode_for(path, overwrite, resume, retry_interrupted), retry_interrupted
+    )
+
+
+def mode_for(path: Path, overwrite: bool, resume: bool, retry: bool) -> Mode:
+    if overwrite and resume:
+        raise InputError("--overwrite would throw away what --resume carries on from; give one of them")
+    if retry and not resume:
+        raise InputError("--retry-interrupted goes with --resume")
+    return "append" if resume and exists(path) else "overwrite" if overwrite else "new"
+
+
+def check_same_plan(plan: Plan, profile: Profile, path: Path) -> None:
+    file = DataFile(path)
+    before = file.meta.get("outline")
+    if before is None and file.runs:
+        raise InputError(f"{path} was not made by a plan, so there is nothing to resume")
+    if before is not None and (changes := difference(before, outline(plan, profile))):
+        raise InputError(f"cannot resume {path}, because the plan has changed: {changes}")
+
+
+def run_plan(
+    plan: Plan,
+    port: str,
+    path: Path,
+    profile: Profile,
+    mode: Mode,
+    retry: bool = False,
+    watch: Watch = lambda *_: nullcontext(),
+) -> DataFile:
+    if mode == "append":
+        check_same_plan(plan, profile, path)
+    with notifying(plan.notify, path, Log(path)), Bench(port, path, profile, mode) as bench:
+        runner = bench._runner(plan)
+        with watch(bench, runner):
+            if mode == "append":
+                runner.resume(retry)
+                if is_emulator(port):
+                    bench._log.warn("sim:// starts with new devices; only `arcontrol sim` keeps them for a resume")
+            bench._execute(runner)
+    return bench.file

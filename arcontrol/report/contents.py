@@ -1,0 +1,126 @@
+"""Gathers what a report says from a data file."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from arcontrol.engine.results import summary
+from arcontrol.storage.datafile import DataFile, Run
+from drivers.board import Cell
+from protocols.core.figure import Axis, Figure, Panel, histogram
+from protocols.core.protocol import Outcome, Protocol, Row
+from protocols.core.registry import Registry
+
+MOST_FIGURES = 40
+_BEST = 20
+_DISTRIBUTIONS = {
+    "v_form": Axis("Forming voltage", "V"),
+    "on_off_ratio": Axis("On/off ratio", log=True),
+    "v_threshold": Axis("Threshold", "V"),
+    "v_threshold_positive": Axis("Positive threshold", "V"),
+    "v_threshold_negative": Axis("Negative threshold", "V"),
+    "v_set": Axis("Set voltage", "V"),
+    "v_reset": Axis("Reset voltage", "V"),
+}
+
+
+@dataclass
+class StepReport:
+    """One step of the plan, over every die."""
+
+    title: str
+    protocol: Protocol
+    runs: list[Run] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+
+    @property
+    def summary(self) -> str:
+        return summary(self.protocol, self.rows)
+
+    def figure(self) -> Figure:
+        latest = next((run for run in reversed(self.runs) if run.cells), self.runs[-1])
+        return self.protocol.figure(Outcome(self.rows, latest._outcome().parts))
+
+    def settings(self) -> dict[str, str]:
+        fields = self.protocol.parameters()
+        values = self.runs[0].parameters.items()
+        return {k: fields[k].text(v) if k in fields else str(v) for k, v in values if v is not None}
+
+
+@dataclass
+class DieReport:
+    name: str
+    x: float = 0.0
+    y: float = 0.0
+    state: str = "not reached"
+    cells: set[Cell] = field(default_factory=set)
+    labels: dict[Cell, str] = field(default_factory=dict)  # from the latest step that tells good cells from bad
+    choices: tuple[str, ...] = ()  # of that step
+    ohms: dict[Cell, float] = field(default_factory=dict)
+    good: int = 0
+
+    @property
+    def share(self) -> float:
+        return self.good / (len(self.cells) or 1)
+
+
+class Contents:
+    def __init__(self, file: DataFile, registry: Registry) -> None:
+        self.meta = file.meta
+        self.runs = file.runs
+        self.dies = {name: DieReport(name, x, y) for name, x, y in self.meta.get("dies", [])}
+        self.steps: dict[tuple[Any, ...], StepReport] = {}
+        self.statuses: Counter[str] = Counter()
+        self.choices: tuple[str, ...] = ()  # of the labels on the dies' maps
+        self.good_means = ""
+        for run in self.runs:
+            die = self.dies.setdefault(run.die, DieReport(run.die))
+            die.state = f"skipped: {run.error}" if run.status == "skipped" else run.status
+            if run.protocol not in ("contact", "wait"):
+                self._add(run, die, registry)
+
+    def _add(self, run: Run, die: DieReport, registry: Registry) -> None:
+        key = (run.name, run.protocol, run._info.position, str(run.parameters)) if run.die else (run.id,)
+        if key not in self.steps:
+            protocol = run._declared(registry)
+            self.steps[key] = StepReport(run._info.title(protocol, with_die=False), protocol)
+        step, rows = self.steps[key], run.rows
+        step.runs.append(run)
+        step.rows += [row | {"die": run.die} for row in rows]
+        self.statuses.update(row["status"] for row in rows)
+        die.cells.update(run.cells)
+        cells = [Cell(row["word"], row["bit"]) for row in rows]
+        die.ohms |= {cell: row["resistance"] for cell, row in zip(cells, rows, strict=True) if row.get("resistance")}
+        for name, column in step.protocol.columns.items():
+            if column.good:
+                die.labels = {cell: row.get(name) or row["status"] for cell, row in zip(cells, rows, strict=True)}
+                die.choices = column.choices
+                die.good = sum(label in column.good for label in die.labels.values())
+                if len(column.choices) >= len(self.choices):
+                    self.choices, self.good_means = column.choices, f"{run.name}.{name} is {' or '.join(column.good)}"
+
+    @property
+    def judged(self) -> list[DieReport]:
+        """The dies whose labels are of the step that decides the yield."""
+        return [die for die in self.dies.values() if die.choices == self.choices != ()]
+
+    def distributions(self) -> list[Panel]:
+        values: dict[tuple[str, str], list[float]] = {}
+        for step in self.steps.values():
+            good = {name: column.good for name, column in step.protocol.columns.items() if column.good}
+            rows = [row for row in step.rows if all(row.get(name) in labels for name, labels in good.items())]
+            for name in _DISTRIBUTIONS:
+                if found := [row[name] for row in rows if row.get(name) is not None]:
+                    values.setdefault((name, step.runs[0].name), []).extend(found)
+        return [histogram(v, _DISTRIBUTIONS[name], f"{step}: {len(v):,} cells") for (name, step), v in values.items()]
+
+    def best(self) -> list[Row]:
+        """Switching cells, by the published ranking: the least p-value first."""
+        latest = {
+            (row["die"], row["word"], row["bit"]): row
+            for step in self.steps.values()
+            if step.runs[0].protocol == "classify"
+            for row in step.rows
+        }
+        switching = [row for row in latest.values() if row.get("verdict") == "switching"]
+        return sorted(switching, key=lambda row: (row["p_value"], -(row["on_off_ratio"] or 0)))[:_BEST]

@@ -1,0 +1,51 @@
+"""Decoding and storing with the emulator's own time left out, and waiting on a silent board."""
+
+import contextlib
+import os
+import struct
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import arcontrol
+from benchmarks.common import Figure, served, timed
+
+CYCLES = 500_000
+
+
+class Canned:
+    """A link that answers each endurance job at once, with bytes that were made beforehand."""
+
+    unclean = False
+    now = staticmethod(time.perf_counter)
+    sleep = staticmethod(time.sleep)
+    _cycle = struct.pack("<6f", 3e3, 2, 1e-4, 9e3, -2, 1e-4)
+    _reply = b""
+
+    def write(self, data: bytes) -> None:
+        self._reply = self._cycle * int(data.split()[-4]) + bytes(12)
+
+    def read(self, size: int, timeout: float) -> bytes:
+        reply, self._reply = self._reply, b""
+        return reply
+
+    def close(self, clean: bool = True) -> None:
+        pass
+
+
+def measure(folder: Path) -> Iterator[Figure]:
+    with arcontrol.connect("sim://resistors", folder / "fast.h5") as bench:
+        bench._board._wire.link = Canned()
+        seconds = timed(lambda: bench.measure("endurance", "w1b1", cycles=CYCLES))
+    assert bench.file.count == 2 * CYCLES
+    yield Figure("Decoding, checking and journalling a million readings", 2 * CYCLES / seconds, "/s", least=200_000)
+
+    silent = served("--preset", "resistors", "--set", "faults.silence=1", "--set", "faults.silence_time=99")
+    with silent as port, arcontrol.connect(port, folder / "silent.h5") as bench:
+        threading.Timer(12, bench.stop).start()
+        before, start = sum(os.times()[:2]), time.perf_counter()
+        with contextlib.suppress(arcontrol.Stopped):
+            bench.measure("read", "w1b1")
+        share = (sum(os.times()[:2]) - before) / (time.perf_counter() - start)
+    yield Figure("Share of a core while waiting on a silent board", 100 * share, "%", most=2)

@@ -1,0 +1,76 @@
+import csv
+import json
+import re
+
+import pytest
+from examples import EXAMPLES, example
+from support import write
+
+import arcontrol
+
+HOSTILE = """
+name = "<script>alert(1)</script>"
+cells = "w1b1-16"
+sample.lot = "<b>L1</b>"
+wafer.dies = [{ name = "=cmd|<i>", x = 0, y = 0 }, { name = "B", x = 5000, y = 0 }]
+step = [{ protocol = "form" }, { protocol = "classify", name = "@$x^$" }]
+"""
+
+
+def test_the_page_stands_alone_and_text_stays_text(cli, tmp_path):
+    file = arcontrol.run(write(tmp_path / "p.toml", HOSTILE), "sim://?wafer.no_contact=0&faults.drop=0.001", "x.h5")
+    assert cli("report", "x.h5", "-o", "page.html")[0] == 0
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    good = sum(row["verdict"] == "switching" for run in file.named("@$x^$") for row in run.rows)
+    assert f"{good} of 32 cells on 2 of 2 dies" in page
+    assert file.incidents[0].reason in page
+    assert re.findall("<h2>(.*)</h2>", page) == [
+        "Yield",
+        "Wafer map",
+        "Each die",
+        "Distributions",
+        "Best cells",
+        "Steps",
+        "Incidents",
+        "Settings",
+    ]
+    assert not re.search(r'<script|<b>|<i>|(src|href)="(?!data:)|could not be drawn', page)
+    assert "&lt;script&gt;" in page
+    cli("export", "x.h5", "-o", "x.csv")
+    for text in cli("results", "x.h5", "--format", "csv")[1], (tmp_path / "x.csv").read_text():
+        rows = list(csv.DictReader(text.splitlines()))
+        assert (rows[0]["die"], rows[-1]["step"]) == ("'=cmd|<i>", "'@$x^$")
+    assert cli("report", "x.h5", "-o", "x.csv")[0] == 2
+
+
+def test_a_die_where_nothing_forms_counts_against_the_yield(cli, tmp_path):
+    steps = 'step = [{ protocol = "form", v_max = 4 }, { protocol = "classify", where.form.outcome = "formed" }]'
+    arcontrol.run(write(tmp_path / "p.toml", f'cells = "w1b1-4"\n{steps}'), "sim", "x.h5")
+    cli("report", "x.h5")
+    assert "0 of 4 cells, where classify.verdict" in (tmp_path / "x.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_protocol_has_its_figure_in_the_report(cli, tmp_path, name):
+    port, cells, parameters = example(name, tmp_path)
+    with arcontrol.connect(port, "x.h5") as bench:
+        rows = bench.measure(name, cells, **parameters).rows
+    assert cli("report", "x.h5")[0] == cli("analyse", "x.h5", "-o", "again.h5")[0] == 0
+    assert f'alt="Figure of {name}"' in (tmp_path / "x.html").read_text(encoding="utf-8")
+    assert arcontrol.open_file("again.h5")[name].rows == rows  # the analysis needs nothing but the file
+
+
+def test_analyse_redoes_an_analysis_and_leaves_the_file_alone(cli, tmp_path):
+    cli("measure", "classify", "--port", "sim://tiox-crossbar", "--cells", "w1b1-32", "-o", "x.h5")
+    before = (tmp_path / "x.h5").read_bytes()
+
+    def switching(*command):
+        return sum(row["verdict"] == "switching" for row in json.loads(cli(*command, "--format", "json")[1]))
+
+    assert 0 < switching("analyse", "x.h5", "--min-window", "5") < switching("results", "x.h5")
+    assert cli("analyse", "x.h5", "--min-window=5", "-o", "y.h5")[0] == 0
+    assert switching("results", "y.h5") == switching("analyse", "x.h5", "--min-window", "5")
+    assert arcontrol.open_file("y.h5")["classify"].parameters["min_window"] == 5
+    assert "decided what the board did" in cli("analyse", "x.h5", "--amplitude", "3")[2]
+    assert cli("analyse", "x.h5", "-o", "x.h5", "--overwrite")[0] == 2
+    assert (tmp_path / "x.h5").read_bytes() == before

@@ -93,7 +93,7 @@ class Board(ABC):
 
     @abstractmethod
     def wait(self, seconds: float) -> None:
-        """Let time pass. Never use time.sleep: the emulator's clock would not follow."""
+        """Let time pass; wait(0) only lets Stop act. Never use time.sleep: the emulator would not follow."""
 
     @abstractmethod
     def mark(self, stage: int, index: int = 0) -> None:

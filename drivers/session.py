@@ -109,9 +109,10 @@ class Session(Board):
 
     def wait(self, seconds: float) -> None:
         end = self.now() + seconds
+        self.observer.before_job()
         while (left := end - self.now()) > 1e-9:
-            self.observer.before_job()
             self._wire.link.sleep(min(left, _WAIT_SLICE))
+            self.observer.before_job()
 
     def mark(self, stage: int, index: int = 0) -> None:
         if not (0 <= stage <= 255 and abs(index) < 2**31):

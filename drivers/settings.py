@@ -81,7 +81,7 @@ class Settings(BaseModel):
         if field.many and isinstance(value, int | float):
             return [value]
         if field.kind is Path and isinstance(value, str | Path):
-            return ((info.context or Path()) / Path(value).expanduser()).absolute()
+            return ((info.context or Path()) / Path(value).expanduser()).resolve()
         if isinstance(value, str) and field.choices:
             return next((c for c in field.choices if str(c).lower() == value.strip().lower()), value)
         return value

@@ -12,7 +12,9 @@ EXAMPLES = {
     "form": ("sim://tiox-pristine?seed=1", "w1b1-4", {}),
     "classify": ("sim://tiox-crossbar?seed=1", "w1b1-4", {}),
     "volatility": (VOLATILE, "w1b1", {"v_step": 0.5, "retention": 5, "batch_size": 400}),
-    "detect": (TIOX, "w1b1", {"recording": ..., "gain": 1.5, "offset": -0.6}),
+    "detect": (TIOX, "w1b1", {"recording": ...}),
+    "sort": (TIOX, "w1b1-4", {"recording": ...}),
+    "thresholds": (TIOX, "w1b1-4", {}),
 }
 
 

@@ -61,8 +61,9 @@ def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> 
 def export_command(arguments: Namespace) -> None:
     file = open_file(arguments.file)
     runs = file.named(arguments.step)
+    spikes = export.spike_rows(file, runs) if arguments.format == "spikes" else None
     with writing(arguments.output, arguments.overwrite, file.path) as out:
-        export.write_readings(file, runs, out)
+        export.write_readings(file, runs, out) if spikes is None else export.write_rows(spikes, out)
 
 
 def recover_command(arguments: Namespace) -> None:

@@ -85,7 +85,7 @@ def build_parser(protocol: str | None = None) -> Parser:
 
     sub = command("export", "files", "write a file's readings in another format")
     data_file(sub)
-    sub.add_argument("--format", choices=["csv"], default="csv")
+    sub.add_argument("--format", choices=["csv", "spikes"], default="csv", help="every reading, or spike times")
     output(sub, "the file to write", "OUT")
 
     data_file(command("recover", "files", "make the HDF5 file from the journal of a run that was killed"), step=False)

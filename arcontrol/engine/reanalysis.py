@@ -10,7 +10,6 @@ from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.store import Mode, Store
 from drivers.errors import InputError, place, unknown
 from protocols.core.protocol import Protocol
-from protocols.core.readings import Readings
 from protocols.core.registry import Registry, find_protocol
 
 
@@ -26,15 +25,9 @@ def reanalyse(
         try:
             store.journal.put_all(source)
             for run, protocol in chosen:
-                tasks, rows = protocol.divide(run.cells), source.rows(run.id)
-                redone = {
-                    row["task"] for row in rows if row["status"] == "done" or "analysis" in (row.get("note") or "")
-                }
-                rows = [row for row in rows if row["task"] not in redone]
-                for task in source.tasks(run.id):
-                    if task.number in redone:
-                        readings = Readings(source.read(task.start, task.stop), source.notes(run.id, task.number))
-                        rows += analysed(protocol, tasks[task.number], readings)
+                redone = {task.number: analysed(protocol, task, readings) for task, readings in run._finished()}
+                rows = [row for row in source.rows(run.id) if row["task"] not in redone]
+                rows += [row for new in redone.values() for row in new]
                 store.journal.put_rows(run.id, concluded(protocol, sorted(rows, key=lambda row: row["task"])))
                 store.journal.put_run(replace(run._info, parameters=protocol.model_dump(mode="json")))
             store.journal.put_meta({"analysed_from": file.path.name, "criteria": []})

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from arcontrol.engine.control import Control
+from arcontrol.plans.cells import compress
 from arcontrol.storage.journal import Journal, journal_path
 from arcontrol.storage.records import Incident, Notes, StorageError, TaskInfo, plain_notes, timestamp
 from arcontrol.storage.store import Store
 from drivers.session import Observer, Reading
-from protocols.core.protocol import Protocol, Row
+from protocols.core.protocol import Protocol, Row, Task
 from protocols.core.readings import READING, Readings, Records
 
 _TICK, _COMMIT = 0.015, 0.25  # s
@@ -32,7 +33,7 @@ class Recorder(Observer):
         self._fresh: list[Reading] = []
         self._unwritten: list[Records] = []
         self._count = self._written = store.journal.count()
-        self._run = self._task = self._start = 0
+        self._run, self._task = 0, TaskInfo(0, "", 0, 0, "")
         self._part: list[Records] = []
         self._notes: Notes = {}
         self._pulsed = False
@@ -53,7 +54,7 @@ class Recorder(Observer):
     def keep(self, notes: dict[str, Any]) -> None:
         self._notes = self._notes | plain_notes(notes)
         with self.writing() as journal:
-            journal.put_notes(self._run, self._task, self._notes)
+            journal.put_notes(self._run, self._task.number, self._notes)
 
     def doubt(self, count: int, reason: str) -> None:
         with self.writing() as journal:
@@ -64,12 +65,13 @@ class Recorder(Observer):
         self._gather()
         return self._count
 
-    def start_task(self, run: int, number: int, rows: list[Row], protocol: Protocol) -> None:
+    def start_task(self, run: int, task: Task, rows: list[Row], protocol: Protocol) -> None:
         """`rows` say that it was interrupted. They are on disk before its first pulse."""
         with self.writing() as journal:
-            self._start, self._part, self._notes = self.count, [], {}
-            self._run, self._task, self._pulsed = run, number, False
-            journal.put_task(run, TaskInfo(number, "interrupted", self._start, -1))
+            self._task = TaskInfo(task.number, "interrupted", self.count, -1, compress(task.cells))
+            self._part, self._notes = [], {}
+            self._run, self._pulsed = run, False
+            journal.put_task(run, self._task)
             journal.put_rows(run, rows)
             if protocol.pulses:
                 self.flush()
@@ -88,7 +90,7 @@ class Recorder(Observer):
     def end_task(self, status: str, rows: list[Row]) -> None:
         with self.writing() as journal:
             self._write_readings()  # so that no commit holds a finished task without its readings
-            journal.put_task(self._run, TaskInfo(self._task, status, self._start, self._count))
+            journal.put_task(self._run, self._task._replace(status=status, stop=self._count))
             journal.put_rows(self._run, rows)
 
     @contextmanager

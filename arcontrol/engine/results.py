@@ -42,4 +42,5 @@ def summary(protocol: Protocol, rows: Sequence[Row]) -> str:
     cells = {(row.get("die"), row["word"], row["bit"]): row["status"] for row in rows}
     others = [f"{n} {status}" for status, n in Counter(cells.values()).items() if status != "done"]
     count = f"{len(cells)} cell{'s' * (len(cells) != 1)}" + (f" ({', '.join(others)})" if others else "")
-    return "; ".join(filter(None, [count, protocol.summarise(rows)]))
+    grouped = len(cells) == 1 < len(rows)  # one task's rows, which may be of several cells
+    return "; ".join(filter(None, ["" if grouped and not others else count, protocol.summarise(rows)])) or count

@@ -41,7 +41,7 @@ class TaskRunner:
         recorder.before_job()  # a stop between two cells interrupts neither
         status, rows, started = "interrupted", marked(task, "interrupted"), board.now()
         cost = protocol.cost(board.profile)
-        recorder.start_task(run, task.number, rows, protocol)
+        recorder.start_task(run, task, rows, protocol)
         progress.cells = task.cells
         progress.within = lambda: (board.now() - started) / cost.seconds if cost and cost.seconds else 0.0
         board.mark(0)
@@ -49,7 +49,7 @@ class TaskRunner:
             protocol.measure_task(board, task)
             board.confirm(patient=True)
             rows = analysed(protocol, task, recorder.task_readings())
-            status = rows[0]["status"] if rows else "done"
+            status = "done"  # even if its analysis failed: that can be done again
         except Skip as reason:
             status, rows = "skipped", marked(task, "skipped", str(reason))
         except (LinkError, StorageError) as error:

@@ -7,9 +7,10 @@ from typing import Any
 from arcontrol.engine.results import summary
 from arcontrol.storage.datafile import DataFile, Run
 from drivers.board import Cell
-from protocols.core.figure import Axis, Figure, Panel, histogram
+from protocols.core.figure import STYLES, Axis, Figure, Panel, Series, histogram
 from protocols.core.protocol import Outcome, Protocol, Row
 from protocols.core.registry import Registry
+from protocols.core.statistics import median
 
 MOST_FIGURES = 40
 _BEST = 20
@@ -112,7 +113,19 @@ class Contents:
             for name in _DISTRIBUTIONS:
                 if found := [row[name] for row in rows if row.get(name) is not None]:
                     values.setdefault((name, step.runs[0].name), []).extend(found)
-        return [histogram(v, _DISTRIBUTIONS[name], f"{step}: {len(v):,} cells") for (name, step), v in values.items()]
+        return [
+            histogram(v, _DISTRIBUTIONS[name], f"{step}: {len(v):,} cells")
+            for (name, step), v in values.items()
+            if len(v) > 3
+        ]
+
+    def sweeps(self) -> list[tuple[str, list[Panel]]]:
+        """For each swept step, its first results against the last swept parameter; and for detect, an ROC."""
+        groups: dict[str, list[StepReport]] = {}
+        for step in self.steps.values():
+            if step.runs[0]._info.swept:
+                groups.setdefault(step.runs[0].name, []).append(step)
+        return [(name, panels) for name, steps in groups.items() if (panels := _sweep_panels(steps))]
 
     def best(self) -> list[Row]:
         """Switching cells, by the published ranking: the least p-value first."""
@@ -124,3 +137,31 @@ class Contents:
         }
         switching = [row for row in latest.values() if row.get("verdict") == "switching"]
         return sorted(switching, key=lambda row: (row["p_value"], -(row["on_off_ratio"] or 0)))[:_BEST]
+
+
+def _sweep_panels(steps: list[StepReport]) -> list[Panel]:
+    protocol, (*others, key) = steps[0].protocol, steps[0].runs[0]._info.swept
+    fields = protocol.parameters()
+    if key not in fields or not all(isinstance(step.runs[0].parameters.get(key), int | float) for step in steps):
+        return []
+    lines: dict[str, list[StepReport]] = {}
+    for step in steps:
+        lines.setdefault(", ".join(f"{k} {step.settings().get(k)}" for k in others), []).append(step)
+
+    def values(line: list[StepReport], name: str) -> list[float]:
+        if name == key:
+            return [step.runs[0].parameters[key] for step in line]
+        scale = 100 if protocol.columns[name].unit == "%" else 1
+        return [scale * median(Outcome(step.rows, []).column(name)) for step in line]
+
+    def panel(x: str, y: str, title: str = "") -> Panel:
+        x_axis = Axis(x, fields[x].unit.symbol.strip("%") if x == key else protocol.columns[x].unit)
+        series = [
+            Series(values(line, x), values(line, y), label * (style == "line"), style, n)
+            for n, (label, line) in enumerate(lines.items())
+            for style in STYLES[:2]
+        ]
+        return Panel(x_axis, Axis(f"Median {y}", protocol.columns[y].unit), series, title)
+
+    numeric = [n for n in protocol.columns if n != key and any(type(row.get(n)) is float for row in steps[0].rows)]
+    return [panel(key, name) for name in numeric[:2]] + ([panel("fpr", "tpr", "ROC")] if "fpr" in numeric else [])

@@ -6,21 +6,22 @@ import numpy as np
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from protocols.core.figure import Axis, Figure, Panel, Picture, bar_width, log_ticks, tick_label
+from protocols.core.figure import Axis, Figure, Panel, Picture, arrange, bar_width, log_ticks, tick_label
 
 
 def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> None:
-    """`kind` is png or svg. Panels that share their x axis are stacked; others stand side by side."""
-    stacked = any(isinstance(panel, Panel) and panel.linked for panel in figure)
-    count = max(len(figure), 1)
-    columns = 1 if stacked else count if count <= 3 else 2 if count == 4 else 3
-    rows = -(-count // columns)
-    canvas = Canvas((9 if stacked or count > 1 else 4.8, (1.9 if stacked else 3.2) * rows + 0.3), layout="constrained")
+    """`kind` is png or svg."""
+    rows = arrange(figure, 2 if len(figure) == 4 else 3)
+    heights = [1.9 if len(row) == 1 < len(rows) else 3.1 for row in rows] or [1]
+    canvas = Canvas((9 if len(figure) > 1 else 4.8, sum(heights) + 0.3), layout="constrained")
     canvas.suptitle(_literal(title), fontsize=10)
-    before = None
-    for number, panel in enumerate(figure, 1):
+    grid, before = canvas.add_gridspec(len(heights), 6, height_ratios=heights), None
+    places = [
+        grid[r, 6 * n // len(row) : 6 * (n + 1) // len(row)] for r, row in enumerate(rows) for n in range(len(row))
+    ]
+    for panel, place in zip(figure, places, strict=True):
         linked = isinstance(panel, Panel) and panel.linked
-        axes = before = canvas.add_subplot(rows, columns, number, sharex=before if linked else None)
+        axes = before = canvas.add_subplot(place, sharex=before if linked else None)
         axes.set_title(_literal(panel.title), fontsize=9)
         axes.set_xlabel(_literal(panel.x), fontsize=9)
         axes.set_ylabel(_literal(panel.y), fontsize=9)

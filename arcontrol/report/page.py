@@ -51,6 +51,7 @@ def report_page(file: DataFile, registry: Registry) -> str:
         ],
         distributions=[_image(panels[n : n + 3]) for n in range(0, len(panels), 3)],
         steps=[(step, *(_step_figure(step) if n < MOST_FIGURES else ("", ""))) for n, step in enumerate(steps)],
+        sweeps=[(name, _image(panels)) for name, panels in contents.sweeps()],
         most_figures=MOST_FIGURES,
         best=contents.best(),
         incidents=file.incidents,

@@ -27,7 +27,7 @@ from arcontrol.storage.records import (
 from arcontrol.storage.store import being_written, exists
 from drivers.board import Cell
 from drivers.errors import InputError, unknown
-from protocols.core.protocol import Outcome, Protocol, Row
+from protocols.core.protocol import Outcome, Protocol, Row, Task
 from protocols.core.readings import READING, Readings, Records
 from protocols.core.registry import Registry, known_protocols
 
@@ -163,6 +163,12 @@ class Run:
     def _part(self, task: TaskInfo) -> Readings:
         with self._file._source() as source:
             return self._read_part(source, task)
+
+    def _finished(self) -> Iterator[tuple[Task, Readings]]:
+        """Each task that was measured to its end, with what its analysis needs."""
+        for task in self._tasks():
+            if task.status == "done":
+                yield Task(task.number, tuple(expand(task.cells))), self._part(task)
 
     def _read_part(self, source: Source, task: TaskInfo) -> Readings:
         stop = source.count() if task.stop < 0 else task.stop

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
 from arcontrol.storage.datafile import DataFile, Run
-from arcontrol.storage.records import column_names
+from arcontrol.storage.records import column_names, plain_row
+from drivers.errors import InputError
 from drivers.units import show
 from protocols.core.protocol import Row
 from protocols.core.readings import COLUMNS
+from protocols.neural.source import Playback
 
 
 def flat_rows(file: DataFile, runs: Iterable[Run]) -> list[Row]:
@@ -19,6 +21,20 @@ def flat_rows(file: DataFile, runs: Iterable[Run]) -> list[Row]:
         {"step": run.name, "run": run.id, **({"die": run.die} if run.die else {}), **row, "emulated": emulated}
         for run in runs
         for row in run.rows
+    ]
+
+
+def spike_rows(file: DataFile, runs: Iterable[Run]) -> list[Row]:
+    """The spikes that detect and sort found."""
+    played = [(run, protocol) for run in runs if isinstance(protocol := run._declared(), Playback)]
+    if not played:
+        raise InputError(f"{file.path.name} has no run of detect or sort")
+    emulated = file.emulated
+    return [
+        plain_row({**spike, "step": run.name, "run": run.id, **task.cells[0]._asdict(), "emulated": emulated})
+        for run, protocol in played
+        for task, readings in run._finished()
+        for spike in protocol.spikes(task, readings)
     ]
 
 

@@ -17,7 +17,7 @@ from protocols.core.readings import READING, Records
 _SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE runs (id INTEGER PRIMARY KEY, info TEXT);
-CREATE TABLE tasks (run, number, status, start, stop, PRIMARY KEY (run, number)) WITHOUT ROWID;
+CREATE TABLE tasks (run, number, status, start, stop, cells, PRIMARY KEY (run, number)) WITHOUT ROWID;
 CREATE TABLE results (run, task, rows TEXT, PRIMARY KEY (run, task)) WITHOUT ROWID;
 CREATE TABLE notes (run, task, arrays BLOB, PRIMARY KEY (run, task));
 CREATE TABLE incidents (time, run, reason, start, stop);
@@ -54,7 +54,7 @@ class JournalReader:
         return int(self._db.execute("SELECT max(id) FROM runs").fetchone()[0] or 0)
 
     def tasks(self, run: int) -> list[TaskInfo]:
-        query = "SELECT number, status, start, stop FROM tasks WHERE run = ? ORDER BY number"
+        query = "SELECT number, status, start, stop, cells FROM tasks WHERE run = ? ORDER BY number"
         return [TaskInfo(*task) for task in self._db.execute(query, (run,))]
 
     def rows(self, run: int) -> list[Row]:
@@ -105,7 +105,7 @@ class Journal(JournalReader):
         self._db.execute("REPLACE INTO runs VALUES (?, ?)", (info.id, json.dumps(asdict(info))))
 
     def put_task(self, run: int, task: TaskInfo) -> None:
-        self._db.execute("REPLACE INTO tasks VALUES (?, ?, ?, ?, ?)", (run, *task))
+        self._db.execute("REPLACE INTO tasks VALUES (?, ?, ?, ?, ?, ?)", (run, *task))
 
     def put_rows(self, run: int, rows: Sequence[Row]) -> None:
         """They replace the earlier rows of their tasks."""

@@ -58,6 +58,7 @@ class TaskInfo(NamedTuple):
     status: str
     start: int  # its readings
     stop: int  # -1: up to the end of the file
+    cells: str
 
 
 class Incident(NamedTuple):

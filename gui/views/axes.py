@@ -21,7 +21,7 @@ class SiAxis(pg.AxisItem):
     def show_as(self, axis: Axis) -> None:
         if axis != self.axis:
             self.axis, self.picture = axis, None
-            self.setLabel(str(axis).replace("<", "&lt;"))
+            self.setLabel(str(axis).replace("<", "&lt;"), **{"font-size": "9pt"})
 
     def tickValues(self, minVal: float, maxVal: float, size: float) -> Any:
         most = max(4, min(9, int(size / (26 if self.orientation == "left" else 70))))

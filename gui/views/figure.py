@@ -8,7 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 
 from gui.views.axes import new_plot, on_axis
-from protocols.core.figure import Figure, Panel, Picture, bar_width
+from protocols.core.figure import Figure, Panel, Picture, arrange, bar_width
 
 
 class FigureView(pg.GraphicsLayoutWidget):
@@ -36,8 +36,9 @@ class FigureView(pg.GraphicsLayoutWidget):
     def _lay_out(self, figure: Figure) -> Iterator[bool]:
         self.ci.clear()
         self.plots, self._bars = [], {}
-        stacked = len(figure) <= 2 or any(isinstance(panel, Panel) and panel.linked for panel in figure)
-        for number, panel in enumerate(figure):
+        rows = arrange(figure, 1 if len(figure) <= 2 else 2)
+        places = [(r, n, 1, 2 // len(row)) for r, row in enumerate(rows) for n in range(len(row))]
+        for panel, place in zip(figure, places, strict=True):
             yield True
             plot = new_plot()
             plot.getAxis("bottom").show_as(panel.x)
@@ -50,7 +51,7 @@ class FigureView(pg.GraphicsLayoutWidget):
                 labelTextSize="8pt",
                 verSpacing=-6,
             )
-            self.ci.addItem(plot, *((number, 0) if stacked else divmod(number, 2)))
+            self.ci.addItem(plot, *place)
             if isinstance(panel, Panel) and panel.linked and self.plots:
                 plot.setXLink(self.plots[-1])
                 self.plots[-1].getAxis("bottom").showLabel(False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from drivers.units import show
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#b8a900")
 LABEL_COLOURS = ("#0072b2", "#56b4e9", "#999999", "#e69f00", "#d55e00", "#000000", "#f0e442", "#cc79a7", "#009e73")
+Style = Literal["line", "points", "bars"]
+STYLES: tuple[Style, ...] = get_args(Style)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Series:
     x: ArrayLike
     y: ArrayLike
     label: str = ""
-    style: Literal["line", "points", "bars"] = "line"
+    style: Style = "line"
     colour: int | None = None  # an index into COLOURS; by default the series' own position
 
 
@@ -132,3 +134,18 @@ def tick_label(value: float, axis: Axis) -> str:
 
 def bar_width(x: Floats) -> float:
     return 0.9 * float(np.diff(np.sort(x)).min()) if len(x) > 1 else 0.1 * (abs(float(x.sum())) or 1)
+
+
+def arrange(figure: Figure, columns: int) -> list[list[int]]:
+    """The panels of each row. Those that share their x axis get a row each, so that they line up."""
+    linked = [isinstance(panel, Panel) and panel.linked for panel in figure] + [False]
+    rows: list[list[int]] = []
+    room = 0
+    for number in range(len(figure)):
+        wide = linked[number] or linked[number + 1]
+        if wide or not room:
+            rows.append([])
+            room = 1 if wide else columns
+        rows[-1].append(number)
+        room -= 1
+    return rows

@@ -126,15 +126,10 @@ class Protocol(Settings):
 
     def summarise(self, rows: Sequence[Row]) -> str:
         """One line for an operator: the counts of the first label, and the medians of two numbers."""
-        labels, medians = [], []
-        for name, column in self.columns.items():
-            values = [row[name] for row in rows if row.get(name) is not None]
-            if column.choices and values:
-                labels.append(", ".join(f"{n} {label}" for label, n in Counter(values).most_common()))
-            elif column.unit and values:
-                middle = sorted(values)[len(values) // 2]
-                medians.append(f"{'median ' * (len(values) > 1)}{name} {show(middle, column.unit, 3)}")
-        return "; ".join(labels[:1] + medians[: 1 if labels else 2])
+        labelled = (Counter(r[name] for r in rows if r.get(name)) for name, c in self.columns.items() if c.choices)
+        counts = ", ".join(f"{n} {label}" for label, n in next(labelled, Counter()).most_common())
+        known = [(n, c.unit) for n, c in self.columns.items() if c.unit and any(r.get(n) is not None for r in rows)]
+        return "; ".join(filter(None, [counts, median_text(rows, dict(known[: 1 if counts else 2]))]))
 
     @classmethod
     def description(cls) -> str:
@@ -147,3 +142,12 @@ class Protocol(Settings):
             if field.unit.limit == limit and getattr(self, name) is not None
             for value in (getattr(self, name) if field.many else [getattr(self, name)])
         ]
+
+
+def median_text(rows: Sequence[Row], units: dict[str, str]) -> str:
+    """The medians of these columns, in words."""
+    said = []
+    for name, unit in units.items():
+        if values := sorted(row[name] for row in rows if row.get(name) is not None):
+            said.append(f"{'median ' * (len(values) > 1)}{name} {show(values[len(values) // 2], unit, 3)}")
+    return "; ".join(said)

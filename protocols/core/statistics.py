@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drivers.board import Floats
+from drivers.board import Board, Cell, Floats
 
 
 def finite(values: ArrayLike) -> Floats:
@@ -71,3 +71,13 @@ def _t(a: Floats, b: Floats, variance: float) -> float:
     if difference <= 1e-12 * abs(a.mean()):  # equal but for rounding
         return 0.0
     return difference / math.sqrt(variance) if variance else math.inf
+
+
+def log_level(board: Board, cell: Cell, reads: int = 4) -> float:
+    """ln R from a few new readings; NaN if none is a resistance."""
+    return mean(logarithm([board.read(cell) for _ in range(reads)]))
+
+
+def logarithm(ohms: ArrayLike) -> Floats:
+    data = np.asarray(ohms, float)
+    return np.log(np.where(np.isfinite(data) & (data > 0), data, np.nan))

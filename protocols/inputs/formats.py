@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.errors import InputError, unknown
 from drivers.units import scale
+from protocols.inputs.neo_files import open_with_neo
 from protocols.inputs.recording import Recording, Truth
 from protocols.inputs.table import read_table
 from protocols.inputs.text import unreadable
@@ -38,7 +39,7 @@ def open_recording(
         elif suffix in (".npz", ".mat", ".h5", ".hdf5", ".nwb"):
             recording = _choose(path, _variables(path), variable)
         else:
-            raise InputError(f"{path}: '{suffix}' is no known kind of recording; for raw binary, give sample_type")
+            recording = open_with_neo(path, variable)
     except InputError:
         raise
     except Exception as error:  # each library has its own kinds for a damaged file

@@ -38,7 +38,7 @@ def noise_band(noise: Floats, sigmas: float, volatile: bool) -> tuple[float, flo
     return samples.mean() - width, samples.mean() + width
 
 
-def spiking_bins(spikes: Floats, edges: Integers) -> Flags:
+def spiking_bins(spikes: Floats | Integers, edges: Integers) -> Flags:
     """Which bins hold a peak. `spikes` are in samples."""
     return np.diff(np.searchsorted(np.sort(np.round(spikes)), edges)) > 0
 

@@ -1,28 +1,35 @@
 """The parameters that name a recording, for the protocols that play one."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from drivers.board import Cell
 from drivers.errors import InputError
+from drivers.limits import Limits
+from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Hertz, show
-from protocols.core.protocol import Protocol
+from protocols.core.protocol import Protocol, Row, Task
+from protocols.core.readings import Readings
 from protocols.inputs.formats import open_recording
 from protocols.inputs.recording import Recording, Truth, read_truth
+from protocols.neural.signal import Signal
 
 SampleType = Literal["int16", "uint16", "int32", "int8", "uint8", "float32", "float64"]
 
 
 class Playback(Protocol):
-    recording: Path = param(..., "The recording: .mat, .npy, .npz, .wav, .csv, .h5, .nwb or raw binary.")
+    recording: Path = param(..., "A .mat, .npy, .npz, .wav, .csv, .h5 or .nwb file, raw binary, or what neo reads.")
     rate: Hertz | None = param(None, "Sampling rate, if the file does not give it.", gt=0, le=10e6)
-    channel: int | None = param(None, "The channel to play, counted from 1, if there are several.", ge=1)
+    channel: int | None = param(None, "The one channel to play, counted from 1.", ge=1)
     truth: Path | None = param(None, "A table of spike times, and optionally units, to score against.")
     variable: str | None = param(None, "The array or column that holds the signal, if that is not plain.")
     sample_type: SampleType | None = param(None, "Raw binary: the type of a sample, little-endian.")
     channel_count: int | None = param(None, "Raw binary: the number of interleaved channels.", ge=1)
+    highpass: Hertz | None = param(None, "Corner of the filter; 0 for none. By default 300 Hz if needed.", ge=0)
 
     @cached_property
     def source(self) -> Recording:
@@ -41,10 +48,21 @@ class Playback(Protocol):
         return rate
 
     @property
-    def one_channel(self) -> int:
-        if not self.channel and self.source.channels > 1:
-            raise InputError(f"{self.recording} has {self.source.channels} channels; set channel to one of them")
-        return self.channel or 1
+    def channels(self) -> list[int]:
+        return [self.channel] if self.channel else list(range(1, self.source.channels + 1))
+
+    def signal(self, channel: int) -> Signal:
+        return Signal(self.source, channel, self.sampling_rate, self.highpass)
+
+    def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
+        super().check(profile, limits, cells)
+        _ = self.known_spikes  # reads the files
+        if self.highpass and not 1e-4 * self.sampling_rate <= self.highpass < self.sampling_rate / 2:
+            raise InputError(f"highpass is {show(self.highpass, 'Hz')}, which does not suit the sampling rate")
+
+    def spikes(self, task: Task, readings: Readings) -> list[Row]:
+        """What `arcontrol export --format spikes` writes."""
+        raise NotImplementedError
 
     @cached_property
     def known_spikes(self) -> Truth | None:

@@ -7,9 +7,9 @@ from protocols.inputs.recording import Truth
 
 # Each unit is a sum of Gaussians: height, centre (ms after the peak) and width (ms).
 _UNITS = (
-    ((-1.05, 0.0, 0.12), (0.35, 0.45, 0.25)),
+    ((-1.05, 0.0, 0.12), (0.2, 0.45, 0.25)),
     ((-0.95, 0.0, 0.22), (0.3, -0.55, 0.18)),
-    ((-1.15, 0.0, 0.09), (0.7, 0.28, 0.12)),
+    ((-1.15, 0.0, 0.09), (0.7, 0.4, 0.18)),
 )
 
 

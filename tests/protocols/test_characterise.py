@@ -132,3 +132,22 @@ def test_each_stop_rule(connect, rule, quiet, relaxing):
 
     assert batches("resistors") in quiet
     assert batches("tiox-volatile") in relaxing
+
+
+@pytest.mark.parametrize(("preset", "tolerance"), [("tiox", 0.08), ("tiox-crossbar", 0.15)])
+def test_thresholds_finds_both_polarities_and_harms_nothing(connect, preset, tolerance):
+    bench = connect(f"sim://{preset}?seed=1")
+    working = {a: cell for a, cell in list(chip_of(bench).cells.items())[:40] if cell.kind == "switching"}
+    results = bench.measure("thresholds", working).results
+    for side, true in ("positive", "set_threshold"), ("negative", "reset_threshold"):
+        errors = np.abs(results[f"v_threshold_{side}"]) / [getattr(cell, true) for cell in working.values()] - 1
+        assert np.mean(np.abs(errors) < tolerance) >= 0.9
+    assert (set(results["direction_positive"]) - {""}, set(results["behaviour"])) == ({"lowers"}, {"non-volatile"})
+    assert {cell.kind for cell in working.values()} == {"switching"}
+
+
+def test_thresholds_tells_volatile_cells_and_spares_unformed_ones(connect):
+    row = connect("sim://tiox-volatile").measure("thresholds", "w1b1").rows[0]
+    assert (row["behaviour"], row["direction_negative"], row["v_threshold_positive"]) == ("volatile", "lowers", None)
+    run = connect("sim://tiox-pristine?wiring.crossbar=false").measure("thresholds", "w1b2")
+    assert (run.rows[0]["behaviour"], run.readings["amplitude"].any()) == ("open", False)

@@ -38,6 +38,16 @@ def test_the_changes_of_table_6_2():
     assert 100 * change(seconds, np.mean(lasts, axis=1)) == pytest.approx([0.840, 2.810, 4.816], abs=0.001)
 
 
+@pytest.mark.parametrize(("volts", "ohms", "width", "watts"), [(5, 1e4, 100e-6, 3.05e-3), (3, 1e6, 1e-6, 110e-9)])
+def test_the_power_of_appendix_d(connect, tmp_path, volts, ohms, width, watts):
+    np.save(tmp_path / "steady.npy", np.ones(1220))
+    bench = connect(f"sim://resistors?device.per_word={ohms}&device.per_bit=0")
+    source = {"recording": tmp_path / "steady.npy", "rate": 12_200}
+    run = bench.measure("detect", "w1b1", method="published", gain=volts, width=width, **source)
+    assert run.rows[0]["power"] == pytest.approx(watts, rel=0.003)
+    assert np.count_nonzero(run.readings["width"] == width) == 1220
+
+
 def test_both_noise_bands():
     noise = np.array([-0.01, -0.03, 0.05, 0.07, np.nan])
     assert noise_band(noise, 3, volatile=False) == pytest.approx(

@@ -59,6 +59,17 @@ def test_raw_binary_needs_its_layout(tmp_path):
     assert open_recording(path, None, "int16", 2).samples(2, 5, 9).tolist() == (SIGNAL[5:9] * 32768).tolist()
 
 
+def test_a_vendors_format_opens_through_neo(tmp_path, monkeypatch):
+    from neo.rawio.examplerawio import ExampleRawIO
+
+    monkeypatch.setattr("neo.rawio.get_rawio", lambda _: ExampleRawIO)
+    path = write(tmp_path / "a.fake", "neo's own example format, which makes its samples up")
+    with pytest.raises(InputError, match="set variable to one of: stream 0"):
+        open_recording(path)
+    recording = open_recording(path, "stream 0")
+    assert (recording.rate, recording.channels, len(recording.samples(2, 10, 50))) == (10_000, 8, 40)
+
+
 def test_an_ambiguous_file_lists_its_choices(tmp_path):
     savemat(path := tmp_path / "a.mat", {"raw": SIGNAL, "filtered": -SIGNAL})
     with pytest.raises(InputError, match=r"set variable to one of: raw .*filtered"):

@@ -5,8 +5,9 @@ from arcontrol.engine.control import Stopped
 from arcontrol.engine.unattended import run
 from arcontrol.plans.criteria import CriteriaNotMet
 from arcontrol.storage.datafile import DataFile, Run, open_file
-from drivers.board import Board, Cell, Pulse, Ramp, Train
+from drivers.board import Board, Cell
 from drivers.errors import ArcontrolError, InputError, LinkError
+from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 from drivers.settings import param
 from drivers.units import Amperes, Amplitude, Fraction, Hertz, Number, Ohms, Seconds, Volts, Width
 from protocols.core.figure import Axis, Panel, Series
@@ -18,7 +19,8 @@ __all__ = [  # noqa: RUF022
     "connect", "run", "open_file", "Bench", "DataFile", "Run",
     "ArcontrolError", "InputError", "LinkError", "CriteriaNotMet", "Stopped",
     # For a lab's own protocol:
-    "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Ramp", "Train", "Readings",
+    "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Readings",
+    "Ramp", "Train", "Loop", "Search", "Approach",
     "Amplitude", "Width", "Volts", "Seconds", "Ohms", "Amperes", "Hertz", "Fraction", "Number",
     "Outcome", "Panel", "Series", "Axis",
 ]

@@ -37,7 +37,7 @@ class Canned:
 def measure(folder: Path) -> Iterator[Figure]:
     with arcontrol.connect("sim://resistors", folder / "fast.h5") as bench:
         bench._board._wire.link = Canned()
-        seconds = timed(lambda: bench.measure("endurance", "w1b1", cycles=CYCLES))
+        seconds = timed(lambda: bench.measure("endurance", "w1b1-25", cycles=CYCLES // 25))
     assert bench.file.count == 2 * CYCLES
     yield Figure("Decoding, checking and journalling a million readings", 2 * CYCLES / seconds, "/s", least=200_000)
 

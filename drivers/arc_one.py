@@ -1,208 +1,130 @@
-"""The ArC ONE's jobs. Every pulse passes through here, and is checked against the limits first."""
+"""The whole ArC ONE driver. This layer adds the jobs that read under bias, or that choose their own pulses."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate, product
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from drivers.board import SERIES_RESISTORS, SHORT_JOB, Cell, Floats, Pulse, Ramp, Train
+from drivers.board import Cell, Floats
 from drivers.errors import InputError, LinkError
-from drivers.session import NO_PULSE, Session
-from drivers.units import check_cutoff, show
+from drivers.pulses import PulseJobs, cutoff
+from drivers.requests import Approach, Loop, Pulse, Search, steps
+from drivers.session import NO_PULSE
 
-_SERIES_CODES = dict(zip(SERIES_RESISTORS, (7, 1, 2, 3, 4), strict=True))
-_SAMPLE_TIME = 5e-6  # s; the relaxation job samples at 200 kS/s
-_END = (0.0, 0.0, 0.0)
+_SPANS = {"positive-first": 0, "negative-first": 1, "positive": 2, "negative": 3}
+Echo = Callable[[float, float], Pulse | None]  # the pulse that an echo stands for, or None if it is not ours
 
 
-class ArcOne(Session):
-    def read(self, cell: Cell) -> float:
-        with self._job(cell):
-            self._wire.send("1", *cell)
-            return self._record(cell, self._wire.number(self._read_time))
+class ArcOne(PulseJobs):
+    def sweep(self, cell: Cell, loop: Loop) -> None:
+        if loop.start < 0.05 or loop.width < 1e-3 or loop.step <= 0 or loop.gap < 0:
+            raise InputError("an I-V loop starts at 50 mV or more, and its steps last 1 ms or more")
+        sides = [side for side in (loop.positive, -loop.negative) if side]
+        if loop.span in ("positive", "negative"):
+            sides = [loop.positive if loop.span == "positive" else -loop.negative]
+        top = self._allowed(max(abs(loop.positive), abs(loop.negative)), loop.width).amplitude
+        counts = [2 * len(steps(loop.start, loop.step, side)) - 1 for side in sides]
+        if min(counts, default=0) < 1:
+            raise InputError("an I-V loop must reach beyond its start")
+        if not loop.pulsed:
+            self.limits.check_width(max(counts) * (loop.width + self._read_time), "the staircase's time under bias")
+        cutoffs = cutoff(loop.cutoff_positive), -cutoff(loop.cutoff_negative)
 
-    def read_many(self, cells: Sequence[Cell]) -> Floats:
-        for cell in cells:
-            self.profile.check_cell(cell)
-        readings = []
-        most = max(1, int(SHORT_JOB / (self._read_time + 2e-3)))  # with a USB round trip for each
-        for start in range(0, len(cells), most):
-            some = cells[start : start + most]
-            with self._job(None):
-                self._wire.send("2", 2, self.profile.words, self.profile.bits, len(some))
-                for cell in some:
-                    self._wire.send(*cell)
-                    readings.append(self._record(cell, self._wire.number(self._read_time)))
-        return np.array(readings)
+        def echo(volts: float, zero: float) -> Pulse | None:  # the voltage is a measured one
+            return Pulse(round(volts, 6), loop.width) if zero == 0 and 1e-3 < abs(volts) <= 1.05 * top + 0.03 else None
 
-    def read_all(self) -> Floats:
-        """The whole array as one job, which cannot be stopped: words × bits readings."""
-        words, bits = self.profile.words, self.profile.bits
-        with self._job(None):
-            self._wire.send("2", 1, words, bits)
-            readings = [
-                self._record(Cell(*cell), self._wire.number(self._read_time))
-                for cell in product(range(1, words + 1), range(1, bits + 1))
-            ]
-        return np.reshape(readings, (words, bits))
+        with self._job(cell, Pulse(sides[0], loop.width)):
+            volts = map(float, (loop.positive, loop.negative, loop.start, loop.step, loop.width, loop.gap))
+            self._wire.send("201", *volts, *cutoffs, 1, int(loop.pulsed), _SPANS[loop.span], int(loop.halt), 1, *cell)
+            least = 1 if any(cutoffs) else sum(counts) // 2
+            self._open_stream(cell, echo, least, sum(counts) + 8, loop.width + loop.gap, under_bias=True)
 
-    def pulse(self, cell: Cell, amplitude: float, width: float) -> float:
-        pulse = self._allowed(amplitude, width)
-        with self._job(cell, pulse):
-            self._wire.send("3", *cell, *pulse)
-            return self._record(cell, self._wire.number(width + self._read_time), pulse)
-
-    def write(self, cell: Cell, amplitude: float, width: float) -> None:
-        pulse = self._allowed(amplitude, width)
-        selected = self._selected == cell and self._board_v_read == self._v_read
-        with self._job(cell, pulse):
-            if not selected:
-                self._tell("02", *cell)
-            self._tell("04", *pulse, duration=width)
-            self._record(cell, math.nan, pulse, volts=0.0)
-        self._selected = cell
-
-    def ramp(self, cell: Cell, ramp: Ramp) -> Floats:
-        first, last = (self._allowed(ramp.first, ramp.width), self._allowed(ramp.last, ramp.last_width or ramp.width))
-        pulses = ramp.pulses()
-        if ramp.series not in SERIES_RESISTORS:
-            raise InputError(f"the board has no series resistor of {show(ramp.series, 'Ω')}")
-        job = self.profile.firmware.ramp_job.replace("auto", "141" if self.version else "14")
-        volts = first.amplitude, math.copysign(ramp.step, ramp.last), last.amplitude
-        widths = first.width, 100.0 * ramp.width_growth, last.width, float(ramp.gap)
-        stops = float(ramp.stop_below), 100.0 * ramp.stop_change
-        mode = [0] if job == "141" else []
-        with self._job(cell, first):
-            self._wire.send(job, *volts, *widths, *stops, *mode, _SERIES_CODES[ramp.series], ramp.count, 1, *cell)
-            least = 2 if not any(stops) else 1
-            readings = self._stream(cell, [NO_PULSE, *pulses], least, ramp.gap)
-        return np.array(readings)
-
-    def cycle(self, cell: Cell, positive: Train, negative: Train, cycles: int) -> None:
-        if not positive.amplitude > 0 > negative.amplitude or min(positive.count, negative.count) < 1:
-            raise InputError("cycling needs a positive and a negative train, of a pulse or more each")
-        up, down = (self._allowed(train.amplitude, train.width) for train in (positive, negative))
-        cutoffs = cutoff(positive.cutoff), cutoff(negative.cutoff)
-        pulses = [up] * positive.count + [down] * negative.count
-        most = int(SHORT_JOB / sum(pulse.width + self._read_time for pulse in pulses))
-        if not most and not any(cutoffs):  # one cycle would be too long a job; only this job has cut-offs
-            for _ in range(cycles):
-                for pulse in pulses:
-                    self.pulse(cell, *pulse)
-            return
-        while cycles > 0:
-            count = min(cycles, most or 1)
-            with self._job(cell, up):
-                # The vendor's programs disagree on the unit of the gap, so it is always 0.
-                settings = *up, cutoffs[0], *down, cutoffs[1], 0.0, positive.count, negative.count
-                self._wire.send("191", *settings, count, 1, *cell)
-                self._stream(cell, pulses * count, 1 if any(cutoffs) else len(pulses) * count)
-            cycles -= count
-
-    def relax(self, cell: Cell, pulse: Pulse, batch: int, average: int, more: Callable[[Floats, Floats], bool]) -> None:
-        pulse = self._allowed(*pulse)
-        if min(batch, average) < 1:
-            raise InputError("a batch and its averaging must be at least 1")
-        early = self.profile.firmware.reads_before_relaxation
-        if not early:
-            self.read(cell)
-        ending: BaseException | None = None
-        with self._job(cell, pulse):
-            self._wire.send("33", *pulse, float(batch), float(average), 1, *cell)
-            first = self._wire.number(self._read_time + pulse.width)
-            if early:
-                self._record(cell, first)
-            start = self.now() + (pulse.width if early else 0)
-            while True:
-                times, ohms = self._batch(start, batch, average, pulse.width)
-                for at, value in zip((start + times).tolist(), ohms, strict=True):
-                    self._record(cell, value, pulse, at)
-                    pulse = NO_PULSE
-                try:
-                    self.observer.before_job()
-                    if not more(times, np.array(ohms)):
-                        break
-                except BaseException as error:  # the board must be let out of the job first
-                    ending = error
-                    break
-                self._wire.expect_silence()
-                self._wire.send(0)
-            self._wire.send(1)
-            self._record(cell, self._wire.number(self._read_time))
-        if ending:
-            raise ending
-
-    def play(self, cell: Cell, steps: Sequence[Pulse]) -> Floats:
-        if not 0 < len(steps) <= self.most_steps:
-            raise InputError(f"a waveform takes 1 to {self.most_steps} steps, not {len(steps)}")
-        held = 0.0
-        for (amplitude, width), before in zip(steps, [NO_PULSE, *steps], strict=False):
-            held = width + (held if amplitude * before[0] > 0 else 0)  # one polarity, unbroken, is one pulse
-            if amplitude or not 0 < width < math.inf:
-                self._allowed(amplitude, width)
-                self.limits.check_width(held, "the time under bias")
-        # Each step has a point at both ends, so it means the same whether the board holds or interpolates.
-        edges = [0.0, *accumulate(float(step[1]) for step in steps)]
-        points = [(edges[n + end], float(step[0])) for n, step in enumerate(steps) for end in (0, 1)]
-        points = [(0.0, 0.0), *points, (edges[-1], 0.0)]
-        summary = Pulse(max((step[0] for step in steps), key=abs), sum(w for v, w in steps if v))
-        with self._job(cell, summary):
-            self._wire.send("40", 1, *cell)
-            readings = [self._record(cell, self._wire.triplet(self._read_time)[0])]
-            self._wire.expect_silence()
-            self._wire.send(1, len(points))
-            for point in points:
-                self._tell(*point)
-            for pulse in NO_PULSE, summary, NO_PULSE:
-                ohms = self._wire.triplet(edges[-1] + self._read_time)[0]
-                readings.append(self._record(cell, ohms, pulse))
-        return np.array(readings)
-
-    def _allowed(self, amplitude: float, width: float) -> Pulse:
-        self.limits.check_pulse(amplitude, width)
-        return Pulse(float(amplitude), float(width))
-
-    def _stream(self, cell: Cell, pulses: Iterable[Pulse], least: int, gap: float = 0.0) -> list[float]:
-        """Triplets up to the three zeros, each of which must echo the pulse that was asked for."""
-        readings: list[float] = []
-        next_triplet, record, beside = self._wire.triplet, self._record, gap + self._read_time
-        for pulse in pulses:
-            volts, seconds = pulse
-            ohms, amplitude, width = next_triplet(seconds + beside)
-            if not (ohms or amplitude or width):
-                break
-            readings.append(record(cell, ohms, pulse))
-            if not (-0.01 <= amplitude - volts <= 0.01 and 0.99 * seconds <= width <= 1.01 * seconds):
-                raise LinkError(f"the board echoed {amplitude:g} V for {width:g} s, not {volts:g} V for {seconds:g} s")
-        else:
-            if self._wire.triplet(gap + self._read_time) != _END:
-                raise LinkError("the board's reply did not end where the job should")
-        if len(readings) < least:
-            raise LinkError(f"the board's reply ended after {len(readings)} of {least} readings")
-        return readings
-
-    def _batch(self, start: float, size: int, average: int, width: float) -> tuple[Floats, Sequence[float]]:
-        """One batch of the relaxation job: seconds since `start`, and resistances."""
-        asked = max(self.now() - start, 0.0)
-        stamps, ohms = self._wire.stamped(size, width + size * (average * _SAMPLE_TIME + 1e-3))
-        # Where the stamps count from is not documented, so each batch is placed by the host's clock.
-        gaps = np.diff(stamps, prepend=stamps[0]) % 2**32 * self.profile.firmware.timestamp_unit
-        took, span = self.now() - start - asked, float(gaps.sum())
-        if size > 2 and gaps.max() > 20 * np.median(gaps[1:]) + 0.01:
-            raise LinkError(f"timestamp {gaps.argmax() + 1} of a batch is out of line")
-        if self.emulated and span > took:  # a fast emulator runs ahead of the host's clock
-            self._origin -= span - took
-            took = span
-        if not 0.2 * (size - 1) * average * _SAMPLE_TIME <= span <= 1.1 * took + 0.02:
-            raise LinkError(
-                f"a batch took {took:.3g} s, but its timestamps span {span:.3g} s; "
-                "if that happens every time, set firmware.timestamp_unit in the bench profile"
+    def bias(self, cell: Cell, volts: float, duration: float, reads: int) -> None:
+        whole = self._allowed(volts, duration)
+        if reads < 2 or not volts:
+            raise InputError("a constant bias needs a voltage, and at least 2 reads")
+        part = Pulse(whole.amplitude, duration / reads)
+        with self._job(cell, whole):
+            self._wire.send("220", *whole, reads, 1, *cell)
+            self._open_stream(
+                cell, lambda v, _: part if abs(v - volts) <= 0.05 else None, reads - 1, reads + 2, duration, True
             )
-        times = asked + np.minimum(np.cumsum(gaps), took)
-        return times, ohms
+
+    def search(self, cell: Cell, search: Search) -> list[Pulse]:
+        top = self._allowed(search.last, search.width)
+        if not 0 < search.first <= search.last or min(search.step, search.reads, search.count, search.cycles) <= 0:
+            raise InputError("a search rises from above 0 V, with a step, reads, pulses and cycles above 0")
+        volts = search.first, search.step, search.last
+        trains = len(steps(*volts)) * 2 * (search.cycles + 1)
+        with self._job(cell, top):
+            settings = *map(float, (search.width, *volts, search.gap, search.r_highest)), search.reads, search.count
+            percent = round(100 * search.tolerance)  # both of the vendor's programs send a whole number
+            self._wire.send(
+                "15" if search.fast else "152", *settings, search.cycles, percent, 1, search.polarity, 1, *cell
+            )
+            most = (trains + 1) * (search.reads + search.count)
+            return self._open_stream(cell, _within(top), 1, most, search.count * (search.width + search.gap))
+
+    def approach(self, cell: Cell, approach: Approach) -> None:
+        ramp = approach.ramp
+        self._allowed(ramp.first, ramp.width)
+        top, most = self._allowed(ramp.last, ramp.last_width or ramp.width), 12 * len(ramp.pulses()) + 2
+        volts = abs(float(ramp.first)), float(ramp.step), abs(top.amplitude)
+        widths = float(ramp.width), 100.0 * ramp.width_growth, top.width, float(ramp.gap)
+        aim = float(approach.target), 100.0 * approach.tolerance, 100.0 * approach.astray
+        with self._job(cell, top):
+            self._wire.send("21", *volts, *widths, *aim, ramp.count, 1 if ramp.last > 0 else -1, 1, *cell)
+            self._open_stream(cell, _within(top), 1, most, top.width + ramp.gap)
+
+    def read_line(self, bit: int, words: Sequence[int]) -> float:
+        with self._job(self._line(bit, words)):
+            # The board wants a pulse's numbers even for a read, so it is given harmless ones.
+            self._wire.send("50", self._v_read, 100e-6, self._v_read, len(words), bit, 1, *words)
+            ohms, volts, _ = self._wire.triplet(self._read_time)
+            ohms = self._record(Cell(0, bit), ohms)
+            if not abs(volts - self._v_read) <= 0.05:
+                raise LinkError(f"the board echoed {volts:g} V, not {self._v_read:g} V")
+        return volts / ohms if ohms else math.nan
+
+    def write_line(self, bit: int, words: Sequence[int], amplitude: float, width: float) -> Floats:
+        pulse, lines = self._allowed(amplitude, width), range(1, self.profile.words + 1)
+        with self._job(self._line(bit, words), pulse):
+            self._wire.send("50", *pulse, self._v_read, len(words), bit, 2, *words)
+            readings = [
+                self._record(Cell(word, bit), self._wire.triplet(width + self._read_time)[0], given)
+                for after in (False, True)
+                for word in lines
+                for given in [pulse if after and word in words else NO_PULSE]
+            ]
+        return np.reshape(readings, (2, -1))
+
+    def _line(self, bit: int, words: Sequence[int]) -> Cell:
+        if not words or len(set(words)) < len(words):
+            raise InputError("a bit line needs one or more word lines, each named once")
+        self.profile.check_cell((max(words), bit))
+        return Cell(min(words), bit)
+
+    def _open_stream(
+        self, cell: Cell, echo: Echo, least: int, most: int, seconds: float, under_bias: bool = False
+    ) -> list[Pulse]:
+        """Triplets up to the three zeros, where only the bounds of the pulses are known beforehand."""
+        pulses: list[Pulse] = []
+        while any(triplet := self._wire.triplet(seconds + self._read_time)):
+            pulse = echo(*triplet[1:])
+            if pulse is None or len(pulses) == most:
+                raise LinkError(f"the board echoed {triplet[1]:g} V for {triplet[2]:g} s, which is not of this job")
+            self._record(cell, triplet[0], pulse, volts=pulse.amplitude if under_bias else None)
+            pulses.append(pulse)
+        if len(pulses) < least:
+            raise LinkError(f"the board's reply ended after {len(pulses)} of {least} readings")
+        return pulses
 
 
-def cutoff(amperes: float) -> float:
-    """A current cut-off as the board needs it: exactly 10 µA fails to trigger."""
-    return max(check_cutoff(amperes), 10.1e-6) if amperes else 0.0
+def _within(top: Pulse) -> Echo:
+    def echo(volts: float, width: float) -> Pulse | None:
+        if width == 0 and abs(volts) <= 12:
+            return NO_PULSE
+        fits = 1e-3 < abs(volts) <= abs(top.amplitude) + 0.01 and 8e-8 < width <= 1.01 * top.width
+        return Pulse(round(volts, 6), float(f"{width:.6g}")) if fits else None
+
+    return echo

@@ -1,18 +1,16 @@
 """What a protocol may ask of a board."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import InputError
 from drivers.limits import Limits
 from drivers.profile import Profile
+from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 
 Floats = NDArray[np.float64]
 SHORT_JOB = 0.25  # s; a running job cannot be stopped, so work is cut into jobs of about this length
@@ -26,56 +24,6 @@ class Cell(NamedTuple):
 
     def __str__(self) -> str:
         return f"w{self.word}b{self.bit}"
-
-
-class Pulse(NamedTuple):
-    amplitude: float
-    width: float
-
-
-@dataclass(frozen=True)
-class Train:
-    """Equal pulses, each followed by a read. `cutoff` is a current limit in amperes; 0 is none."""
-
-    amplitude: float
-    width: float
-    count: int = 1
-    cutoff: float = 0.0
-
-
-@dataclass(frozen=True)
-class Ramp:
-    """Pulses that rise from `first` to `last` volts. At each voltage the width grows to `last_width`."""
-
-    first: float
-    last: float
-    width: float
-    step: float = 0.25  # a magnitude
-    last_width: float = 0.0  # 0: the same as `width`
-    width_growth: float = 1.0  # a fraction: 1 doubles the width
-    count: int = 1
-    gap: float = 0.0
-    stop_below: float = 0.0  # Ω; 0: never
-    stop_change: float = 0.0  # a fraction; 0: never
-    series: float = 0.0  # Ω; 0: none
-
-    def pulses(self) -> list[Pulse]:
-        """Every pulse of the ramp, if nothing stops it."""
-        if self.first * self.last <= 0 or abs(self.first) > abs(self.last):
-            raise InputError(f"a ramp from {self.first:g} V to {self.last:g} V does not rise on one side of 0")
-        if min(self.step, self.width, self.width_growth, self.count) <= 0 or self.gap < 0:
-            raise InputError("a ramp's step, width, width growth and count must be above 0")
-        widths = [self.width]
-        while (longer := widths[-1] * (1 + self.width_growth)) <= self.last_width * (1 + 1e-6):
-            widths.append(longer)
-        volts = steps(self.first, self.step, self.last)
-        return [Pulse(v, width) for v in volts for width in widths for _ in range(self.count)]
-
-
-def steps(first: float, step: float, last: float) -> list[float]:
-    """Voltages from |first| up to |last| and never beyond, with the sign of `last`."""
-    count = math.floor((abs(last) - abs(first)) / abs(step) + 1e-6) + 1
-    return [math.copysign(min(round(abs(first) + n * abs(step), 9), abs(last)), last) for n in range(count)]
 
 
 class Board(ABC):
@@ -106,6 +54,10 @@ class Board(ABC):
     @abstractmethod
     def reading_at(self, volts: float) -> AbstractContextManager[None]:
         """Read at another voltage inside a `with` block."""
+
+    @abstractmethod
+    def averaging(self, read_cycles: int) -> AbstractContextManager[None]:
+        """Read faster and noisier, or slower and finer, inside a `with` block."""
 
     @abstractmethod
     def read(self, cell: Cell) -> float:
@@ -141,6 +93,34 @@ class Board(ABC):
 
         A step of 0 V is a gap. At most `most_steps` fit.
         """
+
+    @abstractmethod
+    def sweep(self, cell: Cell, loop: Loop) -> None:
+        """One I-V loop, read under bias, as one job."""
+
+    @abstractmethod
+    def bias(self, cell: Cell, volts: float, duration: float, reads: int) -> None:
+        """Hold a voltage, and read under it."""
+
+    @abstractmethod
+    def search(self, cell: Cell, search: Search) -> list[Pulse]:
+        """Let the firmware look for the switching voltages, as one job. Returns each reading's pulse."""
+
+    @abstractmethod
+    def approach(self, cell: Cell, approach: Approach) -> None:
+        """Let the firmware take a cell to a resistance, as one job."""
+
+    @abstractmethod
+    def read_line(self, bit: int, words: Sequence[int]) -> float:
+        """The current into a bit line, with these word lines at the read voltage. It is stored as word 0."""
+
+    @abstractmethod
+    def write_line(self, bit: int, words: Sequence[int], amplitude: float, width: float) -> Floats:
+        """Pulse these cells of a bit line at once; the rest see V/2. Returns all its cells, before and after."""
+
+    @abstractmethod
+    def select(self, cell: Cell) -> None:
+        """Close a cell's switches. With the routing `matrix`, that puts it on the BNCs."""
 
     @property
     def most_steps(self) -> int:

@@ -1,5 +1,8 @@
 """What a pulse may not exceed. The defaults are the board's own range."""
 
+import math
+from collections.abc import Sequence
+
 from drivers.errors import InputError
 from drivers.settings import Settings, param
 from drivers.units import Seconds, Volts, show
@@ -30,3 +33,12 @@ class Limits(Settings):
     def check_pulse(self, amplitude: float, width: float) -> None:
         self.check_voltage(amplitude)
         self.check_width(width)
+
+    def check_waveform(self, steps: Sequence[tuple[float, float]]) -> None:
+        """Steps of one polarity with no gap between them are one pulse."""
+        held = before = 0.0
+        for amplitude, width in steps:
+            held, before = width + (held if amplitude * before > 0 else 0), amplitude
+            if amplitude or not 0 < width < math.inf:
+                self.check_pulse(amplitude, width)
+                self.check_width(held, "the time under bias")

@@ -16,6 +16,7 @@ from drivers.errors import InputError, LinkError
 
 BAUD = 921_600
 BYTE_TIME = 11 / BAUD  # start, 8 data, parity, stop
+NO_PERMISSION = "permission denied; join the group that owns the port (often dialout) and log in again"
 _POLL = 0.05  # s; pyserial's timeout stays fixed, because changing it sets the port up again
 
 
@@ -76,7 +77,9 @@ class SerialLink:
 
 def _open(port: str) -> serial.Serial:
     if "://" in port and not re.fullmatch(r"socket://[^/:]+:\d+", port):
-        raise InputError(f"'{port}' is no port; give COM5, /dev/ttyACM0, socket://HOST:N or sim://PRESET")
+        raise InputError(
+            f"'{port}' is no port; give COM5, /dev/ttyACM0, socket://HOST:N, sim://PRESET or replay://TRACE"
+        )
     pseudo = re.match(r"/dev/(pts/|ttys\d)", os.path.realpath(port))  # these refuse parity
     try:
         opened: serial.Serial = serial.serial_for_url(
@@ -94,7 +97,7 @@ def _reason(error: Exception) -> str:
     if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:  # the latter is Windows' word
         return "it is busy; close the program that is using it"
     if code == errno.EACCES:
-        return "permission denied; join the group that owns the port (often dialout) and log in again"
+        return NO_PERMISSION
     if code == errno.ENOENT or "FileNotFoundError" in text:
         return "there is no such port; `arcontrol ports` lists them"
     if "refused" in text:

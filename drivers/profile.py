@@ -1,6 +1,6 @@
 """The bench profile: how the board is set up, its limits, and what is assumed of its firmware."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -22,6 +22,7 @@ class Firmware(Settings):
     reset_time: Seconds = param(1.0, "Wait after a reset.", ge=0)
     reply_margin: Seconds = param(1.0, "Added to twice a reply's expected time, as its deadline.", gt=0)
     break_resets: bool = param(False, "Send a serial break to reset a board that is stuck in a job.")
+    halve_bnc_readings: bool = param(False, "With the routing bnc, the board reports twice the resistance.")
     usb_id: str = param("0d28:0204", "USB id of the ports that are offered first.")
 
 
@@ -38,6 +39,12 @@ class Profile(Settings):
     limits: Limits = param(Limits(), "Limits of this bench.")
     firmware: Firmware = param(Firmware(), "Assumptions about the firmware.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_device(cls, values: Any) -> Any:
+        on_bncs = isinstance(values, dict) and str(values.get("routing")).lower() == "bnc"
+        return values | {"words": 1, "bits": 1} if on_bncs else values
+
     @model_validator(mode="after")
     def _readable(self) -> Self:
         self.check_read_voltage(self.v_read, self.limits)
@@ -49,6 +56,13 @@ class Profile(Settings):
             raise InputError("v_read is 0 V, at which nothing can be read")
         if self.read_mode == "classic" and volts != 0.5:
             raise InputError(f"v_read is {show(volts, 'V')}, but the classic read mode has 0.5 V only")
+
+    def with_firmware(self, **changes: object) -> Self:
+        return self.load(self.model_dump() | {"firmware": self.firmware.model_dump() | changes})
+
+    def check_can_measure(self) -> None:
+        if self.routing == "matrix":
+            raise InputError("the routing is matrix, so the board only connects a cell to its BNCs; use select")
 
     def check_cell(self, cell: tuple[int, int]) -> None:
         word, bit = cell

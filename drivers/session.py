@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from drivers.board import POINT_TIME, Board, Cell, Pulse
+from drivers.board import POINT_TIME, Board, Cell
 from drivers.errors import InputError, LinkError
 from drivers.link import Link
 from drivers.profile import Profile
+from drivers.requests import Pulse
 from drivers.wire import Wire
 
 _READ_MODES = {"classic": 0, "tia": 1, "four-point": 2}
@@ -49,6 +50,8 @@ class Session(Board):
         self._read_time = profile.read_time
         self._origin = link.now()
         self._v_read = self._board_v_read = profile.v_read
+        self._cycles = self._board_cycles = profile.read_cycles
+        self._halve = profile.routing == "bnc" and profile.firmware.halve_bnc_readings
         self._stage = self._index = 0
         self._selected: Cell | None = None
         self._ready = False  # the board is known to be waiting for a job
@@ -87,19 +90,12 @@ class Session(Board):
         if len(reply) not in (0, 4):  # old firmware stays silent
             raise LinkError(f"the firmware version came as {len(reply)} bytes, not 4")
         self.version = struct.unpack("<2H", reply) if reply else None
-        self._selected, self._recent, self._ready = None, 0, True
+        self._selected, self._recent, self._ready, self._board_cycles = None, 0, True, profile.read_cycles
         wire.link.unclean = False
 
     def close(self) -> None:
         self._wire.link.close(clean=self._ready)
         self._ready = False
-
-    def set_averaging(self, read_cycles: int, write_scheme: str) -> None:
-        changes = {"read_cycles": read_cycles, "write_scheme": write_scheme}
-        profile = Profile.load(self.profile.model_dump() | changes)
-        with self._job(None):
-            self._tell("011", read_cycles, _WRITE_SCHEMES[profile.write_scheme])
-        self.profile, self._read_time = profile, profile.read_time
 
     def set_clock(self, seconds: float) -> None:
         self._origin = self._wire.link.now() - seconds
@@ -131,6 +127,20 @@ class Session(Board):
         finally:
             self._v_read = before
 
+    @contextmanager
+    def averaging(self, read_cycles: int) -> Iterator[None]:
+        changed = Profile.load(self.profile.model_dump() | {"read_cycles": read_cycles})
+        before = self._cycles, self._read_time
+        self._cycles, self._read_time = read_cycles, changed.read_time  # the board is told ahead of the next job
+        try:
+            yield
+        finally:
+            self._cycles, self._read_time = before
+
+    def select(self, cell: Cell) -> None:
+        with self._job(cell, measuring=False):
+            self._tell("02", *cell)
+
     def confirm(self, patient: bool = False) -> None:
         """Raise if stray bytes have followed the latest reply, which is then in doubt."""
         if patient:  # they may be a USB frame behind
@@ -142,11 +152,13 @@ class Session(Board):
             raise
 
     @contextmanager
-    def _job(self, cell: Cell | None, pulse: Pulse = NO_PULSE) -> Iterator[None]:
+    def _job(self, cell: Cell | None, pulse: Pulse = NO_PULSE, measuring: bool = True) -> Iterator[None]:
         """Frame one exchange with `cell`. If it fails, it is marked as uncertain and never sent again."""
         if cell is not None:
             self.profile.check_cell(cell)
         self.limits.check_voltage(self._v_read, "v_read")
+        if measuring:
+            self.profile.check_can_measure()
         self.observer.before_job()
         if not self._ready:
             raise LinkError("the board is not connected")
@@ -155,6 +167,9 @@ class Session(Board):
         try:
             if self._board_v_read != self._v_read:
                 self._send_read_voltage(self._v_read)
+            if self._board_cycles != self._cycles:
+                self._tell("011", self._cycles, _WRITE_SCHEMES[self.profile.write_scheme])
+                self._board_cycles = self._cycles
             yield
             self._wire.expect_silence(look=False)
         except LinkError as error:
@@ -175,9 +190,15 @@ class Session(Board):
     ) -> float:
         when = self._wire.link.now() - self._origin if at < 0 else at
         v_read = self._v_read if volts is None else volts
+        ohms = ohms / 2 if self._halve else ohms
         self.observer.reading((when, cell[0], cell[1], ohms, pulse[0], pulse[1], v_read, self._stage, self._index))
         self._recent += 1
         return ohms
+
+    def _keep_up(self, until: float) -> None:
+        """A fast emulator runs ahead of the host's clock, which is then put forward."""
+        if self.emulated and until > self.now():
+            self._origin -= until - self.now()
 
     def _tell(self, *values: str | int | float, duration: float = 0.0) -> None:
         """Send what has no reply, and leave the board time to deal with it."""

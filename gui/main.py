@@ -15,6 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="arcontrol-gui", description="The operator's window.")
     parser.add_argument("file", nargs="?", type=Path, help="a data file to open; with --port, a new one to write")
     parser.add_argument("--port", help="connect at once: COM5, /dev/ttyACM0, socket://127.0.0.1:N or sim://PRESET")
+    parser.add_argument("--trace", type=Path, metavar="FILE", help="record the bytes to and from the board")
     arguments = parser.parse_args(argv)
     if reason := why_qt_cannot_start():
         print(f"arcontrol-gui: {reason}", file=sys.stderr)
@@ -23,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     from PyQt5.QtCore import QSettings, QStandardPaths, Qt
     from PyQt5.QtWidgets import QApplication
 
+    from arcontrol.engine.connection import tracing
+    from drivers.errors import InputError
     from gui.errors import ErrorReporter
     from gui.window import Window
 
@@ -41,8 +44,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: window.shut_down())
     window.show()
-    if arguments.port:
-        window.connect_panel.connect_to(arguments.port, arguments.file)
-    elif arguments.file:
-        window.open_file(arguments.file)
-    return application.exec()
+    try:
+        with tracing(arguments.trace):
+            if arguments.port:
+                window.connect_panel.connect_to(arguments.port, arguments.file)
+            elif arguments.file:
+                window.open_file(arguments.file)
+            return application.exec()
+    except InputError as error:
+        print(f"arcontrol-gui: {error}", file=sys.stderr)
+        return error.exit_status

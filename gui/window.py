@@ -116,7 +116,9 @@ class Window(QMainWindow):
         return ask(self, question, f"Pulse {count} cells", "pulse")
 
     def _choose_file(self) -> None:
-        if path := choose_file(self, "Open a data file", "Data files (*.h5 *.h5.journal);;All files (*)"):
+        if path := choose_file(
+            self, "Open a data file", "Data files and logs (*.h5 *.h5.journal *.csv *.csv.gz);;All files (*)"
+        ):
             self.open_file(path.with_name(path.name.removesuffix(".journal")))
 
     def _opened(self) -> None:

@@ -42,19 +42,29 @@ class Chip:
         return [(word, bit, cell.kind) for (word, bit), cell in self.cells.items()]
 
     def pulse(
-        self, word: int, bit: int, volts: float, width: float, time: float, scheme: int, series: float = 0.0
+        self, word: int, bit: int, volts: float, width: float, time: float, scheme: int | None, series: float = 0.0
     ) -> None:
+        """With no `scheme`, the cell has no neighbours."""
         if self.received is not None and volts:
             self.received.append(Received(time, word, bit, volts, width))
         self.drive(word, bit, volts, width, time, series)
         share = 1 / 3 if scheme == V_THIRD else 1 / 2  # floating lines settle near V/2
-        if self._crossbar and abs(volts) * share > self._least_onset:
+        if self._crossbar and scheme is not None and abs(volts) * share > self._least_onset:
             for flat in np.flatnonzero(self._onsets < abs(volts) * share).tolist():
                 w, b = flat // SIZE + 1, flat % SIZE + 1
                 if (w == word) != (b == bit):
                     self.drive(w, b, volts * share, width, time)
                 elif w != word and scheme == V_THIRD:  # this scheme biases all the rest in reverse
                     self.drive(w, b, -volts * share, width, time)
+
+    def pulse_line(self, words: list[int], bit: int, volts: float, width: float, time: float) -> None:
+        """Every other line is at V/2."""
+        for word in words:
+            self.pulse(word, bit, volts, width, time, None)
+        if self._crossbar:
+            for w, b in (np.argwhere(self._onsets < abs(volts) / 2) + 1).tolist():
+                if (w in words) != (b == bit):
+                    self.drive(w, b, volts / 2, width, time)
 
     def drive(self, word: int, bit: int, volts: float, width: float, time: float, series: float = 0.0) -> None:
         """Bias one cell alone."""
@@ -65,15 +75,23 @@ class Chip:
             if self._crossbar and before != (cell.ohms, cell.onset):
                 self._changed(word, bit, cell)
 
-    def conductance(self, word: int, bit: int, time: float) -> float:
+    def conductance(self, word: int, bit: int, time: float, volts: float = 0.5) -> float:
         """Current into the bit line per volt on the word line, with every other line grounded."""
-        own = self.cells[word, bit].resistance(time)
+        own = self.cells[word, bit].resistance(time, volts)
         if not self._crossbar:
             return 1 / own
         if self._seen_from != (word, bit):
             self._seen_from, self._surroundings = (word, bit), self._surround(word - 1, bit - 1)
         loading, line, sneak = self._surroundings
         return loading / (own + line) + sneak
+
+    def line_conductance(self, words: list[int], bit: int, time: float, volts: float) -> float:
+        """The same with several word lines driven. Beside their own cells, sneak currents are left out."""
+        own = np.array([1 / self.cells[word, bit].resistance(time, volts) for word in words])
+        if self._crossbar:
+            rows = np.subtract(words, 1)
+            own /= (1 + self._g[rows] @ self._shared[bit - 1]) * (1 + self._shared[rows] @ self._g[:, bit - 1])
+        return float(own.sum())
 
     def _changed(self, word: int, bit: int, cell: Device) -> None:
         self._g[word - 1, bit - 1] = 1 / cell.ohms

@@ -7,7 +7,7 @@ from sim_board.chip import Chip
 from sim_board.devices.base import Defects
 from sim_board.faults import BoardReset, Faults
 from sim_board.hardware import BYTE_TIME, Hardware
-from sim_board.jobs import dialogues, single, streams
+from sim_board.jobs import dialogues, searches, single, streams, sweeps
 from sim_board.jobs.lines import Lines
 from sim_board.preset import Preset
 
@@ -24,7 +24,7 @@ class Emulator:
         self._preset, self._seed = preset, seed
         chip = Chip(preset, Random(f"{seed} cells"))
         self.board = Hardware(preset, chip, Random(f"noise {seed}"), self._emit)
-        self._jobs = single.JOBS | streams.JOBS | dialogues.JOBS
+        self._jobs = single.JOBS | streams.JOBS | dialogues.JOBS | sweeps.JOBS | searches.JOBS
         if preset.board.old_firmware:
             del self._jobs[b"999"], self._jobs[b"141"]
         self._wire_free = 0.0  # when the last byte from the host is through

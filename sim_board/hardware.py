@@ -10,6 +10,7 @@ from sim_board.preset import Preset
 
 BYTE_TIME = 11 / 921_600  # start, 8 data, parity, stop
 Address = tuple[int, int]
+_ON_BNCS = 1
 _FLOAT32_MAX = 3.4e38
 _CUTOFF_DELAY = 1e-6  # s
 
@@ -37,35 +38,57 @@ class Hardware:
         if not width > 0:
             return
         width = min(width, 10.0)
-        if cell in self.chip.cells:
-            self.chip.pulse(*cell, min(max(volts, -12.0), 12.0), width, self.time, self.scheme, series)
+        if self._reaches(cell):
+            scheme = None if self.routing == _ON_BNCS else self.scheme
+            self.chip.pulse(*cell, min(max(volts, -12.0), 12.0), width, self.time, scheme, series)
         self.time += width
+
+    def pulse_line(self, words: list[int], bit: int, volts: float, width: float) -> None:
+        if width > 0 and self._reaches((1, bit)):
+            self.chip.pulse_line(words, bit, min(max(volts, -12.0), 12.0), min(width, 10.0), self.time)
+            self.time += min(width, 10.0)
 
     def pulse_with_cutoff(self, cell: Address, volts: float, width: float, cutoff: float) -> bool:
         """End the pulse early if its current passes `cutoff` amperes, and say whether it did."""
-        if cutoff <= 10e-6 or cell not in self.chip.cells:  # exactly 10 µA fails to trigger
+        if cutoff <= 10e-6 or not self._reaches(cell):  # exactly 10 µA fails to trigger
             self.pulse(cell, volts, width)
             return False
         done, part = 0.0, min(_CUTOFF_DELAY, width)
         while part > 0:  # in growing slices: most of the switching comes early
             self.pulse(cell, volts, part)
-            if abs(volts) * self.chip.conductance(*cell, self.time) > cutoff:
+            if abs(volts) * self.chip.conductance(*cell, self.time, volts) > cutoff:
                 return True
             done += part
             part = min(part * 1.3, width - done)
         return False
 
-    def read(self, cell: Address, duration: float = 0.0, cycles: float = 0.0) -> float:
-        """A reading in ohms, with the set averaging unless `cycles` and its `duration` are given."""
+    def read(
+        self, cell: Address, duration: float = 0.0, cycles: float = 0.0, volts: float = 0.0, drive: bool = True
+    ) -> float:
+        """A reading in ohms, with the set averaging and voltage unless others are given."""
         cycles = cycles or self.read_cycles
         duration = duration or self.settings.read_time * cycles / 50
-        volts = self.v_read if self.read_mode else 0.5
+        volts = volts or (self.v_read if self.read_mode else 0.5)
         start = self.time
         self.time += duration
-        if cell not in self.chip.cells:
-            return math.nan
-        self.chip.drive(*cell, volts, duration, start)  # a read above the threshold is a write
-        return self.measure(self.chip.conductance(*cell, self.time), volts, cycles)
+        if not self._reaches(cell):
+            return math.inf
+        if drive:  # a read above the threshold is a write
+            self.chip.drive(*cell, volts, duration, start)
+        if self.routing == _ON_BNCS:
+            alone = 1 / self.chip.cells[cell].resistance(self.time, volts)
+            return self.settings.bnc_factor * self.measure(alone, volts, cycles)
+        return self.measure(self.chip.conductance(*cell, self.time, volts), volts, cycles)
+
+    def read_line(self, words: list[int], bit: int, volts: float) -> float:
+        self.time += self.settings.read_time * self.read_cycles / 50
+        if not (words and self._reaches((1, bit))):
+            return math.inf
+        return self.measure(self.chip.line_conductance(words, bit, self.time, volts), volts, self.read_cycles)
+
+    def _reaches(self, cell: Address) -> bool:
+        """On the BNCs there is one device. As a switch matrix, the board's own source is not connected."""
+        return cell == (1, 1) if self.routing == _ON_BNCS else not self.routing and cell in self.chip.cells
 
     def measure(self, conductance: float, volts: float, cycles: float) -> float:
         """What the amplifier makes of a conductance."""

@@ -31,6 +31,7 @@ class BoardTable(Table):
     job_time: float = Field(default=0.4e-3, ge=0)  # to take up a job, or one waveform point
     timestamp_unit: float = Field(default=1e-6, gt=0)
     reads_before_relaxation: bool = True
+    bnc_factor: float = Field(default=1.0, gt=0)  # on readings of the device on the BNCs
     old_firmware: bool = False  # gives no version and lacks job 141
 
 

@@ -14,6 +14,15 @@ EXAMPLES = {
     "volatility": (VOLATILE, "w1b1", {"v_step": 0.5, "retention": 5, "batch_size": 400}),
     "detect": (TIOX, "w1b1", {"recording": ...}),
     "sort": (TIOX, "w1b1-4", {"recording": ...}),
+    "iv": (TIOX, "w1b1-2", {"v_positive": 2.6, "v_negative": -2.6, "cycles": 2}),
+    "retention": (VOLATILE, "w1b1-3", {"rounds": 12, "spacing": "log"}),
+    "switch-search": (TIOX, "w1b1-2", {"cycles": 3}),
+    "converge": (TIOX, "w1b1-2", {}),
+    "multistate": (TIOX, "w1b1", {"v_step": 0.1}),
+    "constant-bias": (VOLATILE, "w1b1", {"amplitude": -1}),
+    "bitline": ("sim://tiox-crossbar?seed=1", "w1-3b1-2", {"amplitude": 4.5}),
+    "fit": (TIOX, "w1b1", {"count": 40}),
+    "stdp": (TIOX, "w1b1", {"count": 2, "intervals": [-0.01, 0.005, 0.01]}),
     "thresholds": (TIOX, "w1b1-4", {}),
 }
 

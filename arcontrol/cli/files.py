@@ -1,5 +1,6 @@
 """The commands that need no board."""
 
+import gzip
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -10,9 +11,11 @@ from typing import TextIO
 
 from arcontrol.cli.display import say
 from arcontrol.engine.reanalysis import reanalyse
+from arcontrol.engine.results import summary
 from arcontrol.storage import export
 from arcontrol.storage.datafile import DataFile, Run, open_file
 from arcontrol.storage.store import Mode, Store, check_output, exists
+from arcontrol.vendor.importing import import_file
 from drivers.errors import InputError
 from protocols.core.registry import known_protocols
 
@@ -58,12 +61,11 @@ def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> 
         out.write(page)
 
 
-def export_command(arguments: Namespace) -> None:
-    file = open_file(arguments.file)
-    runs = file.named(arguments.step)
-    spikes = export.spike_rows(file, runs) if arguments.format == "spikes" else None
-    with writing(arguments.output, arguments.overwrite, file.path) as out:
-        export.write_readings(file, runs, out) if spikes is None else export.write_rows(spikes, out)
+def import_command(arguments: Namespace) -> None:
+    file = import_file(arguments.file, arguments.output, "overwrite" if arguments.overwrite else "new", arguments.kind)
+    for run in (runs := file.runs)[:40]:
+        print(f"{run.name}: {summary(run._declared(), run.rows)}" + (f"; {run.error}" if run.error else ""))
+    say(f"wrote {arguments.output}: {file.count:,} readings in {len(runs)} runs")
 
 
 def recover_command(arguments: Namespace) -> None:
@@ -73,13 +75,14 @@ def recover_command(arguments: Namespace) -> None:
 
 
 @contextmanager
-def writing(path: Path, overwrite: bool, source: Path) -> Iterator[TextIO]:
-    if path.resolve() == source.resolve():
+def writing(path: Path, overwrite: bool, source: Path | None = None) -> Iterator[TextIO]:
+    if source and path.resolve() == source.resolve():
         raise InputError(f"{path} is the file that is being read; name another")
     check_output(path, "overwrite" if overwrite else "new")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w", encoding="utf-8", newline="") as out:
+        opener = gzip.open if path.suffix == ".gz" else open
+        with opener(path, "wt", encoding="utf-8", newline="") as out:
             yield out
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -6,6 +6,7 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
@@ -33,6 +34,7 @@ def build_parser(protocol: str | None = None) -> Parser:
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
         )
         sub.set_defaults(command=(module, name))
+        sub.add_argument("--trace", type=Path, metavar="FILE", help="record the bytes to and from the board")
         return sub
 
     def output(sub: Parser, what: str, metavar: str = "FILE", required: bool = True) -> None:
@@ -83,10 +85,16 @@ def build_parser(protocol: str | None = None) -> Parser:
     sub.add_argument("--format", choices=["table", "csv", "json"], default="table")
     output(sub, "keep the new results in this copy of FILE, and do not print them", "OUT", required=False)
 
-    sub = command("export", "files", "write a file's readings in another format")
+    sub = command("export", "exporting", "write a file's readings, spikes or fitted model in another format")
     data_file(sub)
-    sub.add_argument("--format", choices=["csv", "spikes"], default="csv", help="every reading, or spike times")
+    sub.add_argument("--die", metavar="NAME", help="only this die")
+    sub.add_argument("--format", choices=["csv", "arc1", "spikes", "preset", "verilog-a"], default="csv")
     output(sub, "the file to write", "OUT")
+
+    sub = command("import", "files", "read a log of ArC ONE Control, or another instrument's two columns")
+    sub.add_argument("file", type=Path, metavar="VENDOR.csv")
+    sub.add_argument("--kind", choices=["iv", "retention"], help="of two columns, if the header does not tell")
+    output(sub, "the data file to write (.h5)")
 
     data_file(command("recover", "files", "make the HDF5 file from the journal of a run that was killed"), step=False)
 
@@ -107,6 +115,13 @@ def build_parser(protocol: str | None = None) -> Parser:
     sub.add_argument("name", nargs="?", metavar="NAME")
     sub.add_argument("--markdown", action="store_true", help="print the whole reference")
 
+    sub = command("doctor", "board", "check a board; with no --resistor, it sends no pulse")
+    sub.add_argument("--port", help=f"{_PORT}; with none, the ports are only listed")
+    sub.add_argument("--profile", type=Path, metavar="FILE", help="a bench profile to start from")
+    sub.add_argument("--cell", metavar="CELL", help="the cell to read (default w1b1), and where the resistor is")
+    sub.add_argument("--resistor", metavar="OHMS", help="the known resistor in that cell, on which each job is tried")
+    output(sub, "write what was measured into this bench profile", "PROFILE", required=False)
+
     command("ports", "board", "list the serial ports, the mbed ones first")
     return parser
 
@@ -125,7 +140,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser.print_help(sys.stderr)
             return 2
         module, name = arguments.command
-        status = getattr(import_module(f"arcontrol.cli.{module}"), f"{name}_command")(arguments)
+        with (
+            import_module("arcontrol.engine.connection").tracing(arguments.trace) if arguments.trace else nullcontext()
+        ):
+            status = getattr(import_module(f"arcontrol.cli.{module}"), f"{name}_command")(arguments)
         sys.stdout.flush()
         return int(status or 0)
     except ArcontrolError as error:
@@ -163,7 +181,7 @@ def _split_settings(words: Sequence[str]) -> tuple[list[str], dict[str, str]]:
     own, settings, rest = [], {}, iter(words)
     for word in rest:
         flag, joined, value = word.partition("=")
-        if flag[:2] != "--" or flag[2:] in ("step", "protocols", "format", "output", "overwrite", "help"):
+        if flag[:2] != "--" or flag[2:] in ("step", "protocols", "format", "output", "overwrite", "trace", "help"):
             own.append(word)
         else:
             settings[flag[2:].replace("-", "_")] = value if joined else next(rest, "")

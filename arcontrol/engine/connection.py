@@ -1,42 +1,74 @@
 """Opening a port, and finding the board again when it has been lost."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import TextIO
+
 from arcontrol.engine.emulation import is_emulator, simulated_link
 from drivers.arc_one import ArcOne
-from drivers.errors import LinkError
+from drivers.errors import InputError, LinkError
 from drivers.link import Link, SerialLink
 from drivers.ports import find_ports, serial_number
 from drivers.profile import Profile
+from drivers.trace import ReplayLink, TracedLink
+from protocols.inputs.text import read_text
+
+_REPLAY = "replay://"
+_trace: TextIO | None = None
+
+
+@contextmanager
+def tracing(path: Path | None) -> Iterator[None]:
+    """Inside it, every link that is opened writes its bytes to `path`."""
+    global _trace
+    try:
+        out = path.open("x", encoding="ascii", buffering=1) if path else None
+    except OSError as error:
+        raise InputError(f"cannot write the trace {path}: {error.strerror}") from None
+    with out or nullcontext():
+        _trace = out
+        try:
+            yield
+        finally:
+            _trace = None
 
 
 def open_link(port: str) -> Link:
+    if port.startswith(_REPLAY):
+        return ReplayLink(path := Path(port.removeprefix(_REPLAY)), read_text(path))
     return simulated_link(port) if is_emulator(port) else SerialLink(port)
 
 
 class Connection:
-    def __init__(self, port: str, profile: Profile, unclean: bool = False) -> None:
+    def __init__(self, port: str, profile: Profile, unclean: bool = False, driver: type[ArcOne] = ArcOne) -> None:
         self.port = port
+        self._in_process = is_emulator(port) or port.startswith(_REPLAY)
         self.link = open_link(port)
-        self.link.unclean |= unclean and not is_emulator(port)
-        self.board = ArcOne(self.link, profile)
+        self.link.unclean |= unclean and not self._in_process
+        self.board = driver(self._traced(), profile)
         self._serial_number = serial_number(port)
         try:
             self._greet()
         except BaseException:
             self.board.close()
             raise
-        self.emulated = self.board.emulated or is_emulator(port)
+        self.emulated = self.board.emulated or self._in_process  # a replay is no new measurement either
 
     def reconnect(self) -> None:
         """One attempt. A board that was unplugged may come back under another name."""
-        if not is_emulator(self.port):
+        if not self._in_process:
             self.link.close(clean=False)
             self.link = open_link(self._find())
-            self.board.use(self.link)
         self.link.unclean = True
+        self.board.use(self._traced())
         self._greet()
         if self.board.emulated and not self.emulated:
             self.board.close()
             raise LinkError(f"{self.port} is now an emulator, and no longer the board")
+
+    def _traced(self) -> Link:
+        return TracedLink(self.link, _trace) if _trace else self.link
 
     def _find(self) -> str:
         if self._serial_number:  # then whatever else has taken its name is left alone

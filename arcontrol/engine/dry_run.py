@@ -1,6 +1,7 @@
 """What a plan would do at worst, worked out with no board."""
 
 import shutil
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from arcontrol.storage.store import exists
 from drivers.board import Cell
 from drivers.profile import Profile
 from drivers.units import show
+from protocols.core.protocol import Cost
 from protocols.core.readings import READING
 
 _BYTES_A_READING = 1.4 * READING.itemsize  # the journal, and the HDF5 file that is made beside it
@@ -27,12 +29,12 @@ def dry_run(plan: Plan, profile: Profile, output: Path | None) -> Iterator[str]:
     table, unknown = [["step", "runs", "cells", "voltage", "pulses", "time"]], []
     pulses = size = seconds = 0.0
     for number, steps in written.items():
-        costs = [(len(s.protocol.divide(s.selection.most)), s.protocol.cost(profile)) for s in steps]
-        own = [sum(tasks * cost[n] for tasks, cost in costs if cost) for n in range(3)]
+        costs = _costs(steps, profile)
+        own = [sum(tasks * cost[n] for cost, tasks in costs.items() if cost) for n in range(3)]
         pulses, seconds = pulses + own[0], seconds + own[2]
-        size += own[1] * _BYTES_A_READING + sum(tasks for tasks, _ in costs) * _BYTES_A_TASK
-        figures = [f"{own[0]:,.0f}", duration(own[2])] if costs[0][1] else ["?", "?"]
-        unknown += [] if costs[0][1] else [steps[0].name]
+        size += own[1] * _BYTES_A_READING + costs.total() * _BYTES_A_TASK
+        figures = [f"{own[0]:,.0f}", duration(own[2])] if None not in costs else ["?", "?"]
+        unknown += [] if None not in costs else [steps[0].name]
         cells, volts = len(steps[0].selection.most), show(_peak(steps, plan), "V")
         table.append([f"{number} {steps[0].name}", str(len(steps)), str(cells), volts, *figures])
     dies = len(plan.dies)
@@ -51,6 +53,17 @@ def dry_run(plan: Plan, profile: Profile, output: Path | None) -> Iterator[str]:
         if free < size * dies:
             yield f"Warning: the disk of {output} has only {free / 2**20:,.0f} MB free"
     yield from _half_selection(plan, profile, written, output)
+
+
+def _costs(steps: Sequence[Step], profile: Profile) -> Counter[Cost | None]:
+    """How many tasks have each cost. Tasks of one size cost the same."""
+    costs: Counter[Cost | None] = Counter()
+    for step in steps:
+        tasks = step.protocol.divide(step.selection.most)
+        sizes = Counter(len(task.cells) for task in tasks)
+        for size, task in {len(task.cells): task for task in tasks}.items():
+            costs[step.protocol.task_cost(profile, task)] += sizes[size]
+    return costs
 
 
 def _peak(steps: Sequence[Step], plan: Plan) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 from arcontrol.engine.results import analysed, concluded
 from arcontrol.storage.datafile import DataFile, Run
+from arcontrol.storage.records import IMPORTED
 from arcontrol.storage.store import Mode, Store
 from drivers.errors import InputError, place, unknown
 from protocols.core.protocol import Protocol
@@ -39,6 +40,7 @@ def reanalyse(
 def _choose(runs: list[Run], changes: Mapping[str, Any], registry: Registry, named: bool) -> list[tuple[Run, Protocol]]:
     """The runs that have every changed parameter."""
     classes = [(run, find_protocol(run.protocol, registry)) for run in runs if named or run.protocol in registry]
+    classes = [(run, cls) for run, cls in classes if run._info.position != IMPORTED or cls.takes_imports]
     for key in changes:
         if not any(key in cls.analysis_only for _, cls in classes):
             allowed = dict.fromkeys(name for _, cls in classes for name in cls.analysis_only)

@@ -17,7 +17,7 @@ from arcontrol.storage.records import Incident, Notes, StorageError, TaskInfo, p
 from arcontrol.storage.store import Store
 from drivers.session import Observer, Reading
 from protocols.core.protocol import Protocol, Row, Task
-from protocols.core.readings import READING, Readings, Records
+from protocols.core.readings import BULK, READING, Readings, Records
 
 _TICK, _COMMIT = 0.015, 0.25  # s
 _RESERVE = 20 * 2**20  # bytes left free, beside the room for the HDF5 file
@@ -128,7 +128,8 @@ class Recorder(Observer):
             self._count += size
             self._pulsed |= bool(records["amplitude"].any())
             self._unwritten.append(records)
-            self._part.append(records)
+            if len(wanted := records[records["stage"] != BULK]):
+                self._part.append(wanted)
             if self.listener:
                 self.listener(records)
 

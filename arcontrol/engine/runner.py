@@ -17,12 +17,10 @@ from arcontrol.plans.plan import Plan
 from arcontrol.plans.selection import Selection
 from arcontrol.plans.steps import Step
 from arcontrol.plans.wafer import Die
-from arcontrol.storage.records import RunInfo, timestamp
+from arcontrol.storage.records import CONTACT, RunInfo, timestamp
 from drivers.board import Cell
 from drivers.errors import ArcontrolError
 from protocols.core.protocol import Row, Task
-
-CONTACT = -1  # the position of a die's contact check among the plan's steps
 
 
 def _nobody(question: Question) -> None:

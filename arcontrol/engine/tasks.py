@@ -40,7 +40,7 @@ class TaskRunner:
         board, recorder = self._board, self._recorder
         recorder.before_job()  # a stop between two cells interrupts neither
         status, rows, started = "interrupted", marked(task, "interrupted"), board.now()
-        cost = protocol.cost(board.profile)
+        cost = protocol.task_cost(board.profile, task)
         recorder.start_task(run, task, rows, protocol)
         progress.cells = task.cells
         progress.within = lambda: (board.now() - started) / cost.seconds if cost and cost.seconds else 0.0

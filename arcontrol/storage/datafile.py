@@ -16,6 +16,7 @@ from arcontrol.storage.hdf5 import Hdf5Reader
 from arcontrol.storage.journal import JournalReader, journal_path
 from arcontrol.storage.records import (
     CHUNK,
+    IMPORTED,
     Incident,
     RunInfo,
     Source,
@@ -28,7 +29,7 @@ from arcontrol.storage.store import being_written, exists
 from drivers.board import Cell
 from drivers.errors import InputError, unknown
 from protocols.core.protocol import Outcome, Protocol, Row, Task
-from protocols.core.readings import READING, Readings, Records
+from protocols.core.readings import BULK, READING, Readings, Records
 from protocols.core.registry import Registry, known_protocols
 
 
@@ -172,7 +173,9 @@ class Run:
 
     def _read_part(self, source: Source, task: TaskInfo) -> Readings:
         stop = source.count() if task.stop < 0 else task.stop
-        return Readings(source.read(task.start, stop), source.notes(self.id, task.number))
+        pieces = (source.read(start, min(start + CHUNK, stop)) for start in range(task.start, stop, CHUNK))
+        own = [piece[(piece["stage"] != BULK) & (piece["run"] == self.id)] for piece in pieces]
+        return Readings(np.concatenate([np.empty(0, READING), *own]), source.notes(self.id, task.number))
 
     def _shown(self, rows: list[Row], tasks: list[TaskInfo]) -> list[Row]:
         """Without the task in progress, whose rows say that it was interrupted only in case it is."""
@@ -183,6 +186,8 @@ class Run:
     def _declared(self, registry: Registry | None = None) -> Protocol:
         """The protocol with this run's parameters; a plain one if it is a lab's own and not loaded."""
         cls = (registry or known_protocols()).get(self.protocol)
+        if cls and self._info.position == IMPORTED:  # its settings are not known
+            return cls() if cls.takes_imports else Protocol()
         return cls.load(self.parameters) if cls else Protocol()
 
     def _outcome(self, cells: Sequence[Cell] = (), most: int = 6) -> Outcome:

@@ -40,6 +40,8 @@ def write_hdf5(source: Source, path: Path) -> None:
             for name in COLUMNS:
                 readings[name][start : start + len(records)] = records[name]
         _put_table(file, "incidents", [incident._asdict() for incident in source.incidents()], {})
+        for name, value in source.notes(0, 0).items():
+            _put_array(file, f"notes/{name}", np.asarray(value))
         runs = file.create_group("runs", track_order=True)
         for info in source.runs():
             group, tasks = runs.create_group(str(info.id)), source.tasks(info.id)
@@ -69,7 +71,7 @@ class Hdf5Reader:
         return _table(self._file[f"runs/{run}/results"])
 
     def notes(self, run: int, task: int) -> Notes:
-        group = self._file.get(f"runs/{run}/notes/{task}", {})
+        group = self._file.get(f"runs/{run}/notes/{task}" if run else "notes", {})
         return plain_notes({name: _array(dataset) for name, dataset in group.items()})
 
     def incidents(self) -> list[Incident]:

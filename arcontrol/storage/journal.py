@@ -130,6 +130,7 @@ class Journal(JournalReader):
 
     def put_all(self, source: Source) -> None:
         self.put_meta(source.meta())
+        self.put_notes(0, 0, source.notes(0, 0))
         for info in source.runs():
             self.put_run(info)
             self.put_rows(info.id, source.rows(info.id))

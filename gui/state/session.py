@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
@@ -12,6 +13,7 @@ from arcontrol.engine.control import Control
 from arcontrol.engine.moving import Question, notifying
 from arcontrol.engine.runner import Runner
 from arcontrol.plans.plan import Plan
+from arcontrol.vendor.importing import import_file
 from drivers.profile import Profile
 from gui.state.traces import Traces
 from gui.state.watcher import Inbox, Watcher
@@ -41,6 +43,7 @@ class Session(QObject):
         self._asked.connect(self._ask)
         self.heard: float | None = None  # when the last reading came
         self._confirm = confirm
+        self._scratch = TemporaryDirectory(ignore_cleanup_errors=True)  # for imported logs
         self._inbox: Inbox = deque()
         self.watcher = Watcher()
         self.watcher.worker.failed.connect(lambda error: self.message.emit(str(error)))
@@ -81,7 +84,7 @@ class Session(QObject):
             self._submit(bench.close)
 
     def open(self, path: Path) -> None:
-        self._submit(lambda: open_file(path), lambda file: self._show(file, readings=True))
+        self._submit(lambda: open_or_import(path, self._scratch.name), lambda file: self._show(file, readings=True))
 
     def start(self, make_plan: Callable[[Profile], Plan]) -> None:
         """Check a plan off this thread, since that may read recordings; ask; then run it."""
@@ -131,6 +134,7 @@ class Session(QObject):
     def finish(self) -> None:
         self.watcher.finish()
         self.worker.finish()
+        self._scratch.cleanup()
 
     def _show(self, file: DataFile, readings: bool) -> None:
         self.file, self.emulated, self.heard = file, file.emulated, None
@@ -167,3 +171,9 @@ class Session(QObject):
             self._ask(None)
         self.runner, self.control.paused = None, False
         self.changed.emit()
+
+
+def open_or_import(path: Path, scratch: str) -> DataFile:
+    if path.suffix.lower() not in (".csv", ".gz", ".tsv", ".txt"):
+        return open_file(path)
+    return import_file(path, Path(scratch, f"{path.name}.h5"), "overwrite")

@@ -84,12 +84,12 @@ class LiveView(QWidget):
                 ]
                 y = on_axis(1 / y if name == "Conductance" else y, axis).T.ravel()
                 stems = np.column_stack([np.minimum(low[traces.AMPLITUDE], 0), np.maximum(high[traces.AMPLITUDE], 0)])
-                good = np.isfinite(y)
+                good = np.isfinite(y) & np.isfinite(np.repeat(x, 2))  # imported readings have no time
                 self.curves[n].setData(np.repeat(x, 2)[good], y[good], skipFiniteCheck=True)
                 self._dots[n].setVisible(len(x) <= 150)
                 if len(x) <= 150:
                     self._dots[n].setData(x[good[::2]], y[::2][good[::2]])
-                self._pulses[n].setData(np.repeat(x, 2), stems.ravel(), connect="pairs", skipFiniteCheck=True)
+                self._pulses[n].setData(np.repeat(np.nan_to_num(x), 2), stems.ravel(), connect="pairs")
                 xs.append(x)
                 ys.append(y[good])
                 volts.append(stems.ravel())

@@ -2,15 +2,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats, Train
+from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
+from drivers.requests import Train
 from drivers.settings import param
 from drivers.units import Amplitude, Cutoff, Number, Width
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
-from protocols.core.readings import Readings
+from protocols.core.readings import BULK, Readings
 from protocols.core.statistics import change, median
 
+_ANALYSED = 20_000  # cycles
 _LASTING = 5  # cycles for which the window must stay shut to count as a failure
 
 
@@ -18,7 +20,8 @@ class Endurance(Protocol):
     """Switch each cell back and forth, and follow its window.
 
     A cycle is a train of positive pulses and a train of negative ones, with a read after every pulse.
-    The window is the ratio between the last readings of the two trains.
+    The window is the ratio between the last readings of the two trains. Every reading is stored; of more
+    than 20,000 cycles, that many evenly spaced ones are analysed, so that memory stays bounded.
     """
 
     name = "endurance"
@@ -31,6 +34,7 @@ class Endurance(Protocol):
     cutoff_positive: Cutoff = param(0.0, "Current at which a positive pulse ends; 0 for none.")
     cutoff_negative: Cutoff = param(0.0, "Current at which a negative pulse ends; 0 for none.")
     min_window: Number = param(1.1, "The cell has failed once its window stays below this ratio.", gt=1)
+    takes_imports = True
     analysis_only = ("min_window",)
     columns: ClassVar = {
         "r_positive": Column("Median resistance after the positive trains.", "Ω"),
@@ -43,10 +47,23 @@ class Endurance(Protocol):
     def measure(self, board: Board, cell: Cell) -> None:
         positive = Train(self.v_positive, self.width, self.count, self.cutoff_positive)
         negative = Train(self.v_negative, self.width_negative or self.width, self.count, self.cutoff_negative)
-        board.cycle(cell, positive, negative, self.cycles)
+        if self._stride == 1:
+            board.cycle(cell, positive, negative, self.cycles)
+            return
+        for first in range(0, self.cycles, self._stride):
+            board.mark(0)
+            board.cycle(cell, positive, negative, 1)
+            board.mark(BULK)
+            board.cycle(cell, positive, negative, min(self._stride, self.cycles - first) - 1)
+
+    @property
+    def _stride(self) -> int:
+        return -(-self.cycles * self.count // _ANALYSED)
 
     def analyse(self, readings: Readings) -> Row:
         up, down = _train_ends(readings)
+        if not len(up):
+            return {"cycles_done": 0}
         window = _window(up, down)
         shut = np.convolve(~(window >= self.min_window), np.ones(min(_LASTING, len(up))), "valid")
         failures = np.flatnonzero(shut == min(_LASTING, len(up)))
@@ -54,15 +71,15 @@ class Endurance(Protocol):
             "r_positive": median(up),
             "r_negative": median(down),
             "on_off_ratio": median(window),
-            "cycles_done": len(up),
-            "failed_at": failures[0] + 1 if len(failures) else None,
+            "cycles_done": len(up) if self._stride == 1 else self.cycles,
+            "failed_at": failures[0] * self._stride + 1 if len(failures) else None,
         }
 
     def figure(self, outcome: Outcome) -> Figure:
         states, windows = [], []
         for n, part in enumerate(outcome.parts):
             up, down = _train_ends(part)
-            cycle = np.arange(1, len(up) + 1)
+            cycle = np.arange(len(up)) * self._stride + 1
             states += [Series(cycle, up, part.label, "points", n), Series(cycle, down, "", "points", n)]
             windows.append(Series(cycle, _window(up, down)))
         return [

@@ -3,8 +3,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats, Train
+from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
+from drivers.requests import Train
 from drivers.settings import param
 from drivers.units import Amplitude, Fraction, Number, Ohms, Width, show
 from protocols.core.figure import Axis, Figure, Panel, Series
@@ -111,7 +112,7 @@ class Classify(Protocol):
         tenths = np.clip(np.ceil(np.multiply(kept, 10)) - 1, 0, 9).astype(int)  # [0, 0.1], (0.1, 0.2], ...
         bars = Series(np.arange(10) / 10 + 0.05, np.bincount(tenths, minlength=10), style="bars")
         ranked = Panel(Axis("p-value"), Axis("Cells"), [bars], "Cells that pass the cross-talk filter")
-        return [ranked, *super().figure(outcome)]
+        return [ranked, super().figure(outcome)[0]]
 
     def cost(self, profile: Profile) -> Cost:
         pulses = 2 * self.cycles * (self.writes + self.assessments)

@@ -4,8 +4,9 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from drivers.board import SERIES_RESISTORS, Board, Cell, Ramp, steps
+from drivers.board import SERIES_RESISTORS, Board, Cell
 from drivers.profile import Profile
+from drivers.requests import Ramp, steps
 from drivers.settings import param
 from drivers.units import Amplitude, Ohms, Volts, Width, show
 from protocols.core.figure import RESISTANCE, VOLTAGE, Axis, Figure, Panel, Series, histogram

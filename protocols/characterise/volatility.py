@@ -4,8 +4,9 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from drivers.board import Board, Cell, Floats, Pulse, steps
+from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
+from drivers.requests import Pulse, steps
 from drivers.settings import param
 from drivers.units import Amplitude, Fraction, Number, Ohms, Seconds, Volts, Width
 from protocols.core.figure import CHANGE, RESISTANCE, VOLTAGE, Axis, Figure, Panel, Series

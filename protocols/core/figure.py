@@ -58,7 +58,9 @@ class Panel:
             x, y = np.asarray(series.x, float), np.asarray(series.y, float)
             good = np.isfinite(x) & np.isfinite(y) & ((x > 0) | (not self.x.log)) & ((y > 0) | (not self.y.log))
             colour = COLOURS[(n if series.colour is None else series.colour) % len(COLOURS)]
-            shown.append((series, *thin(x[good], y[good], most), colour))
+            x, y = x[good], y[good]
+            loops = series.style == "line" and (np.diff(x) < 0).any()  # thinning would cut their corners
+            shown.append((series, *thin(x, y, 10 * most if loops else most), colour))
         return shown
 
 

@@ -62,6 +62,12 @@ class Outcome:
     def column(self, name: str) -> Floats:
         return np.array([row.get(name) for row in self.rows], float)
 
+    def by_cell(self, most: int = 6) -> list[tuple[str, "Outcome"]]:
+        """The rows of the cells whose readings are here, or else of the last few."""
+        cells = [part.cells[0] for part in self.parts] or [Cell(row["word"], row["bit"]) for row in self.rows]
+        chosen = list(dict.fromkeys(cells))[-most:]
+        return [(str(cell), Outcome([r for r in self.rows if (r["word"], r["bit"]) == cell], [])) for cell in chosen]
+
 
 class Protocol(Settings):
     """A measurement. Its fields are its parameters, and the first line of its docstring is its summary.
@@ -73,6 +79,7 @@ class Protocol(Settings):
     name: ClassVar[str]
     columns: ClassVar[dict[str, Column]] = {}
     pulses: ClassVar[bool] = True  # False if it only ever reads
+    takes_imports: ClassVar[bool] = False  # its analysis also works on other programs' readings
     analysis_only: ClassVar[tuple[str, ...]] = ()  # parameters that change nothing on the board
 
     def measure(self, board: Board, cell: Cell) -> None:
@@ -87,8 +94,12 @@ class Protocol(Settings):
         return rows
 
     def figure(self, outcome: Outcome) -> Figure:
-        series = [Series(np.arange(1, len(p) + 1), p.resistance, p.label) for p in outcome.parts]
-        return [Panel(Axis("Reading"), RESISTANCE, series)]
+        ohms = [Series(np.arange(1, len(p) + 1), p.resistance, p.label) for p in outcome.parts]
+        volts = [Series(np.arange(1, len(p) + 1), p.amplitude * (p.width > 0), "", "points") for p in outcome.parts]
+        return [
+            Panel(Axis("Reading"), RESISTANCE, ohms),
+            Panel(Axis("Reading"), Axis("Pulse", "V"), volts, linked=True),
+        ]
 
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
         return [Task(number, (cell,)) for number, cell in enumerate(cells)]
@@ -102,6 +113,7 @@ class Protocol(Settings):
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         """Raise InputError, before any pulse, if it could not run. `cells` are all that it may get."""
+        profile.check_can_measure()
         self.check_declared(profile, limits)
 
     def check_declared(self, profile: Profile, limits: Limits | None = None) -> None:
@@ -123,6 +135,10 @@ class Protocol(Settings):
     def cost(self, profile: Profile) -> Cost | None:
         """For the time left and for a dry run. None: not known."""
         return None
+
+    def task_cost(self, profile: Profile, task: Task) -> Cost | None:
+        """In place of `cost`, where it depends on the task's cells."""
+        return self.cost(profile)
 
     def summarise(self, rows: Sequence[Row]) -> str:
         """One line for an operator: the counts of the first label, and the medians of two numbers."""

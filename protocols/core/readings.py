@@ -24,6 +24,7 @@ COLUMNS = {
 }
 READING = np.dtype([(name, kind) for name, (kind, _) in COLUMNS.items()])
 Records = NDArray[np.void]
+BULK = 255  # the stage of readings that are stored, and that no analysis is handed
 
 
 @dataclass(frozen=True)

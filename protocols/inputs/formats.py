@@ -78,7 +78,7 @@ def _text(path: Path, variable: str | None) -> Recording:
         time = next((n for n, unit in enumerate(table.units) if scale(unit, "s")), None)
     if not table.names and table.width > 1 and (np.diff(table.numbers(0)) > 0).all():
         raise InputError(f"{path}: the first column may be time; add a header such as 'time (s),signal (mV)'")
-    if time is not None and len(table.rows) > 1:
+    if time is not None and len(table) > 1:
         times = table.numbers(time, "s")
         period = (times[-1] - times[0]) / (len(times) - 1)
         uneven = np.abs(np.diff(times) - period) >= 0.5 * period
@@ -91,7 +91,7 @@ def _text(path: Path, variable: str | None) -> Recording:
         if variable.lower() not in table.names:
             raise InputError(f"{path}: {unknown('column', variable, table.names)}")
         columns = [table.names.index(variable.lower())]
-    if not 0 < len(columns) < len(table.rows):
+    if not 0 < len(columns) < len(table):
         raise InputError(f"{path}: a recording needs a column for each channel, and a row for each sample")
     plain = [n for n in columns if table.units[n:] and table.units[n].lower() in ("a.u.", "au", "counts", "adc")]
     return Recording(path, np.column_stack([table.numbers(n, "" if n in plain else "V") for n in columns]), rate)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -30,13 +31,17 @@ class Table:
     preamble: list[list[str]]  # the rows above the header
     names: list[str]  # in lower case, with no unit; empty if there is no header
     units: list[str]
-    rows: list[list[str]]
+    head: list[list[str]]  # the first rows
+    columns: list[list[str]]
     lines: list[int]  # of each row in the file
     separator: str
 
+    def __len__(self) -> int:
+        return len(self.lines)
+
     @property
     def width(self) -> int:
-        return max(len(self.names), max(map(_filled, self.rows[:_SAMPLE]), default=0))
+        return len(self.columns)
 
     def find(self, *names: str) -> int | None:
         """The first column with one of these names, whatever its spaces and underscores."""
@@ -52,20 +57,20 @@ class Table:
         return column
 
     def is_text(self, column: int) -> bool:
-        return not any(_is_number(row[column]) for row in self.rows[:_SAMPLE] if column < len(row))
+        return not any(_is_number(row[column]) for row in self.head if column < len(row))
 
     def texts(self, column: int) -> list[str]:
-        return [row[column].strip() if column < len(row) else "" for row in self.rows]
+        return list(map(str.strip, self.columns[column]))
 
     def numbers(self, column: int, unit: str = "", finite: bool = True) -> Floats:
         """A column as numbers, converted to `unit` if its header names another."""
-        texts = self.texts(column)
+        texts = self.columns[column]
         try:
             if "," in (joined := "".join(texts)) or "_" in joined or ("." in joined and self._decimal_comma):
                 raise ValueError
-            values = np.array(list(map(float, texts)))
+            values = np.fromiter(map(float, texts), float, len(texts))
         except ValueError:
-            values = np.array([self._number(text, row, column) for row, text in enumerate(texts)])
+            values = np.array([self._number(text.strip(), row, column) for row, text in enumerate(texts)])
         if finite and not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
             raise self.error(row, f"{self._title(column)} is {texts[row]}, which is not a finite number")
@@ -80,7 +85,7 @@ class Table:
         if (bad := (values != np.round(values)) | (np.abs(values) > 2**31)).any():
             row = int(np.argmax(bad))
             raise self.error(row, f"{self._title(column)} is {values[row]:g}, which is not a whole number")
-        return [int(value) for value in values.tolist()]
+        return list(values.astype(int).tolist())
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
@@ -91,7 +96,7 @@ class Table:
     @cached_property
     def _decimal_comma(self) -> bool | None:
         """Whether the file's decimal separator is the comma, or None if it does not show."""
-        fields = [f.strip() for row in self.rows[: 10 * _SAMPLE] for f in row if _is_number(f)]
+        fields = [f.strip() for column in self.columns for f in column[: 10 * _SAMPLE] if _is_number(f)]
         marks = {mark[1] for f in fields if (mark := re.search(r"([.,])\d*([eE].*)?$", f)) and not _grouped(f)}
         if not marks and self.separator == ";" and any("," in field for field in fields):
             return True
@@ -129,8 +134,8 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
     numbers = [n for n, line in enumerate(lines, 1) if line.strip(' \t,;"\u00a0') and not line.startswith("sep=")]
     lines = [lines[n - 1] for n in numbers]
     separator = _separator(path, lines, least_columns)
-    rows = _split(path, lines, separator)
-    if not any(_is_number(field) for row in rows[-_SAMPLE:] for field in row):
+    rows = _split(path, lines[: 2 * _SAMPLE], separator)
+    if not any(_is_number(field) for row in rows[:_SAMPLE] for field in row):
         raise InputError(f"{path} has no rows of numbers")
     start = _first_data_row(rows)
     above, names, units = rows[:start], [], []
@@ -141,12 +146,24 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
                 f"{n} ({u.strip('()[]')})" if u.strip("-") else n for n, u in zip(above.pop(), header, strict=False)
             ]
         names, units = map(list, zip(*map(_name_and_unit, header[: _filled(header)]), strict=True))
-    table = Table(path, above, names, units, rows[start:], numbers[start:], separator)
-    width = len(names) or Counter(map(_filled, table.rows[:_SAMPLE])).most_common(1)[0][0]
-    for n, row in enumerate(table.rows):
-        if len(row) > width and _filled(row) > width:
-            raise table.error(n, f"it has {_filled(row)} fields, not {width}; is a comma both separator and decimal?")
+    head = rows[start:]
+    width = len(names) or max(Counter(map(_filled, head)).most_common(1)[0][0], least_columns)
+    table = Table(path, above, names, units, head, [], numbers[start:], separator)
+    table.columns = _columns(table, lines[start:], width)
     return table
+
+
+def _columns(table: Table, lines: list[str], width: int) -> list[list[str]]:
+    separator, joined = table.separator, table.separator.join(lines)
+    if separator != " " and '"' not in joined and set(map(str.count, lines, repeat(separator))) == {width - 1}:
+        fields = joined.split(separator)  # a plain file, at a few times the speed
+        return [fields[column::width] for column in range(width)]
+    rows = _split(table.path, lines, separator)
+    for number, row in enumerate(rows):
+        if len(row) > width and _filled(row) > width:
+            cause = f"it has {_filled(row)} fields, not {width}; is a comma both separator and decimal?"
+            raise table.error(number, cause)
+    return [[row[column] if column < len(row) else "" for row in rows] for column in range(width)]
 
 
 def _separator(path: Path, lines: list[str], least_columns: int) -> str:

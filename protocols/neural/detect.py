@@ -123,7 +123,7 @@ class Detect(Playback):
         spikes = self.known_spikes.times * rate if self.known_spikes else match_templates(signal)
         board.keep(channel=channel, rate=rate, edges=edges, truth=spiking_bins(spikes, edges), grid=self._grid)
         board.keep(reference="truth" if self.known_spikes else "template matching")
-        cuts = _outside_spikes(edges, volts, _DEAD_BAND * sensor.threshold, rate) if sensor else edges
+        cuts = signal.outside_spikes(edges) if sensor else edges
         self._keep_stimulus(board, signal, volts, cuts, dead_band)
         self._play(
             board, cell, volts, edges, cuts, dead_band, sensor, reused=task.number > 0 and len(self.channels) > 1
@@ -291,14 +291,3 @@ class Detect(Playback):
         shape = self.source.grid if count > 1 else ()
         columns = self.grid_columns or (shape[1] if len(shape) == 2 else math.isqrt(count - 1) + 1)
         return (-(-count // columns), columns) if count > 1 else (1, 1)
-
-
-def _outside_spikes(edges: Integers, volts: Voltages, quiet: float, rate: float) -> Integers:
-    """A reading that would fall inside a spike waits for its end, up to 2 ms, or the spike would count twice."""
-    cuts, pause, longest = edges.copy(), max(round(0.5e-3 * rate), 1), round(2e-3 * rate)
-    for n in range(1, len(edges) - 1):
-        first = max(edges[n] - pause, 0)
-        loud = np.flatnonzero(np.abs(volts(first, min(edges[n] + longest, edges[n + 1] - 1))) > quiet) + first
-        if len(loud) and loud[0] < edges[n]:
-            cuts[n] = max(edges[n], loud[np.argmax(np.diff(loud, append=2 * loud[-1] + 2 * pause) > pause)] + 1)
-    return cuts

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 
-from drivers.board import POINT_TIME, Board, Cell, Floats, Pulse
+from drivers.board import POINT_TIME, Board, Cell, Floats
 from drivers.profile import Profile
+from drivers.requests import Pulse
 from protocols.characterise.thresholds import SEARCH, Switching, Thresholds
 from protocols.core.protocol import Cost, Skip
 from protocols.core.statistics import log_level

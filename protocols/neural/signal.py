@@ -70,6 +70,19 @@ class Signal:
             found.append(first + at[(at >= own.start) & (at < own.stop)])
         return np.concatenate(found)
 
+    def outside_spikes(self, edges: Integers) -> Integers:
+        """Move each edge that falls inside a spike off it, away from the peak, or the spike would count twice."""
+        cuts, reach = edges.copy(), round(2e-3 * self.rate)
+        for n in range(1, len(edges) - 1):
+            first, last = max(edges[n] - reach, cuts[n - 1] + 1), min(edges[n] + reach, edges[n + 1] - 1)
+            samples = self.get(first, last)
+            loud = np.flatnonzero(np.abs(samples) > 0.85 * self.level) + first
+            for spike in np.split(loud, np.flatnonzero(np.diff(loud) > 0.5e-3 * self.rate) + 1):
+                if len(spike) and spike[0] < edges[n] <= spike[-1]:
+                    peak = spike[0] + peaks(self.get(spike[0], spike[-1] + 1), 0.85 * self.level, self.rate)[0]
+                    cuts[n] = spike[0] if peak >= edges[n] else spike[-1] + 1
+        return cuts
+
     def cut(self, samples: Floats, at: Integers, before: float, after: float) -> Floats:
         """A row for each peak, from `before` seconds ahead of it until `after` seconds behind."""
         offsets = np.arange(-round(before * self.rate), round(after * self.rate) + 1)

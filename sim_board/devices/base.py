@@ -66,7 +66,7 @@ class Device:
         self.kind = kind
         self.ohms = ohms
 
-    def resistance(self, time: float) -> float:
+    def resistance(self, time: float, volts: float = 0.5) -> float:
         return self.ohms
 
     def drive(self, volts: float, width: float, time: float, series: float = 0.0) -> None:

@@ -10,7 +10,7 @@ At a constant voltage that is one exponential, so a pulse is integrated in close
 
 import math
 from random import Random
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -24,6 +24,19 @@ class Forming(Table):
     protection: float = Field(gt=0)  # the series resistance that halves that chance
 
 
+class OwnValues(Table):
+    """Those of one cell, as [device.cells.w3b7], in place of the spreads."""
+
+    resistance: Spread | None = None
+    r_low: Spread | None = None
+    r_high: Spread | None = None
+    set_threshold: Spread | None = None
+    reset_threshold: Spread | None = None
+    rate: Spread | None = None
+    shortfall: float | None = Field(default=None, ge=0)
+    reach: float | None = Field(default=None, gt=0)
+
+
 class BipolarModel(Model):
     model: Literal["bipolar"]
     r_low: Spread
@@ -34,6 +47,7 @@ class BipolarModel(Model):
     exponent: float = Field(gt=0)
     shortfall: float = Field(ge=0)
     reach: float = Field(gt=0)
+    polarity: Literal[1, -1] = 1  # of the pulses that lower the resistance
     cycle_sigma: float = Field(ge=0)
     weak_ratio: Spread
     failure_voltage: Spread
@@ -41,6 +55,13 @@ class BipolarModel(Model):
     rated_voltage: float = Field(gt=0)  # a cell that fails below it is of the kind "fragile"
     endurance: Spread  # full cycles until the window has closed
     forming: Forming | None = None
+    resistance: Spread | None = None  # at the start; by default anywhere in the window
+    cells: dict[Annotated[str, Field(pattern=r"^w\d+b\d+$")], OwnValues] = Field(default_factory=dict)
+
+    def make(self, word: int, bit: int, random: Random, defect_factor: float) -> Device:
+        if own := self.cells.get(f"w{word}b{bit}"):
+            return Bipolar(self.model_copy(update={k: v for k, v in own if v is not None}), "switching", random)
+        return super().make(word, bit, random, defect_factor)
 
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
         return Bipolar(self, kind, random)
@@ -51,6 +72,8 @@ class Bipolar(Device):
         self._model, self._random = model, random
         self._low, self._high = sorted(math.log(r.draw(random)) for r in (model.r_low, model.r_high))
         self._x = random.uniform(self._low, self._high)
+        if model.resistance:
+            self._x = math.log(model.resistance.draw(random))
         if kind == "weak":
             half = abs(math.log(model.weak_ratio.draw(random))) / 2
             self._low, self._high = self._x - half, self._x + half
@@ -80,6 +103,7 @@ class Bipolar(Device):
         if self._dose > model.failure_dose:
             self._destroy(short=self._random.random() < 0.5)
             return
+        volts *= model.polarity
         threshold = self.set_threshold if volts > 0 else self.reset_threshold
         over = across - threshold
         if over <= 0:

@@ -53,7 +53,7 @@ class Volatile(Device):
         self._filled = [0.0, 0.0]
         self._drift = self._time = 0.0
 
-    def resistance(self, time: float) -> float:
+    def resistance(self, time: float, volts: float = 0.5) -> float:
         elapsed, filled, model = time - self._time, self._filled, self._model
         if elapsed > 0:
             self._time = time

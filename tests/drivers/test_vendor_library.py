@@ -7,19 +7,28 @@ import serial
 from support import QUICK, needs_posix
 
 from drivers.arc_one import ArcOne
-from drivers.board import Cell, Ramp, Train
+from drivers.board import Cell
 from drivers.link import SerialLink
 from drivers.profile import Profile
+from drivers.requests import Approach, Loop, Ramp, Search, Train
 
 if not os.environ.get("CI"):  # there, a missing library is a failure
     pytest.importorskip("libarc1", reason="pip install --no-deps libarc1==0.1.0")
 
 import libarc1
+from libarc1.modules.chronoamperometry import ChronoAmperometry
+from libarc1.modules.convergetostate import ConvergeToState
+from libarc1.modules.curvetracer import CurveTracer
 from libarc1.modules.endurance import Endurance
-from libarc1.modules.formfinder import FormFinder
+from libarc1.modules.formfinder import FormFinder, RampGenerator
+from libarc1.modules.multibias import MultiBias
+from libarc1.modules.switchseeker import SwitchSeeker
 
 pytestmark = needs_posix
 CELL = Cell(1, 2)  # it works at seed 1; on an open cell, the library fails at the first infinite reading
+
+MODULES = ChronoAmperometry, ConvergeToState, CurveTracer, Endurance, FormFinder, MultiBias, RampGenerator, SwitchSeeker
+DEFAULTS = {cls: dict(cls.default_config) for cls in MODULES}  # the library changes its own as it runs
 
 
 def data(stream):
@@ -27,7 +36,7 @@ def data(stream):
 
 
 def module(cls, **changes):
-    return lambda arc: data(arc.run_module(cls, [CELL], cls.default_config | changes))
+    return lambda arc: data(arc.run_module(cls, [CELL], DEFAULTS[cls] | changes))
 
 
 def test_the_library_runs_on_resistors(serve):
@@ -56,6 +65,31 @@ def test_the_library_forms_and_cycles_a_cell(serve):
     arc.close()
 
 
+def test_every_other_module_of_the_library_runs(serve):
+    arc = libarc1.ArC1(serve("--preset", "tiox", "--seed", "1", "--pty", "--fast"), parity="N")
+    loop = module(CurveTracer, Vposmax=2.6, Vnegmax=2.6, cycles=2)(arc)
+    assert [round(row[3], 3) for row in loop[23:28]] == [2.4, 2.5, 2.6, 2.5, 2.4]
+    assert len(loop) == 4 * 51
+    assert max(row[2] for row in loop) > 3 * min(row[2] for row in loop)
+    for algorithm in 15, 152:
+        search = module(SwitchSeeker, algorithm=algorithm)(arc)
+        assert min(row[3] for row in search) < -1 < 1 < max(row[3] for row in search) < 2.9
+    assert module(ConvergeToState, PWmin=1e-4, PWmax=1e-4, Vstep=0.02, Vmax=2.6)(arc)[-1][2] == pytest.approx(
+        5e3, rel=0.05
+    )
+    ohms = arc.read_one(*CELL)
+    assert [row[2] for row in module(ChronoAmperometry, bias=0.3, num_reads=4)(arc)] == pytest.approx(
+        [ohms] * 4, rel=0.02
+    )
+    assert len(module(RampGenerator, Vmin=0.25, Vmax=0.5)(arc)) == 3
+    assert data(arc.retention([CELL], 0.01, 0.03))[-1][2] == pytest.approx(ohms, rel=0.02)
+    line = data(arc.write_bitline(2, [1], vwrite=-2.8, pw_write=0.01, vread=0.5))
+    assert (len(line), line[32][2] > 2 * line[0][2]) == (64, True)
+    current = module(MultiBias, bitline=2)(arc)[0][1]
+    assert current == pytest.approx(sum(0.5 / arc.read_one(word, 2) for word in (1, 2)), rel=0.02)
+    arc.close()
+
+
 def at_minus_200_mv(board):
     with board.reading_at(-0.2):
         board.read(CELL)
@@ -75,6 +109,25 @@ SAME = {
         module(Endurance, Pinter=0.0, PWnumneg=2),
         lambda board: board.cycle(CELL, Train(1, 1e-4), Train(-1, 1e-4, 2), 10),
     ),
+    "I-V": (
+        module(CurveTracer, Vnegmax=0.5, CSp=1e-3, CSn=20e-6, IVtype=1, IVspan=1, halt=True),
+        lambda board: board.sweep(CELL, Loop(1, 0.5, 0.1, 0.1, 0.01, 0.01, True, "negative-first", 1e-3, 20e-6, True)),
+    ),
+    "slow search": (
+        module(SwitchSeeker, pulseread=True),
+        lambda board: board.search(CELL, Search(0.5, 3, 1e-4, gap=1e-3, cycles=5)),
+    ),
+    "fast search": (
+        module(SwitchSeeker, pulseread=True, algorithm=15, mode=2),
+        lambda board: board.search(CELL, Search(0.5, 3, 1e-4, gap=1e-3, cycles=5, fast=True, polarity=-1)),
+    ),
+    "converge": (
+        module(ConvergeToState),
+        lambda board: board.approach(CELL, Approach(Ramp(0.5, 2, 0.1, 0.1, gap=1e-3), 5e3)),
+    ),
+    "constant bias": (module(ChronoAmperometry), lambda board: board.bias(CELL, 1, 0.1, 2)),
+    "read a line": (module(MultiBias, Vwrite=0.5), lambda board: board.read_line(1, [1, 2])),
+    "write a line": (module(MultiBias, action=2), lambda board: board.write_line(1, [1, 2], 1, 1e-4)),
     "read voltage": (lambda arc: (arc.update_Vread(-0.2), arc.read_one(*CELL)), at_minus_200_mv),
 }
 

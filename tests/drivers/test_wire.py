@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from support import Script, floats, scripted_board
 
 from drivers.arc_one import ArcOne
-from drivers.board import Cell, Pulse, Ramp, Train
+from drivers.board import Cell
 from drivers.errors import InputError, LinkError
 from drivers.profile import Firmware, Profile
+from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 from drivers.wire import Wire, encode
 
 CELL, END = Cell(3, 7), floats(0, 0, 0)
@@ -46,10 +47,10 @@ def test_a_negative_read_voltage_takes_mode_3_and_is_undone():
 def test_jobs_with_no_reply_are_paced():
     board, link = scripted_board()
     start = link.time
-    board.set_averaging(10, "V/2")
-    board.write(CELL, 1.0, 0.02)
-    board.write(CELL, 1.0, 0.02)
-    assert link.sent == b"011\n10\n1\n02\n3\n7\n04\n1.0\n0.02\n04\n1.0\n0.02\n"
+    with board.averaging(10):
+        board.write(CELL, 1.0, 0.02)
+        board.write(CELL, 1.0, 0.02)
+    assert link.sent == b"011\n10\n0\n02\n3\n7\n04\n1.0\n0.02\n04\n1.0\n0.02\n"
     assert link.time - start == pytest.approx(4 * 1e-3 + 2 * 0.02)
 
 
@@ -113,6 +114,13 @@ def test_a_bad_reply_is_doubted_and_nothing_is_sent_again(reply, cause):
         lambda b: b.play(CELL, [Pulse(1, 1e-4), Pulse(4, 1e-4)]),
         lambda b: b.play(CELL, [Pulse(1, 0.008), Pulse(2, 0.008)]),
         lambda b: b.play(CELL, [Pulse(1, 1e-4)] * 24),
+        lambda b: b.sweep(CELL, Loop(1, 4, 0.1, 0.1, 1e-3, pulsed=True)),
+        lambda b: b.sweep(CELL, Loop(1, 1, 0.1, 0.1, 1e-3)),
+        lambda b: b.bias(CELL, 1, 1, 2),
+        lambda b: b.search(CELL, Search(1, 4, 1e-4)),
+        lambda b: b.approach(CELL, Approach(Ramp(1, 2, 1e-4, last_width=1), 5e3)),
+        lambda b: b.write_line(1, [1, 2], 4, 1e-4),
+        lambda b: b.write_line(1, [1, 33], 1, 1e-4),
         lambda b: b.reading_at(4).__enter__(),
     ],
 )

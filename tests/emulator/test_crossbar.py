@@ -6,7 +6,8 @@ from scipy.sparse import lil_matrix
 from scipy.sparse.linalg import splu
 from support import emulated_board
 
-from drivers.board import Cell, Ramp
+from drivers.board import Cell
+from drivers.requests import Ramp
 from sim_board.chip import SIZE, Chip
 from sim_board.preset import load_preset
 

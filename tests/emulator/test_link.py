@@ -3,8 +3,9 @@ import pytest
 from support import emulated_board, floats
 
 from arcontrol.engine.emulation import simulated_link
-from drivers.board import Cell, Pulse
+from drivers.board import Cell
 from drivers.errors import InputError
+from drivers.requests import Pulse
 
 CELL = Cell(3, 7)
 

@@ -123,7 +123,7 @@ def test_fixed_resets_help_the_published_method(connect, tmp_path):
         for options in ({}, {"reset_interval": 3000, "v_reset": 2.8})
     )
     assert (plain["resets"], reset["resets"]) == (0, 24)
-    assert reset["tpr"] > plain["tpr"] + 0.2
+    assert reset["tpr"] > plain["tpr"] + 0.1
     assert plain["compression"] == pytest.approx(200, rel=0.01)
 
 

@@ -15,7 +15,7 @@ from protocols.core.registry import known_protocols
 
 
 def test_each_has_an_example_and_is_documented():
-    assert EXAMPLES.keys() == known_protocols().keys()
+    assert EXAMPLES.keys() == known_protocols().keys() - {"select"}  # which makes no reading
     for cls in known_protocols().values():
         assert cls.__doc__
         assert all(field.help for field in cls.parameters().values())
@@ -37,7 +37,7 @@ def test_it_keeps_its_word_and_survives_bad_readings(name, connect, tmp_path):
     assert {row["status"] for row in run.rows} == {"done"}, run.rows
     assert run.rows[0].keys() <= {"word", "bit", "status", *protocol.columns}
     assert max((abs(p.amplitude) for p in chip.received), default=0) <= protocol.peak_voltage() + 1e-6
-    assert len(run.readings) <= protocol.cost(bench._profile).readings * len(tasks)
+    assert len(run.readings) <= sum(protocol.task_cost(bench._profile, task).readings for task in tasks)
     assert drawn(protocol.figure(outcome))
     assert isinstance(protocol.summarise(run.rows), str)
 

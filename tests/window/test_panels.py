@@ -183,3 +183,11 @@ def test_a_missing_library_is_named_by_its_package(monkeypatch):
     output = "\tlibxcb-xinerama.so.0 => not found\n\tlibxkbcommon-x11.so.0 => not found\n\tlibGL.so.1 => not found\n"
     monkeypatch.setattr(subprocess, "run", lambda *_, **__: subprocess.CompletedProcess([], 0, output))
     assert "apt install libgl1 libxcb-xinerama0 libxkbcommon-x11-0" in preflight.why_qt_cannot_start()
+
+
+def test_a_vendors_log_opens_as_runs(operator, tmp_path):
+    rows = [f"2,3,{1000 + n},{(-1) ** n},0.0001,EN_{'sie'[(n > 0) + (n == 9)]},R2,0.5" for n in range(10)]
+    header = "Wordline,Bitline,Resistance,Amplitude (V),Pulse width (s),Tag,ReadTag,ReadVoltage"
+    operator.window.open_file(write(tmp_path / "log.csv", "\n".join(["Chip", "Monday", header, *rows])))
+    assert operator.shown("endurance").rows[0]["cycles_done"] == 5
+    operator.until(lambda: operator.session.traces.latest[1, 2] == 1009)

@@ -1,0 +1,59 @@
+from typing import ClassVar
+
+from pydantic import field_validator
+
+from drivers.board import Board, Cell
+from drivers.profile import Profile
+from drivers.settings import param
+from drivers.units import Amplitude, Width
+from protocols.core.figure import TIME, Axis, Figure, Panel, Series
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
+from protocols.core.readings import Readings
+from protocols.core.statistics import change, ratio
+
+
+class ConstantBias(Protocol):
+    """Hold each cell at a voltage, and follow its current.
+
+    The board cannot be stopped within a period, and the bias drops for about a millisecond between two.
+    """
+
+    name = "constant-bias"
+    takes_imports = True
+    amplitude: Amplitude = param(0.5, "The bias, with its sign.")
+    width: Width = param(0.25, "Length of one period.", ge=4e-3)
+    count: int = param(4, "Periods.", ge=1)
+    reads: int = param(25, "Readings in a period.", ge=2, le=5000)
+    columns: ClassVar = {
+        "r_initial": Column("The first reading under bias.", "Ω"),
+        "resistance": Column("The last.", "Ω"),
+        "change": Column("ΔR/R between them.", "%"),
+        "current": Column("At the last reading.", "A"),
+    }
+
+    @field_validator("amplitude")
+    @classmethod
+    def _not_zero(cls, volts: float) -> float:
+        if not volts:
+            raise ValueError("nothing can be read at 0 V")
+        return volts
+
+    def measure(self, board: Board, cell: Cell) -> None:
+        for _ in range(self.count):
+            board.bias(cell, self.amplitude, self.width, self.reads)
+
+    def analyse(self, readings: Readings) -> Row:
+        first, last = readings.resistance[[0, -1]]
+        return {
+            "r_initial": first,
+            "resistance": last,
+            "change": float(change(first, last)),
+            "current": ratio(readings.amplitude[-1], last),
+        }
+
+    def figure(self, outcome: Outcome) -> Figure:
+        curves = [Series(p.width.cumsum(), p.amplitude / p.resistance, p.label) for p in outcome.parts]
+        return [Panel(TIME, Axis("Current", "A"), curves)]
+
+    def cost(self, profile: Profile) -> Cost:
+        return Cost(self.count, self.count * self.reads, self.count * (self.width + 2e-3))

@@ -1,0 +1,83 @@
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from drivers.board import Board, Cell, Floats
+from drivers.profile import Profile
+from drivers.settings import param
+from drivers.units import Seconds
+from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
+from protocols.core.fitting import FIT, Fit, fit, fitted
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task
+from protocols.core.readings import Readings
+from protocols.core.statistics import change, logarithm, median
+
+
+class Retention(Protocol):
+    """Read the cells in turn, again and again, and fit their drift as R = R₀ · (t / 1 s)^exponent.
+
+    Time counts from the first round. A round that takes longer than its interval is followed at once by the next.
+    """
+
+    name = "retention"
+    pulses = False
+    takes_imports = True
+    duration: Seconds = param(60.0, "From the first round to the last.", gt=0)
+    rounds: int = param(61, "Readings of each cell.", ge=3, le=1_000_000)
+    spacing: Literal["linear", "log"] = param("linear", "log puts the second round at a thousandth of the duration.")
+    columns: ClassVar = {
+        "change": Column("ΔR/R from the first reading to the last.", "%"),
+        "r_initial": Column("The first reading.", "Ω"),
+        "resistance": Column("The last reading.", "Ω"),
+        **fitted("exponent", "Of the drift; the interval assumes independent noise."),
+        "drift": Column("The same as ΔR/R for each tenfold time.", "%"),
+        "fit": FIT,
+    }
+
+    def divide(self, cells: Sequence[Cell]) -> list[Task]:
+        return [Task(0, tuple(cells))]
+
+    def measure_task(self, board: Board, task: Task) -> None:
+        start = board.now()
+        for number, due in enumerate(self._times.tolist()):
+            board.wait(start + due - board.now())
+            board.mark(0, number)
+            board.read_many(task.cells)
+
+    def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
+        rows = []
+        for cell in task.cells:
+            own = readings.of(cell)
+            drift, (first, last) = _drift(own), own.resistance[[0, -1]]
+            row = cell._asdict() | {"change": float(change(first, last)), "r_initial": first, "resistance": last}
+            rows.append(row | drift.row("exponent") | {"drift": np.power(10, drift.values.get("exponent", np.nan)) - 1})
+        return rows
+
+    def figure(self, outcome: Outcome) -> Figure:
+        series = []
+        for n, own in enumerate([part.of(cell) for part in outcome.parts for cell in part.cells[:6]][-6:]):
+            seconds = own.time - own.time[0]
+            series.append(Series(seconds, own.resistance, own.label, "points", n))
+            if values := _drift(own).values:
+                series.append(
+                    Series(seconds[1:], np.exp(values["scale"]) * seconds[1:] ** values["exponent"], "", "line", 6)
+                )
+        return [Panel(Axis("Time", "s", log=self.spacing == "log"), RESISTANCE, series)]
+
+    def task_cost(self, profile: Profile, task: Task) -> Cost:
+        reading = Cost.of(profile, 0, self.rounds * len(task.cells))
+        return reading._replace(seconds=max(reading.seconds, self.duration))
+
+    @cached_property
+    def _times(self) -> Floats:
+        if self.spacing == "linear":
+            return np.linspace(0, self.duration, self.rounds)
+        return np.append(0.0, np.geomspace(self.duration / 1000, self.duration, self.rounds - 1))
+
+
+def _drift(readings: Readings) -> Fit:
+    times, logs = logarithm(readings.time - readings.time[0]), logarithm(readings.resistance)
+    guesses = {"scale": (median(logs), -np.inf, np.inf), "exponent": (0.0, -np.inf, np.inf)}
+    return fit(lambda scale, exponent: scale + exponent * times, np.where(np.isnan(times), np.nan, logs), guesses)

@@ -1,0 +1,1 @@
+"""Timed trains, and the plasticity of volatile devices."""

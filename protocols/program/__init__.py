@@ -1,0 +1,1 @@
+"""Taking cells to chosen states."""

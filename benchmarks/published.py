@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.common import Figure
 from benchmarks.neural import EASY, rates, run
 
-DEVICES = {"tiox": {"reset_interval": 1000, "v_reset": 2.5}, "tiox-volatile": {"device": "volatile"}}
+DEVICES = {"tiox": {"reset_interval": 2000, "v_reset": 2.5}, "tiox-volatile": {"device": "volatile"}}
 
 
 def measure(folder: Path) -> Iterator[Figure]:

@@ -65,7 +65,7 @@ def import_command(arguments: Namespace) -> None:
     file = import_file(arguments.file, arguments.output, "overwrite" if arguments.overwrite else "new", arguments.kind)
     for run in (runs := file.runs)[:40]:
         print(f"{run.name}: {summary(run._declared(), run.rows)}" + (f"; {run.error}" if run.error else ""))
-    say(f"wrote {arguments.output}: {file.count:,} readings in {len(runs)} runs")
+    say(f"wrote {arguments.output}: {file.count:,} readings in {len(runs)} run{'s' * (len(runs) != 1)}")
 
 
 def recover_command(arguments: Namespace) -> None:

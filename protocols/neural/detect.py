@@ -94,6 +94,8 @@ class Detect(Playback):
         limits.check_width(self.width or max(1 / self.sampling_rate, 0 if self._published else POINT_TIME), "one step")
         if self._published and self.reset_interval:
             limits.check_pulse(self.v_reset, 100e-6)
+            if self.reset_interval <= self.batch_size:
+                raise InputError("reset_interval must be longer than a batch, or there would be no noise samples")
         if self._given_peak > limits.voltage and not self.clip:
             raise InputError(
                 f"gain × sample + offset reaches {show(self._given_peak, 'V')}, above the limit of "
@@ -175,7 +177,7 @@ class Detect(Playback):
 
         def reset(number: int) -> None:
             board.mark(RESET, number)
-            sensor.reset() if sensor else board.pulse(cell, self.v_reset, 100e-6)
+            sensor.reset(rest_until=0.8) if sensor else board.pulse(cell, self.v_reset, 100e-6)
 
         if reused and self.reset_interval and not sensor:
             reset(0)
@@ -185,7 +187,7 @@ class Detect(Playback):
             if interval:
                 spent = number > 0 and edges[number] // interval > edges[number - 1] // interval
             else:
-                spent = sensor is not None and not sensor.volatile and sensor.used(level) > 0.6
+                spent = sensor is not None and sensor.spent(level)
             if spent:
                 reset(number)
             if spent or (not sensor and number and start % self.batch_size == 0):

@@ -52,9 +52,14 @@ class Sensor:
         """0 when fresh, and 1 when saturated."""
         return (log_ohms - self.start) / (self.end - self.start) if self.end != self.start else 0.0
 
-    def reset(self) -> None:
+    def spent(self, log_ohms: float) -> bool:
+        """Whether a spike would no longer show well."""
+        return self.used(log_ohms) > (0.85 if self.volatile else 0.6)
+
+    def reset(self, rest_until: float = 0.25) -> None:
+        """A volatile cell cannot be driven back, so it is given time."""
         if self.volatile:
-            self._relax(until=0.25)
+            self._relax(rest_until)
         elif self._back:
             self._drive(self._reset_volts, lambda _, now: self.used(now) < 0.2)
 

@@ -77,7 +77,7 @@ class JournalReader:
             parts.append(np.frombuffer(blob, READING)[max(start - first, 0) : max(stop - first, 0)])
             if end >= stop:
                 break
-        records = np.concatenate(parts)
+        records = np.concatenate([part.view(np.uint8) for part in parts]).view(READING)  # as bytes, for speed
         query = "SELECT start, stop FROM incidents WHERE stop > ? AND start < ?"
         for first, end in self._db.execute(query, (start, stop)):
             records["uncertain"][max(first - start, 0) : end - start] = True
@@ -90,9 +90,10 @@ class JournalReader:
 class Journal(JournalReader):
     """The writer. Nothing is on disk before `commit`."""
 
-    def __init__(self, journal: Path) -> None:
-        new = not journal.exists()
-        self._db = sqlite3.connect(journal, check_same_thread=False)
+    def __init__(self, journal: Path | None) -> None:
+        """None keeps it in memory."""
+        new = not (journal and journal.exists())
+        self._db = sqlite3.connect(journal or ":memory:", check_same_thread=False)
         self._db.execute("PRAGMA journal_mode = WAL")
         self._db.execute("PRAGMA synchronous = FULL")  # a commit then survives a power cut too
         if new:

@@ -4,7 +4,7 @@ import contextlib
 import os
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -88,8 +88,7 @@ class Store:
                 with contextlib.closing(Hdf5Reader(self.path)) as source:
                     journal.put_all(source)
             else:
-                made = {"format_version": FORMAT_VERSION, "program_version": arcontrol.__version__}
-                journal.put_meta(made | {"created": timestamp()} | meta)
+                journal.put_meta(_made_now() | meta)
             journal.commit()
         remove_journal(self._journal_path)
         _put_in_place(partial, self._journal_path)
@@ -98,6 +97,29 @@ class Store:
         self._lock.close()
         with contextlib.suppress(OSError):
             _lock_path(self.path).unlink()
+
+
+@contextlib.contextmanager
+def made_at_once(path: Path, mode: Mode, meta: dict[str, Any]) -> Iterator[Journal]:
+    """For data that are on disk elsewhere already: the file appears whole, or not at all."""
+    check_output(path, mode)
+    partial = path.with_name(path.name + ".partial")
+    with contextlib.closing(Journal(None)) as journal:
+        journal.put_meta(_made_now() | meta)
+        yield journal
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_hdf5(journal, partial)
+            _put_in_place(partial, path)
+            remove_journal(journal_path(path))
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                partial.unlink()
+            raise StorageError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def _made_now() -> dict[str, Any]:
+    return {"format_version": FORMAT_VERSION, "program_version": arcontrol.__version__, "created": timestamp()}
 
 
 def _lock_path(path: Path) -> Path:

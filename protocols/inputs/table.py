@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from itertools import repeat
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.board import Floats
 from drivers.errors import InputError
@@ -20,6 +20,7 @@ from drivers.units import GROUPED, SCALES, scale
 from protocols.inputs.text import read_text
 
 _NUMBER = re.compile(r"[+\-−]?((\d[\d.,' \u00a0\u202f]*|[.,]\d+)(e[+\-−]?\d+)?|inf(inity)?|nan)", re.I)
+_DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*[^()\[\]\d\s][^()\[\]]*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(?:(.*?)(?:\s+in\s+|\s*[_/, ]\s*))?([^_/, ]+)")
 _SAMPLE = 200  # rows from which the layout is told
@@ -32,16 +33,23 @@ class Table:
     names: list[str]  # in lower case, with no unit; empty if there is no header
     units: list[str]
     head: list[list[str]]  # the first rows
-    columns: list[list[str]]
-    lines: list[int]  # of each row in the file
+    raw: list[str]  # every row, not yet split
+    lines: NDArray[np.int64]  # of each row in the file
     separator: str
+    width: int
+    plain: NDArray[np.void] | None = None  # every column, if numpy could read them
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    @property
-    def width(self) -> int:
-        return len(self.columns)
+    @cached_property
+    def columns(self) -> list[list[str]]:
+        rows = _split(self.path, self.raw, self.separator)
+        for number, row in enumerate(rows):
+            if len(row) > self.width and _filled(row) > self.width:
+                cause = f"it has {_filled(row)} fields, not {self.width}; is a comma both separator and decimal?"
+                raise self.error(number, cause)
+        return [[row[column] if column < len(row) else "" for row in rows] for column in range(self.width)]
 
     def find(self, *names: str) -> int | None:
         """The first column with one of these names, whatever its spaces and underscores."""
@@ -60,20 +68,20 @@ class Table:
         return not any(_is_number(row[column]) for row in self.head if column < len(row))
 
     def texts(self, column: int) -> list[str]:
-        return list(map(str.strip, self.columns[column]))
+        quick = self.plain is not None and self.plain.dtype[column].hasobject
+        return list(
+            map(str.strip, self.plain[str(column)] if self.plain is not None and quick else self.columns[column])
+        )
 
     def numbers(self, column: int, unit: str = "", finite: bool = True) -> Floats:
         """A column as numbers, converted to `unit` if its header names another."""
-        texts = self.columns[column]
-        try:
-            if "," in (joined := "".join(texts)) or "_" in joined or ("." in joined and self._decimal_comma):
-                raise ValueError
-            values = np.fromiter(map(float, texts), float, len(texts))
-        except ValueError:
-            values = np.array([self._number(text.strip(), row, column) for row, text in enumerate(texts)])
+        if self.plain is not None and not self.plain.dtype[column].hasobject:
+            values = np.array(self.plain[str(column)], float)
+        else:
+            values = np.array([self._number(text, row, column) for row, text in enumerate(self.texts(column))])
         if finite and not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
-            raise self.error(row, f"{self._title(column)} is {texts[row]}, which is not a finite number")
+            raise self.error(row, f"{self._title(column)} is {values[row]}, which is not a finite number")
         symbol = self.units[column] if unit and column < len(self.units) else ""
         factor = _scale(symbol, unit) if symbol else 1
         if factor is None:
@@ -106,6 +114,8 @@ class Table:
         if not _is_number(text):
             cause = f"is '{text}', which is not a number" if text else "is empty"
             raise self.error(row, f"{self._title(column)} {cause}")
+        if self._decimal_comma and _DECIMAL_COMMA.fullmatch(text):  # the usual case, taken first for speed
+            return float(text.replace(",", "."))
         plain = re.sub(r"['\s](?=\d{3}\b)", "", text.replace("−", "-"))
         comma = self._decimal_comma
         if "," in plain and comma is None and GROUPED.fullmatch(plain):
@@ -131,8 +141,10 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
         lines = [
             re.sub(r"""(^[\s"']*|\s+|(?<=\d))#(?![A-Z/]+[!?0]|N/A)(?![^"]*"[,;\t]).*""", "", line) for line in lines
         ]
-    numbers = [n for n, line in enumerate(lines, 1) if line.strip(' \t,;"\u00a0') and not line.startswith("sep=")]
-    lines = [lines[n - 1] for n in numbers]
+    unusual = [n for n, line in enumerate(lines) if not "0" <= line < ":"]  # those that start with no digit
+    empty = [n for n in unusual if not lines[n].strip(' \t,;"\u00a0') or lines[n].startswith("sep=")]
+    numbers = np.delete(np.arange(1, len(lines) + 1), empty)
+    lines = np.delete(np.array(lines, object), empty).tolist()
     separator = _separator(path, lines, least_columns)
     rows = _split(path, lines[: 2 * _SAMPLE], separator)
     if not any(_is_number(field) for row in rows[:_SAMPLE] for field in row):
@@ -148,22 +160,23 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
         names, units = map(list, zip(*map(_name_and_unit, header[: _filled(header)]), strict=True))
     head = rows[start:]
     width = len(names) or max(Counter(map(_filled, head)).most_common(1)[0][0], least_columns)
-    table = Table(path, above, names, units, head, [], numbers[start:], separator)
-    table.columns = _columns(table, lines[start:], width)
+    table = Table(path, above, names, units, head, lines[start:], numbers[start:], separator, width)
+    table.plain = _plain(table)
+    if table.plain is None:
+        _ = table.columns  # refuses a row that is too long
     return table
 
 
-def _columns(table: Table, lines: list[str], width: int) -> list[list[str]]:
-    separator, joined = table.separator, table.separator.join(lines)
-    if separator != " " and '"' not in joined and set(map(str.count, lines, repeat(separator))) == {width - 1}:
-        fields = joined.split(separator)  # a plain file, at a few times the speed
-        return [fields[column::width] for column in range(width)]
-    rows = _split(table.path, lines, separator)
-    for number, row in enumerate(rows):
-        if len(row) > width and _filled(row) > width:
-            cause = f"it has {_filled(row)} fields, not {width}; is a comma both separator and decimal?"
-            raise table.error(number, cause)
-    return [[row[column] if column < len(row) else "" for row in rows] for column in range(width)]
+def _plain(table: Table) -> NDArray[np.void] | None:
+    """Even rows with decimal points, as programs write them, are read at many times the speed."""
+    width = max(table.width, len(table.head[0]))  # with any trailing separator
+    kinds = [(str(n), object if n >= table.width or table.is_text(n) else float) for n in range(width)]
+    try:
+        plain = np.loadtxt(table.raw, kinds, None, table.separator.strip(" ") or None, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    beyond = any(any(plain[name]) for name, _ in kinds[table.width :])
+    return None if beyond or len(plain) != len(table) else plain
 
 
 def _separator(path: Path, lines: list[str], least_columns: int) -> str:

@@ -3,6 +3,7 @@
 import types
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
@@ -40,7 +41,7 @@ class Parameter:
             return "; ".join(self.text(item) for item in value)
         if isinstance(value, bool):
             return str(value).lower()
-        if isinstance(value, float):
+        if isinstance(value, float) or (isinstance(value, int) and self.kind is float):
             return show(value, self.unit.symbol, 9)
         return "" if value is None else str(value)
 
@@ -50,7 +51,7 @@ class Settings(BaseModel):
 
     @classmethod
     def parameters(cls) -> dict[str, Parameter]:
-        return {name: _describe(name, field) for name, field in cls.model_fields.items()}
+        return _parameters(cls)
 
     @classmethod
     def load(cls, values: Mapping[str, Any], folder: Path | None = None) -> Self:
@@ -72,8 +73,7 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
-        name = str(info.field_name)
-        field = _describe(name, cls.model_fields[name])
+        field = cls.parameters()[str(info.field_name)]
         if isinstance(value, bool) and field.kind is int:
             raise ValueError(f"{value} is not a whole number")
         if field.many and isinstance(value, str):
@@ -99,11 +99,18 @@ class Settings(BaseModel):
         field = owner.parameters().get(path[-1]) if path else None
         if field and error["type"] == "missing":
             return f"{name} is required ({field.help.rstrip('.')})"
+        if error["type"] == "too_short":
+            return f"{name} is empty"
         if field and context.keys() & _BOUNDS.keys():
             return f"{name} is {field.text(error['input'])}, but must be {field.bounds}"
         if "error" in context:
             return f"{name}: {context['error']}".removeprefix(": ")
         return f"{name} is {error['input']!r}, but {error['msg'].removeprefix('Input ')}"
+
+
+@cache
+def _parameters(cls: type[Settings]) -> dict[str, Parameter]:
+    return {name: _describe(name, field) for name, field in cls.model_fields.items()}
 
 
 def _describe(name: str, field: Any) -> Parameter:
@@ -114,6 +121,7 @@ def _describe(name: str, field: Any) -> Parameter:
         marks += rest
     choices = get_args(kind) if origin is Literal else ()
     unit = next((mark for mark in marks if isinstance(mark, Unit)), Unit(""))
+    marks += [bound for mark in marks for bound in getattr(mark, "metadata", ())]
     bounds = [
         f"{words} {show(getattr(mark, key), unit.symbol, 9)}"
         for mark in marks

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, GetCoreSchemaHandler
+from pydantic import AfterValidator, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from drivers.errors import InputError
@@ -101,3 +101,4 @@ Hertz = Annotated[float, Unit("Hz")]
 Amplitude = Annotated[float, Unit("V", "voltage")]
 Width = Annotated[float, Unit("s", "width")]
 Cutoff = Annotated[float, Unit("A"), AfterValidator(check_cutoff)]
+Frequency = Annotated[float, Field(gt=0), Unit("Hz")]  # for lists, whose bounds param cannot give

@@ -26,7 +26,11 @@ class Chip:
 
     def __init__(self, preset: Preset, random: Random, defect_factor: float = 1.0) -> None:
         lines = range(1, SIZE + 1)
-        self.cells = {(w, b): preset.device.make(w, b, random, defect_factor) for w, b in product(lines, lines)}
+        second = preset.second
+        models = {w: second.device if second and w >= second.from_word else preset.device for w in lines}
+        self.cells = {(w, b): models[w].make(w, b, random, defect_factor) for w, b in product(lines, lines)}
+        for model in {id(model): model for model in models.values()}.values():
+            model.join({(w, b): cell for (w, b), cell in self.cells.items() if models[w] is model})
         self.received: list[Received] | None = None  # give it a list, and every pulse is put down in it
         self._crossbar = preset.wiring.crossbar
         self._g = np.reshape([1 / cell.ohms for cell in self.cells.values()], (SIZE, SIZE))

@@ -3,14 +3,16 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
 from sim_board.devices.base import Table
 from sim_board.devices.bipolar import BipolarModel
 from sim_board.devices.resistor import ResistorModel
+from sim_board.devices.silver import SilverModel
 from sim_board.devices.volatile import VolatileModel
+from sim_board.devices.wox import FirstOrderModel, SecondOrderModel
 from sim_board.faults import FaultTable
 
 DEFAULT = "tiox-pristine"
@@ -55,6 +57,19 @@ class WaferTable(Table):
     no_contact: float = Field(default=0.03, ge=0, le=1)  # the chance that the probes miss a die
 
 
+AnyModel = Annotated[
+    BipolarModel | VolatileModel | SecondOrderModel | FirstOrderModel | SilverModel | ResistorModel,
+    Field(discriminator="model"),
+]
+
+
+class Second(Table):
+    """Another kind of device, on the higher word lines."""
+
+    from_word: int = Field(ge=1, le=32)
+    device: AnyModel
+
+
 class Preset(Table):
     description: str = ""
     board: BoardTable = BoardTable()
@@ -62,7 +77,8 @@ class Preset(Table):
     noise: Noise = Noise()
     faults: FaultTable = FaultTable()
     wafer: WaferTable = WaferTable()
-    device: BipolarModel | VolatileModel | ResistorModel = Field(discriminator="model")
+    device: AnyModel
+    second: Second | None = None
 
 
 def preset_names() -> list[str]:
@@ -80,7 +96,11 @@ def preset_path(name: str) -> Path:
 def load_preset(name: str, changes: Mapping[str, object] | None = None) -> Preset:
     """`changes` replaces single values, by dotted keys such as `noise.relative`."""
     try:
-        tables = tomllib.loads(preset_path(name).read_text(encoding="utf-8-sig"))
+        tables = _read(preset_path(name))
+        if isinstance(second := tables.get("second"), dict) and "based_on" in second.get("device", ()):
+            second["device"] = _merged(_built_in(second["device"].pop("based_on"))["device"], second["device"])
+        if "based_on" in tables:
+            tables = _merged(_built_in(tables.pop("based_on")), tables)
         for key, value in (changes or {}).items():
             _change(tables, key, value)
         return Preset.model_validate(tables)
@@ -88,9 +108,25 @@ def load_preset(name: str, changes: Mapping[str, object] | None = None) -> Prese
         raise PresetError(f"preset {name}: {error}") from None
     except ValidationError as error:
         first = error.errors()[0]
-        keys = [key for n, key in enumerate(first["loc"]) if n != 1 or first["loc"][0] != "device"]
+        keys = [key for n, key in enumerate(first["loc"]) if first["loc"][n - 1 : n] != ("device",)]
         cause = "unknown key" if first["type"] == "extra_forbidden" else first["msg"]
         raise PresetError(f"preset {name}, {'.'.join(map(str, keys))}: {cause}") from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    data = path.read_bytes()
+    return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"))
+
+
+def _built_in(name: object) -> dict[str, Any]:
+    if name not in preset_names():
+        raise PresetError(f"based_on is '{name}', but must be one of {', '.join(preset_names())}")
+    return _read(preset_path(str(name)))
+
+
+def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    both = {k: _merged(base[k], v) for k, v in own.items() if isinstance(v, dict) and isinstance(base.get(k), dict)}
+    return base | own | both
 
 
 def _change(table: dict[str, Any], key: str, value: object) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from protocols.neural.synthetic import make_recording
 
 TIOX, VOLATILE = "sim://tiox?seed=1", "sim://tiox-volatile?seed=1"
+WOX = "sim://wox?seed=1"
 EXAMPLES = {
     "read": (TIOX, "w1b1-4", {}),
     "pulse": (TIOX, "w1b1-2", {"amplitude": "-2 V", "count": 5}),
@@ -22,7 +23,15 @@ EXAMPLES = {
     "constant-bias": (VOLATILE, "w1b1", {"amplitude": -1}),
     "bitline": ("sim://tiox-crossbar?seed=1", "w1-3b1-2", {"amplitude": 4.5}),
     "fit": (TIOX, "w1b1", {"count": 40}),
-    "stdp": (TIOX, "w1b1", {"count": 2, "intervals": [-0.01, 0.005, 0.01]}),
+    "stdp": (WOX, "w1b1", {"count": 5}),
+    "train": (WOX, "w1b1", {"amplitudes": [1.05, -1], "counts": [5, 2], "intervals": [0.005, 0.2]}),
+    "decay": (WOX, "w1b1", {"reads": 40}),
+    "ppf": (WOX, "w1b1", {}),
+    "rate": (WOX, "w1b1", {}),
+    "sliding-threshold": (WOX, "w1b1", {"primings": [50]}),
+    "potentiation": (WOX, "w1b1", {}),
+    "first-switch": ("sim://ag2s", "w1b1", {"amplitudes": [0.2, 0.22], "gaps": [0.001], "trials": 10, "count": 200}),
+    "competition": ("sim://ag2s?device.shared=3", "w1b1-3", {}),
     "thresholds": (TIOX, "w1b1-4", {}),
 }
 

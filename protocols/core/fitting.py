@@ -41,8 +41,12 @@ def fit(
     y: ArrayLike,
     guesses: Mapping[str, tuple[float, float, float]],
     weights: ArrayLike = 1.0,
+    known_noise: bool = False,
 ) -> Fit:
-    """`model(**parameters)` predicts y. Each guess is a start, a lower and an upper bound."""
+    """`model(**parameters)` predicts y. Each guess is a start, a lower and an upper bound.
+
+    The noise is taken from the residuals, unless it is known to be 1 after the weights.
+    """
     from scipy.optimize import least_squares
     from scipy.special import stdtrit
 
@@ -59,12 +63,13 @@ def fit(
     try:
         with np.errstate(all="ignore"):
             found = least_squares(
-                residuals, np.clip(start, low, high), bounds=(low, high), x_scale="jac", gtol=None, max_nfev=400
+                residuals, np.clip(start, low, high), bounds=(low, high), x_scale="jac", gtol=1e-14, max_nfev=400
             )
             norms = np.linalg.norm(found.jac, axis=0)
             _, singular, directions = np.linalg.svd(found.jac / np.where(norms, norms, 1), full_matrices=False)
             freedom = good.sum() - len(names)
-            variances = ((directions.T / np.maximum(singular, 1e-12)) ** 2).sum(1) / norms**2 * 2 * found.cost / freedom
+            variances = ((directions.T / np.maximum(singular, 1e-12)) ** 2).sum(1) / norms**2
+            variances *= max(2 * found.cost / freedom, known_noise)
     except (ValueError, np.linalg.LinAlgError):
         return Fit("the model does not apply to these readings")
     if not found.success:

@@ -40,6 +40,9 @@ class Cost(NamedTuple):
     def of(cls, profile: Profile, pulses: float, readings: float, other_seconds: float = 0.0) -> "Cost":
         return cls(int(pulses), int(readings), readings * (profile.read_time + JOB_OVERHEAD) + other_seconds)
 
+    def plus(self, other: "Cost", times: int = 1) -> "Cost":
+        return Cost._make(own + times * more for own, more in zip(self, other, strict=True))
+
 
 class Task(NamedTuple):
     """What is started, finished and resumed as a whole: for most protocols, one cell."""
@@ -144,7 +147,8 @@ class Protocol(Settings):
         """One line for an operator: the counts of the first label, and the medians of two numbers."""
         labelled = (Counter(r[name] for r in rows if r.get(name)) for name, c in self.columns.items() if c.choices)
         counts = ", ".join(f"{n} {label}" for label, n in next(labelled, Counter()).most_common())
-        known = [(n, c.unit) for n, c in self.columns.items() if c.unit and any(r.get(n) is not None for r in rows)]
+        known = [(n, c.unit) for n, c in self.columns.items() if c.unit and not n.endswith("_error")]
+        known = [(name, unit) for name, unit in known if any(row.get(name) is not None for row in rows)]
         return "; ".join(filter(None, [counts, median_text(rows, dict(known[: 1 if counts else 2]))]))
 
     @classmethod

@@ -13,13 +13,15 @@ from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Seconds, Volts
+from protocols.core.figure import Axis
 from protocols.core.protocol import Cost, Protocol
 from protocols.core.readings import Readings
 from protocols.core.statistics import log_level, logarithm, mean
 from protocols.dynamics.timing import Event, play_train, waveforms
 
 RESTORE, PRIMING, BEFORE, STIMULUS, AFTER, LATER = range(6)
-_READS = 8
+READS = 8
+GAIN, FREQUENCY = Axis("ΔG/G", "%"), Axis("Frequency", "Hz", log=True)
 _NEAR, _TRIES = 0.01, 40  # in ln R, and pulses
 
 
@@ -28,12 +30,14 @@ class Condition(NamedTuple):
     priming: Sequence[Event] = ()
     settle: float = 0.0  # s from the priming to the reading before the train
     delay: float = 0.0  # s from the train to the reading after it
+    follows: bool = False  # straight after the one before it, with no rest
 
 
-class Conditions(Protocol):
+class Trains(Protocol):
+    """Conditions, each after a rest."""
+
     v_read: Volts = param(0.4, "Read voltage.")
     rest: Seconds = param(10.0, "Wait before each condition.", ge=0)
-    v_restore: Amplitude = param(1.1, "Magnitude of the pulses that first bring the cell back; 0 for none.", ge=0)
 
     def conditions(self) -> list[Condition]:
         raise NotImplementedError
@@ -50,45 +54,39 @@ class Conditions(Protocol):
 
     def measure(self, board: Board, cell: Cell) -> None:
         """In a shuffled order, so that what restoring leaves over does not follow the curve."""
-        order = Random(0).sample(range(len(self._conditions)), len(self._conditions))
+        groups: list[list[int]] = []
+        for number, condition in enumerate(self._conditions):
+            groups[-1].append(number) if condition.follows else groups.append([number])
         with board.reading_at(self.v_read):
             board.wait(self.rest)
-            baseline = log_level(board, cell, _READS)
-            for turn, number in enumerate(order):
+            baseline = log_level(board, cell, READS)
+            for turn, group in enumerate(Random(0).sample(groups, len(groups))):
                 if turn:
-                    board.mark(RESTORE, number)
-                    self._restore(board, cell, baseline)
+                    board.mark(RESTORE, group[0])
+                    self.restore(board, cell, baseline)
                     board.wait(self.rest)
-                self.run_condition(board, cell, number, self._conditions[number])
+                for number in group:
+                    self._run(board, cell, number, self._conditions[number])
 
-    def run_condition(self, board: Board, cell: Cell, number: int, condition: Condition) -> None:
+    def restore(self, board: Board, cell: Cell, baseline: float) -> None:
+        """Bring ln R back, where rest alone would not."""
+
+    def follow(self, board: Board, cell: Cell, number: int, ended: float) -> None:
+        """Further readings after a condition, whose train ended at that time."""
+
+    def _run(self, board: Board, cell: Cell, number: int, condition: Condition) -> None:
         board.mark(PRIMING, number)
         play_train(board, cell, condition.priming)
         board.wait(condition.settle)
         board.mark(BEFORE, number)
-        log_level(board, cell, _READS)
+        log_level(board, cell, READS)
         board.mark(STIMULUS, number)
-        board.keep(**{f"starts_{number}": play_train(board, cell, condition.train)})
+        starts = play_train(board, cell, condition.train)
+        board.keep(**{f"starts_{number}": starts})
         board.wait(condition.delay)
         board.mark(AFTER, number)
-        log_level(board, cell, _READS)
-
-    def _restore(self, board: Board, cell: Cell, baseline: float) -> None:
-        """Pulses that grow while the cell is slow to come, and shrink when it overshoots."""
-        longest = min(4e-3, board.limits.width)
-        sign, width, error = -1.0, longest / 16, log_level(board, cell) - baseline  # the sign that raises R, at a guess
-        for _ in range(_TRIES if self.v_restore else 0):
-            if not abs(error) > _NEAR:
-                return
-            board.pulse(cell, -sign * math.copysign(self.v_restore, error), width)
-            board.wait(0.2)
-            before, error = error, log_level(board, cell) - baseline
-            if error * before < 0:
-                width = max(width / 2, 1e-7)
-            elif abs(error) > abs(before) + _NEAR:
-                sign = -sign
-            elif abs(error) > 0.7 * abs(before):
-                width = min(2 * width, longest)
+        log_level(board, cell, READS)
+        self.follow(board, cell, number, starts[-1] + condition.train[-1].width)
 
     def change(self, readings: Readings, number: int, stage: int = AFTER) -> float:
         """ΔG/G of one condition."""
@@ -107,5 +105,28 @@ class Conditions(Protocol):
         events = sum(len(c.priming) + len(c.train) for c in self._conditions)
         waits = sum(c.settle + c.delay + c.train[-1].end + sum(e.end for e in c.priming[-1:]) for c in self._conditions)
         count = len(self._conditions)
-        readings = 4 * events + count * (5 * _TRIES + 4 * _READS + 4)
+        readings = 4 * events + count * (5 * _TRIES + 4 * READS + 4)
         return Cost.of(profile, events + count * _TRIES, readings, waits + count * (self.rest + 0.2 * _TRIES))
+
+
+class Conditions(Trains):
+    """The same, with the cell brought back to its first resistance between them."""
+
+    v_restore: Amplitude = param(1.1, "Magnitude of the pulses that first bring the cell back; 0 for none.", ge=0)
+
+    def restore(self, board: Board, cell: Cell, baseline: float) -> None:
+        """Pulses that grow while the cell is slow to come, and shrink when it overshoots."""
+        longest = min(4e-3, board.limits.width)
+        sign, width, error = -1.0, longest / 16, log_level(board, cell) - baseline  # the sign that raises R, at a guess
+        for _ in range(_TRIES if self.v_restore else 0):
+            if not abs(error) > _NEAR:
+                return
+            board.pulse(cell, -sign * math.copysign(self.v_restore, error), width)
+            board.wait(0.2)
+            before, error = error, log_level(board, cell) - baseline
+            if error * before < 0:
+                width = max(width / 2, 1e-7)
+            elif abs(error) > abs(before) + _NEAR:
+                sign = -sign
+            elif abs(error) > 0.7 * abs(before):
+                width = min(2 * width, longest)

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, Self
@@ -10,9 +11,9 @@ from drivers.settings import param
 from drivers.units import Amplitude, Hertz, Number, Seconds, Width
 from protocols.core.figure import Axis, Figure, Panel, Series
 from protocols.core.fitting import FIT, Fit, exponential, fit_exponential, fitted
-from protocols.core.protocol import Column, Outcome, Row, Task
+from protocols.core.protocol import Column, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
-from protocols.dynamics.conditions import Condition, Conditions
+from protocols.dynamics.conditions import GAIN, Condition, Conditions
 from protocols.dynamics.timing import Event, regular, staircase
 from protocols.inputs.shapes import read_shape
 
@@ -31,11 +32,12 @@ class Stdp(Conditions):
     name = "stdp"
     takes_imports = True
     intervals: list[Seconds] = param(_INTERVALS, "From pre to post; negative if post comes first.", min_length=1)
-    amplitude: Amplitude = param(1.17, "Magnitude of both pulses; the thesis has 1.1 V.", gt=0)
+    amplitude: Amplitude = param(1.12, "Magnitude of both pulses; the thesis has 1.1 V.", gt=0)
     width: Width = param(1e-3, "Length of each pulse.")
     count: int | None = param(None, "Pairs for each interval: 30 of pulses, or 1 of shapes.", ge=1, le=10_000)
     frequency: Hertz = param(5.0, "At which the pairs repeat.", gt=0)
     v_prime: Amplitude = param(1.06, "Ten pulses, 5 ms apart, that first raise the conductance; 0 for none.")
+    settle: Seconds = param(30.0, "From the priming to the pairs, for its quick part to fade.", ge=0)
     delay: Seconds = param(0.2, "From the last pair to the reading.", ge=0)
     pre: Path | None = param(None, "A spike shape: lines of voltage, time.")
     post: Path | None = param(None, "The post spike's shape; by default the same.")
@@ -60,7 +62,7 @@ class Stdp(Conditions):
             [event._replace(start=event.start + n / self.frequency) for n in range(self._count) for event in pair]
             for pair in map(self._pair, self.intervals)
         ]
-        return [Condition(train, priming, 1.0 if priming else 0.0, self.delay) for train in trains]
+        return [Condition(train, priming, self.settle if priming else 0.0, self.delay) for train in trains]
 
     def _pair(self, interval: float) -> list[Event]:
         pre, post = max(-interval, 0), max(interval, 0)
@@ -95,7 +97,12 @@ class Stdp(Conditions):
                     own_side = intervals[intervals * side > 0]
                     x = np.linspace(own_side.min(), own_side.max())
                     series.append(Series(1e3 * x, 100 * exponential(np.abs(x), **values), "", "line", n))
-        return [Panel(Axis("From pre to post", "ms"), Axis("ΔG/G", "%"), series)]
+        return [Panel(Axis("From pre to post", "ms"), GAIN, series)]
+
+    def summarise(self, rows: Sequence[Row]) -> str:
+        sides = (("pre first", 1), ("post first", -1))
+        own = ((name, [row for row in rows if (row.get("interval") or 0) * side > 0]) for name, side in sides)
+        return "; ".join(f"{name}: {median_text(half, {'change': '%', 'tau': 's'})}" for name, half in own if half)
 
     @property
     def _count(self) -> int:

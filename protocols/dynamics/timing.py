@@ -105,3 +105,14 @@ def staircase(times: Floats, volts: Floats, most: int) -> list[Event]:
     return [
         Event(*step) for step in zip(starts.tolist(), levels.round(6).tolist(), widths.tolist(), strict=True) if step[1]
     ]
+
+
+def stream_gap(profile: Profile, width: float, interval: float) -> float:
+    """The wait that a train read after every pulse needs for this interval. Raises InputError if there is none."""
+    least = width + profile.read_time + 12 * BYTE_TIME
+    if interval < least - 1e-9:
+        raise InputError(
+            f"the board cannot make an interval of {show(interval, 's')}: a pulse and its read take "
+            f"{show(least, 's', 3)}; lengthen it, or lower read_cycles"
+        )
+    return max(interval - least, 0.0)

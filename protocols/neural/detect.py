@@ -267,7 +267,7 @@ class Detect(Playback):
         bins = 2 * length // min(self.bin_size, self.batch_size) + 2
         readings = 6 * bins + (sent if self.width else 8 * sent // profile.firmware.waveform_points)
         seconds = max(readings * profile.read_time + sent * 2.1 * POINT_TIME, length / self.sampling_rate)
-        return Cost(setup.pulses + sent + bins, setup.readings + readings, setup.seconds + seconds)
+        return setup.plus(Cost(sent + bins, readings, seconds))
 
     @property
     def _published(self) -> bool:

@@ -89,8 +89,7 @@ class Sensor:
 
     @staticmethod
     def cost(profile: Profile) -> Cost:
-        search = Thresholds().cost(profile)
-        return Cost(search.pulses + 2 * _MOST_PULSES, search.readings + 3 * _MOST_PULSES, search.seconds + 1.3)
+        return Thresholds().cost(profile).plus(Cost(2 * _MOST_PULSES + 1, 3 * _MOST_PULSES, 1.3))
 
 
 def working_sensors(

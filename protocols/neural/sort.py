@@ -178,7 +178,7 @@ class Sort(Playback):
             return Cost.of(profile, count * (triplets.SAMPLES + 1), count * 53, count * 0.25)
         setup, plays = Sensor.cost(profile), 4 * len(self._peaks)
         own = Cost.of(profile, plays * (_AHEAD + _BEHIND) * self.sampling_rate / 2, plays * 14, plays * 0.02)
-        return Cost._make(4 * a + b for a, b in zip(setup, own, strict=True))
+        return own.plus(setup, 4)
 
     @cached_property
     def _signal(self) -> Signal:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from random import Random
 from typing import Any, Self
 
@@ -83,6 +84,9 @@ class Model(Table, ABC):
         if kind == "shorted":
             return Device(kind, self.defects.short_resistance.draw(random))
         return self.device(kind, word, bit, random)
+
+    def join(self, cells: Mapping[tuple[int, int], Device]) -> None:
+        """Tell the cells of a chip of each other, if they share anything."""
 
     @abstractmethod
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:

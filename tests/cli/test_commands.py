@@ -85,7 +85,17 @@ def test_each_example_plan_runs_as_its_first_line_says(cli, plan, tmp_path):
     if "shared/data" in plan.read_text(encoding="utf-8") and not DATA.is_dir():
         pytest.skip("the public data sets are not here")
     words = plan.read_text(encoding="utf-8").split("\n")[0].split()
-    assert cli("run", plan, "--port", words[words.index("--port") + 1].strip('"'), "-o", "x.h5")[0] == 0
+    assert (
+        cli(
+            "run",
+            plan,
+            "--port",
+            words[words.index("--port") + 1].strip('"').replace("//config", f"//{ROOT}/config"),
+            "-o",
+            "x.h5",
+        )[0]
+        == 0
+    )
     runs = arcontrol.open_file(tmp_path / "x.h5").runs
     assert {run.status for run in runs} <= {"done", "skipped"}
     assert "failed" not in {row["status"] for run in runs for row in run.rows}

@@ -1,0 +1,76 @@
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from drivers.board import Board, Cell
+from drivers.profile import Profile
+from drivers.settings import param
+from drivers.units import Amplitude, Seconds, Width
+from protocols.core.figure import Axis, Figure, Panel, Series
+from protocols.core.fitting import FIT, exponential, fit_exponential, fitted
+from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
+from protocols.core.readings import Readings
+from protocols.core.statistics import log_level
+from protocols.dynamics.conditions import GAIN, LATER, READS, Condition, Conditions
+from protocols.dynamics.timing import regular
+
+_INTERVALS = [ms / 1000 for ms in (3, 10, 20, 35, 50, 75, 120, 200)]
+
+
+class PairedPulses(Conditions):
+    """Measure paired-pulse facilitation: what two pulses do to the conductance, against the time between them.
+
+    It is read at once, and again seconds later. After Ma (2018), sections 3.4.1 and 3.4.4.
+    """
+
+    name = "ppf"
+    intervals: list[Seconds] = param(
+        _INTERVALS, "From the start of the first pulse to that of the second.", min_length=1
+    )
+    amplitude: Amplitude = param(1.15, "Voltage of both pulses; the thesis has 1.4 V.")
+    width: Width = param(1e-3, "Length of each pulse.")
+    delay: Seconds = param(5.0, "From the pair to the later reading.", ge=0)
+    columns: ClassVar = {
+        "interval": Column("As asked.", "s"),
+        "change": Column("ΔG/G at once.", "%"),
+        "change_later": Column("ΔG/G after the delay.", "%"),
+        "achieved": Column("The interval that the board made.", "s"),
+        **fitted("tau", "Time constant with which the change falls as the interval grows.", "s"),
+        "fit": FIT,
+    }
+
+    def conditions(self) -> list[Condition]:
+        return [Condition(regular(self.amplitude, self.width, 2, interval)) for interval in self.intervals]
+
+    def follow(self, board: Board, cell: Cell, number: int, ended: float) -> None:
+        board.wait(ended + self.delay - board.now())
+        board.mark(LATER, number)
+        log_level(board, cell, READS)
+
+    def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
+        changes = [self.change(readings, number) for number in range(len(self.intervals))]
+        found = fit_exponential(np.array(self.intervals), np.array(changes)).row("tau")
+        return [
+            {"interval": interval, "change": changes[n], "change_later": self.change(readings, n, LATER)}
+            | {"achieved": self.achieved(readings, n), **found}
+            for n, interval in enumerate(self.intervals)
+        ]
+
+    def figure(self, outcome: Outcome) -> Figure:
+        now, later = [], []
+        for n, (label, own) in enumerate(outcome.by_cell()):
+            intervals, changes = own.column("interval"), own.column("change")
+            now.append(Series(1e3 * intervals, 100 * changes, label, "points", n))
+            later.append(Series(1e3 * intervals, 100 * own.column("change_later"), "", "points", n))
+            if values := fit_exponential(intervals, changes).values:
+                x = np.linspace(intervals.min(), intervals.max())
+                now.append(Series(1e3 * x, 100 * exponential(x, **values), "", "line", n))
+        axis = Axis("Interval", "ms")
+        return [Panel(axis, GAIN, now, "At once"), Panel(axis, GAIN, later, f"{self.delay:g} s later")]
+
+    def summarise(self, rows: Sequence[Row]) -> str:
+        return median_text(rows, {"change": "%", "tau": "s"})
+
+    def cost(self, profile: Profile) -> Cost:
+        return super().cost(profile).plus(Cost(0, READS, self.delay), len(self.intervals))

@@ -1,6 +1,7 @@
 """The emulated board as its serial line sees it: timed bytes in, timed bytes out."""
 
 from collections import deque
+from collections.abc import Mapping
 from random import Random
 
 from sim_board.chip import Chip
@@ -9,7 +10,7 @@ from sim_board.faults import BoardReset, Faults
 from sim_board.hardware import BYTE_TIME, Hardware
 from sim_board.jobs import dialogues, searches, single, streams, sweeps
 from sim_board.jobs.lines import Lines
-from sim_board.preset import Preset
+from sim_board.preset import Preset, changed
 
 _LONGEST_LINE = 64
 
@@ -39,9 +40,10 @@ class Emulator:
     def chip(self) -> Chip:
         return self.board.chip
 
-    def load_die(self, name: str, radius: float) -> None:
+    def load_die(self, name: str, radius: float, changes: Mapping[str, object]) -> None:
         """Put a new chip under the probes. `radius` is 0 at the wafer's centre and 1 at its edge."""
-        preset, wafer, random = self._preset, self._preset.wafer, Random(f"{self._seed} die {name}")
+        preset = changed(self._preset.model_dump(), changes, "the emulator") if changes else self._preset
+        wafer, random = preset.wafer, Random(f"{self._seed} die {name}")
         factor = wafer.centre_defects + (wafer.edge_defects - wafer.centre_defects) * radius**2
         factor *= random.lognormvariate(0, 0.1)
         if random.random() < wafer.no_contact:

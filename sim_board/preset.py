@@ -101,16 +101,21 @@ def load_preset(name: str, changes: Mapping[str, object] | None = None) -> Prese
             second["device"] = _merged(_built_in(second["device"].pop("based_on"))["device"], second["device"])
         if "based_on" in tables:
             tables = _merged(_built_in(tables.pop("based_on")), tables)
-        for key, value in (changes or {}).items():
-            _change(tables, key, value)
-        return Preset.model_validate(tables)
     except (tomllib.TOMLDecodeError, UnicodeError, OSError) as error:
         raise PresetError(f"preset {name}: {error}") from None
+    return changed(tables, changes or {}, f"preset {name}")
+
+
+def changed(tables: dict[str, Any], changes: Mapping[str, object], title: str) -> Preset:
+    for key, value in changes.items():
+        _change(tables, key, value)
+    try:
+        return Preset.model_validate(tables)
     except ValidationError as error:
         first = error.errors()[0]
         keys = [key for n, key in enumerate(first["loc"]) if first["loc"][n - 1 : n] != ("device",)]
         cause = "unknown key" if first["type"] == "extra_forbidden" else first["msg"]
-        raise PresetError(f"preset {name}, {'.'.join(map(str, keys))}: {cause}") from None
+        raise PresetError(f"{title}, {'.'.join(map(str, keys))}: {cause}") from None
 
 
 def _read(path: Path) -> dict[str, Any]:

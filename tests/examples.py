@@ -1,11 +1,13 @@
 """A small run of each protocol: its port, its cells and its parameters."""
 
 import numpy as np
+from scipy.io import wavfile
 
+from protocols.inputs.images import sample_picture
 from protocols.neural.synthetic import make_recording
 
 TIOX, VOLATILE = "sim://tiox?seed=1", "sim://tiox-volatile?seed=1"
-WOX = "sim://wox?seed=1"
+WOX, ARRAY = "sim://wox?seed=1", "sim://wox-array?seed=1"
 EXAMPLES = {
     "read": (TIOX, "w1b1-4", {}),
     "pulse": (TIOX, "w1b1-2", {"amplitude": "-2 V", "count": 5}),
@@ -31,6 +33,11 @@ EXAMPLES = {
     "sliding-threshold": (WOX, "w1b1", {"primings": [50]}),
     "potentiation": (WOX, "w1b1", {}),
     "first-switch": ("sim://ag2s", "w1b1", {"amplitudes": [0.2, 0.22], "gaps": [0.001], "trials": 10, "count": 200}),
+    "store": (ARRAY, "w1-4b1-5", {"vector": [1, 0, 0.5, 0.2]}),
+    "sparse-code": (ARRAY, "w1-16b1-8", {"image": ..., "atoms": 6, "patches": 100}),
+    "place-cells": (ARRAY, "w1-32b1-6", {"dimensions": 2, "passes": 3}),
+    "reservoir": (WOX, "w1b1-6", {"sounds": ..., "folds": 3}),
+    "forecast": (WOX, "w1b1-4", {"training": 200, "horizon": 20, "history": 10}),
     "competition": ("sim://ag2s?device.shared=3", "w1b1-3", {}),
     "thresholds": (TIOX, "w1b1-4", {}),
 }
@@ -45,6 +52,25 @@ def recording(folder, seconds=1.0, rate=12_200, scale=1.0, offset=0.0, **options
     return {"recording": folder / "signal.npy", "rate": rate, "truth": folder / "truth.csv"}
 
 
+def sounds(folder):
+    """Noisy chirps that rise, fall or stay."""
+    (folder := folder / "sounds").mkdir()
+    random, time = np.random.default_rng(0), np.arange(2400) / 8000
+    for label, (start, slope) in {"up": (400, 4000), "down": (2800, -4000), "flat": (1500, 0)}.items():
+        for take in range(6):
+            sound = np.sin(2 * np.pi * (start * random.normal(1, 0.05) + slope * time) * time)
+            wavfile.write(folder / f"{label}_{take}.wav", 8000, (sound + random.normal(0, 0.02, 2400)).astype("f4"))
+    return {"sounds": folder}
+
+
+def frames(folder):
+    np.save(folder / "frames.npy", sample_picture()[0, 40:64, 48:72].reshape(2, 12, 24))
+    return {"image": folder / "frames.npy"}
+
+
 def example(name, folder):
+    """`...` stands for a file that is made here."""
     port, cells, parameters = EXAMPLES[name]
-    return port, cells, parameters | (recording(folder) if "recording" in parameters else {})
+    for key, make in {"recording": recording, "sounds": sounds, "image": frames}.items():
+        parameters = parameters | (make(folder) if key in parameters else {})
+    return port, cells, parameters

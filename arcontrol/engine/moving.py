@@ -13,6 +13,7 @@ from arcontrol.engine.log import Log
 from arcontrol.plans.wafer import Command, Die, Wafer
 from drivers.errors import ArcontrolError
 from sim_board.link import SimulatedLink
+from sim_board.preset import PresetError
 
 
 @dataclass
@@ -50,7 +51,10 @@ def move_to(
 ) -> bool:
     """False if the operator skips the die. A failed move ends the run, or the wrong die would be pulsed."""
     if isinstance(connection.link, SimulatedLink):
-        connection.link.emulator.load_die(die.name, _radius(die, wafer))
+        try:
+            connection.link.emulator.load_die(die.name, _radius(die, wafer), wafer.emulator.get(die.name, {}))
+        except PresetError as error:
+            raise ArcontrolError(f"die {die.name}: {error}") from None
     if connection.emulated and not wafer.settings.move_on_emulator:  # a rehearsal must not move a real prober
         return True
     if not (wafer.prober or wafer.hook):

@@ -2,8 +2,8 @@
 
 import re
 import shutil
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -62,6 +62,7 @@ class Wafer:
     settings: WaferSettings
     prober: Command | None = None
     hook: Callable[[Die], object] | None = None
+    emulator: Mapping[str, Mapping[str, object]] = field(default_factory=dict)  # changes to the preset, by die
 
     @classmethod
     def parse(cls, table: dict[str, Any], folder: Path) -> Self:
@@ -73,7 +74,9 @@ class Wafer:
         with place("prober"):
             prober = None if settings.prober is None else Command.parse(settings.prober, folder, Die._fields)
         with place("hook"):
-            return cls(dies, settings, prober, _function(settings.hook, folder) if settings.hook else None)
+            hook = _function(settings.hook, folder) if settings.hook else None
+        listed = settings.dies if isinstance(settings.dies, list) else []
+        return cls(dies, settings, prober, hook, {die["name"]: die["emulator"] for die in listed if "emulator" in die})
 
 
 def read_die_map(path: Path) -> list[Die]:
@@ -88,12 +91,13 @@ class _ListedDie(Settings):
     name: str
     x: float = param(..., "Position.", allow_inf_nan=False)
     y: float = param(..., "Position.", allow_inf_nan=False)
+    emulator: dict[str, Any] | None = param(None, "Changes to the emulator's preset for this die.")
 
 
 def _listed(tables: object) -> list[Die]:
     if not (tables and isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
         raise InputError('give a die map file, or a list such as [{ name = "A1", x = 0, y = 0 }]')
-    dies = [Die(**_ListedDie.load(table).model_dump()) for table in tables]
+    dies = [Die(**_ListedDie.load(table).model_dump(exclude={"emulator"})) for table in tables]
     return _distinct(dies, lambda number, cause: InputError(f"die {number + 1}: {cause}"))
 
 

@@ -38,6 +38,11 @@ class StepReport:
     def summary(self) -> str:
         return summary(self.protocol, self.rows)
 
+    def by_die(self) -> dict[str, str]:
+        """For a few dies, each one's own summary."""
+        dies = [run.die for run in self.runs] if 1 < len(self.runs) <= 12 else []
+        return {f"die {die}": summary(self.protocol, [row for row in self.rows if row["die"] == die]) for die in dies}
+
     def figure(self) -> Figure:
         latest = next((run for run in reversed(self.runs) if run.cells), self.runs[-1])
         return self.protocol.figure(Outcome(self.rows, latest._outcome().parts))

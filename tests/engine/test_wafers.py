@@ -100,6 +100,14 @@ def test_the_operator_is_asked_and_the_run_resumes_at_the_next_die(cli, tmp_path
     assert dies_read(tmp_path) == ["A; rm -rf", "C"]
 
 
+def test_a_die_can_have_its_own_emulator_settings(tmp_path):
+    dies = '[{ name = "A", x = 0, y = 0, emulator = { "device.per_bit" = 1 } }, { name = "B", x = 1, y = 0 }]'
+    file = arcontrol.run(
+        write(tmp_path / "p.toml", f'cells = "w1b1"\nwafer.dies = {dies}\n{READ}'), CONTACT, tmp_path / "x.h5"
+    )
+    assert [run.rows[0]["resistance"] for run in file.named("read")] == [1001, 1010]
+
+
 def test_a_die_with_no_contact_gets_no_pulse(tmp_path):
     plan = wafer(tmp_path, steps='[[step]]\nprotocol = "form"')
     file = arcontrol.run(plan, "sim://?wafer.no_contact=1", tmp_path / "x.h5")

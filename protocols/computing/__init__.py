@@ -1,0 +1,1 @@
+"""Computing on the array, after Ma (2018). The analogue step always passes through the board."""

@@ -59,6 +59,9 @@ def build_parser(protocol: str | None = None) -> Parser:
     sub = command("demo", "demo", "form, classify, test volatility and detect spikes on the emulator")
     sub.add_argument("-o", "--output", type=Path, default=Path("arcontrol-demo"), metavar="DIR", help="its folder")
 
+    sub = command("init", "starting", "write a commented plan and a bench profile to start from")
+    sub.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="by default this folder")
+
     sub = command("run", "measuring", "run a plan")
     sub.add_argument("plan", type=Path, metavar="PLAN", help="a plan (.toml)")
     bench(sub)

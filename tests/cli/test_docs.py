@@ -40,7 +40,9 @@ def test_links_lead_somewhere():
             path = page.parent / target if target else page
             assert path.exists(), f"{page.name}: {target}"
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower().replace("-", " ")
+                assert f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower().replace(
+                    "-", " "
+                ).replace("'", "")
     assert all(f"docs/{page.name}" in PAGES[0].read_text(encoding="utf-8") for page in PAGES[1:])
 
 

@@ -1,0 +1,58 @@
+"""Programs written against a release keep working, and what it stored opens."""
+
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import arcontrol
+from arcontrol.storage.hdf5 import Hdf5Reader
+from drivers.profile import Profile
+from tests import surface
+
+STORED = Path(__file__).parent.parent / "data"
+DIE = ["contact", "form", "classify", "iv", "thresholds"]
+
+
+def test_nothing_that_was_offered_is_gone():
+    assert not surface.promised() - surface.offered()
+
+
+def test_everything_offered_is_listed():
+    assert not surface.offered() - surface.promised(), "run `python -m tests.surface`"
+
+
+@pytest.fixture(params=[("version-1.h5", "old.h5"), ("version-1-killed.h5.journal", "old.h5.journal")], ids=str)
+def old(request, tmp_path):
+    """Two dies over a faulty link, and then a measurement that was killed on its second cell."""
+    shutil.copy(STORED / request.param[0], tmp_path / request.param[1])
+    return tmp_path / "old.h5"
+
+
+def test_version_1_opens_whole(old):
+    file = arcontrol.open_file(old)
+    assert (file.meta["format_version"], file.meta["sample"], file.emulated) == (1, {"wafer": "W1"}, True)
+    assert [run.name for run in file.runs] == [*DIE, *DIE, "pulse"]
+    assert [run.die for run in file.named("form")] == ["A1", "A2"]
+    assert [row["verdict"] for row in file["classify"].rows] == ["stuck", "switching", "open"]
+    assert (file["form"].results["v_form"][0], file["form"].units["v_form"]) == (6.75, "V")
+    assert [row["status"] for row in file["pulse"].rows] == ["done", "interrupted"]
+    assert sum(len(run.rows) for run in file.runs) == 20
+    assert [incident.run for incident in file.incidents] == [2, 10, 10]
+    readings = file.readings()
+    assert (len(readings), readings["uncertain"].sum()) == (889, 3)
+    assert np.nansum(readings["resistance"].astype(float)) == pytest.approx(18174986260.264526, rel=1e-12)
+
+
+def test_version_1_is_reported_analysed_and_added_to(old, cli):
+    before = arcontrol.open_file(old).readings()
+    assert cli("report", old)[0] == 0
+    assert "switching" in cli("analyse", old, "--step", "classify")[1]
+    assert cli("recover", old)[0] == 0
+    with closing(Hdf5Reader(old)) as source:
+        assert "switching" in source.notes(5, 0)
+    with arcontrol.Bench("sim", old, Profile(), "append") as bench:
+        bench.measure("read", "w1b1")
+    assert (bench.file.readings()[:-1] == before).all()

@@ -17,8 +17,10 @@ def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
         if path.stat().st_size > largest:
             raise too_large
         with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            data = gzip.GzipFile(fileobj=file).read(largest + 1) if packed else file.read(largest + 1)
+            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            data = bytearray()
+            while len(data) <= largest and (piece := source.read(2**20)):  # one read would reserve the whole limit
+                data += piece
     except (OSError, EOFError, zlib.error) as error:
         raise unreadable(path, error) from None
     if len(data) > largest:
@@ -35,7 +37,7 @@ def unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytearray) -> str:
     head = data[:400]
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"

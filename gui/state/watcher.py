@@ -71,7 +71,7 @@ class Watcher(QObject):
         asked = not isinstance(self._seen, tuple) or state[1:] != self._seen[1:]
         unfinished = self._runs and self._runs[-1].status == "running"  # its writer may die without a trace
         try:
-            if asked or (started >= self._due and (state != self._seen or unfinished)):
+            if asked or (started >= self._due and (state != self._seen or unfinished or self._missed(file, state[0]))):
                 self._seen = state
                 self._refresh(file)
                 self._due = time.monotonic() + max(0.4, 6 * (time.monotonic() - started))
@@ -80,6 +80,10 @@ class Watcher(QObject):
         except InputError:
             self._file = None
             raise
+
+    def _missed(self, file: DataFile, stamp: list[tuple[int, int]]) -> bool:
+        """A commit changes the stamp a moment before readers see it, so a short run can slip by unseen."""
+        return time.time() - stamp[-1][0] / 1e9 < 10 and bool(file._runs_from(len(self._runs) + 1))
 
     def _refresh(self, file: DataFile) -> None:
         settled = next(

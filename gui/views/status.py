@@ -30,7 +30,7 @@ class StatusStrip(QWidget):
         )
         self.banner = fill(QWidget(), row((self.text, 1), self.reconnect, self.go_on, self.skip, self.dismiss), 5)
         self.banner.setProperty("role", "banner")
-        top = row(self.badge, (self.where, 3), self.age, (self.bar, 4), self.pause, self.stop)
+        top = row(self.badge, (self.where, 1), self.age, (self.bar, 1), self.pause, self.stop)
         fill(self, column(top, self.banner), 0)
         session.message.connect(self._say)
         session.changed.connect(self._show_state)
@@ -58,7 +58,9 @@ class StatusStrip(QWidget):
         self.badge.setVisible(session.emulated)
         name = session.file.path.name if session.file else ""
         if session.bench:
-            self.where.setText(f"{session.bench._connection.port}{' (LOST)' * session.lost}  →  {name}")
+            self.where.setText(
+                f"{session.bench._connection.port.partition('?')[0]}{' (LOST)' * session.lost}  →  {name}"
+            )
         else:
             self.where.setText(f"Not connected. Viewing {name}" if name else "Not connected")
         self.where.setToolTip(str(session.file.path) if session.file else "")

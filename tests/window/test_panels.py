@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 import tomllib
 
 import numpy as np
@@ -191,3 +192,12 @@ def test_a_vendors_log_opens_as_runs(operator, tmp_path):
     operator.window.open_file(write(tmp_path / "log.csv", "\n".join(["Chip", "Monday", header, *rows])))
     assert operator.shown("endurance").rows[0]["cycles_done"] == 5
     operator.until(lambda: operator.session.traces.latest[1, 2] == 1009)
+
+
+def test_a_run_shows_even_if_its_commit_left_the_stamp_as_it_was(operator, monkeypatch):
+    stamp = [(0, 0), (time.time_ns() + 60 * 10**9, 1)]
+    monkeypatch.setattr("gui.state.watcher._stamp", lambda _: stamp)
+    operator.connect("resistors")
+    operator.until(lambda: getattr(operator.session.watcher, "_seen", None))
+    operator.click(operator.window.manual.read)
+    assert len(operator.shown("read").rows) == 1

@@ -1,4 +1,4 @@
-"""What programs may rely on, a line each. `python -m tests.surface` adds what is new to tests/data/surface.txt."""
+"""What programs may rely on, a line each. `python tests/surface.py` adds what is new to tests/data/surface.txt."""
 
 import argparse
 import inspect

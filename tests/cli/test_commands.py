@@ -85,6 +85,8 @@ def test_each_example_plan_runs_as_its_first_line_says(cli, plan, tmp_path):
     if "shared/data" in plan.read_text(encoding="utf-8") and not DATA.is_dir():
         pytest.skip("the public data sets are not here")
     words = plan.read_text(encoding="utf-8").split("\n")[0].split()
+    if plan.stem.startswith("sparse-code-"):  # studies of several chips, cut short here
+        plan = write(tmp_path / plan.name, plan.read_text(encoding="utf-8") + "patches = 64\n")
     assert (
         cli(
             "run",

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import surface
 
 import arcontrol
 from arcontrol.storage.hdf5 import Hdf5Reader
 from drivers.profile import Profile
-from tests import surface
 
 STORED = Path(__file__).parent.parent / "data"
 DIE = ["contact", "form", "classify", "iv", "thresholds"]
@@ -21,7 +21,7 @@ def test_nothing_that_was_offered_is_gone():
 
 
 def test_everything_offered_is_listed():
-    assert not surface.offered() - surface.promised(), "run `python -m tests.surface`"
+    assert not surface.offered() - surface.promised(), "run `python tests/surface.py`"
 
 
 @pytest.fixture(params=[("version-1.h5", "old.h5"), ("version-1-killed.h5.journal", "old.h5.journal")], ids=str)
@@ -55,4 +55,5 @@ def test_version_1_is_reported_analysed_and_added_to(old, cli):
         assert "switching" in source.notes(5, 0)
     with arcontrol.Bench("sim", old, Profile(), "append") as bench:
         bench.measure("read", "w1b1")
-    assert (bench.file.readings()[:-1] == before).all()
+    for column in before.dtype.names:
+        np.testing.assert_array_equal(bench.file.readings()[column][:-1], before[column])

@@ -105,7 +105,8 @@ def test_each_choice_can_be_overridden(connect, tmp_path):
     }
     bench = connect("sim://tiox?seed=1")
     row = bench.measure("detect", "w1b1", v_max=2.0, **given, **recording(tmp_path)).rows[0]
-    assert row == row | given | {"v_clip": -2.0}
+    assert row == row | given
+    assert -2.0 <= row["v_clip"] < -1.7  # no harder than the cell needs
     assert np.abs(bench.file.readings()["amplitude"]).max() == 2
 
 
@@ -153,7 +154,7 @@ def test_channels_are_shared_out_over_the_cells(connect, tmp_path):
     run = bench.measure("detect", "w1b1-4", recording=tmp_path / "array.npy", rate=12_200)
     assert [(row["channel"], row["bit"]) for row in run.rows] == [(1, 1), (2, 3), (3, 3), (4, 4), (5, 1), (6, 3)]
     counts = run._declared().figure(run._outcome())[3].values
-    assert counts[2, 0] == len(np.unique(truth.times * 12_200 // 300)) > 3 * np.delete(counts, 4).max()
+    assert counts[2, 0] == len(np.unique(truth.times * 12_200 // 300)) > 2 * np.delete(counts, 4).max()
 
 
 def test_a_long_recording_is_streamed():

@@ -6,9 +6,19 @@ print(formed.results["v_form"])
 """
 
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+for _name in "drivers", "protocols", "sim_board":
+    if (
+        (_spec := find_spec(_name))
+        and _spec.origin
+        and Path(__file__).parents[1] not in Path(_spec.origin).parents[1:2]
+    ):
+        raise ImportError(f"{_spec.origin} hides arcontrol's own package '{_name}'; give yours another name")
 
 if TYPE_CHECKING:
     from arcontrol.api import *  # noqa: F403

@@ -1,8 +1,10 @@
 """The failures that a user is told of in one line, each with its exit status."""
 
 import difflib
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class ArcontrolError(Exception):
@@ -38,3 +40,10 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(name).lower(), names, n=1)
     hint = f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(names) or '(none)'}"
     return f"unknown {kind} '{name}'; {hint}"
+
+
+def located(error: Exception, module: str) -> str:
+    """Word a fault in someone's code, with the last line of their module that it passed through."""
+    frames = traceback.walk_tb(error.__traceback__)
+    own = [f"{Path(f.f_code.co_filename).name}, line {n}: " for f, n in frames if f.f_globals.get("__name__") == module]
+    return f"{own[-1] if own else ''}{type(error).__name__}: {error}"

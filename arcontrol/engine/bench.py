@@ -22,7 +22,7 @@ from arcontrol.storage.store import Mode, Store, check_output, exists
 from drivers.errors import InputError, place
 from drivers.profile import Profile
 from protocols.core.protocol import Protocol
-from protocols.core.registry import find_protocol
+from protocols.core.registry import being_imported, find_protocol
 
 PathLike = str | os.PathLike[str]
 
@@ -63,6 +63,8 @@ class Bench:
     """Made by `connect`."""
 
     def __init__(self, port: str, path: Path, profile: Profile, mode: Mode) -> None:
+        if being_imported.get():  # or a dry run, or --help, would pulse
+            raise InputError('it connects while it is loaded; put that under `if __name__ == "__main__":`')
         check_output(path, mode)
         before = DataFile(path) if mode == "append" else None
         self._profile = profile

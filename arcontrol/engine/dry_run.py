@@ -19,6 +19,7 @@ from protocols.core.readings import READING
 
 _BYTES_A_READING = 1.4 * READING.itemsize  # the journal, and the HDF5 file that is made beside it
 _BYTES_A_TASK = 700
+_OURS = ("protocols.", "arcontrol.")
 _THRESHOLDS = ("v_threshold", "v_threshold_positive", "v_threshold_negative", "v_set", "v_reset")
 
 
@@ -43,11 +44,14 @@ def dry_run(plan: Plan, profile: Profile, output: Path | None) -> Iterator[str]:
     if plan.wafer:
         yield f"Dies: {dies}; the prober's time is not counted"
     yield f"Worst-case voltage: {show(_peak(plan.steps, plan), 'V')} (the limit is {show(plan.limits.voltage, 'V')})"
-    yield f"Pulses: at most {pulses * dies:,.0f}"
-    yield f"Disk space: at most {size * dies / 2**20:,.1f} MB"
-    yield f"Expected time: at most {duration(seconds * dies)}"
+    others = f", not counting {', '.join(unknown)}" if unknown else ""
+    yield f"Pulses: at most {pulses * dies:,.0f}{others}"
+    yield f"Disk space: at most {size * dies / 2**20:,.1f} MB{others}"
+    yield f"Expected time: at most {duration(seconds * dies)}{others}"
     if unknown:
         yield f"Warning: not counted, since they declare no cost: {', '.join(unknown)}"
+    if labs := dict.fromkeys(s.name for s in plan.steps if not type(s.protocol).__module__.startswith(_OURS)):
+        yield f"Warning: only the Amplitude fields of {', '.join(labs)} are counted; the limit holds for every pulse"
     if output:
         free = shutil.disk_usage(next(folder for folder in output.absolute().parents if folder.exists())).free
         if free < size * dies:

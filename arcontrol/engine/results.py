@@ -7,6 +7,7 @@ import numpy as np
 
 from arcontrol.storage.journal import SUMMARY
 from arcontrol.storage.records import plain_row
+from drivers.errors import located
 from protocols.core.protocol import Protocol, Row, Task
 from protocols.core.readings import Readings
 
@@ -25,7 +26,7 @@ def analysed(protocol: Protocol, task: Task, readings: Readings) -> list[Row]:
         with np.errstate(all="ignore"):
             return [plain_row(start | row) for row in protocol.analyse_task(task, readings) or [{}]]
     except Exception as error:
-        return marked(task, "failed", f"the analysis failed: {type(error).__name__}: {error}")
+        return marked(task, "failed", f"the analysis failed: {located(error, type(protocol).__module__)}")
 
 
 def concluded(protocol: Protocol, rows: Sequence[Row]) -> list[Row]:

@@ -38,6 +38,7 @@ class Runner:
         self._tasks = TaskRunner(connection, recorder, log, plan.give_up_after)
         self._earlier: dict[tuple[str, int], RunInfo] = {}
         self._retry = False
+        self._unanalysed: dict[str, str | None] = {}  # by step: why its analysis failed, or None if it ever worked
 
     def resume(self, retry: bool) -> None:
         """With `retry`, interrupted cells are pulsed again."""
@@ -61,6 +62,9 @@ class Runner:
                 good[die.name] = [len(criterion.good(results)) for criterion in plan.criteria]
         if plan.criteria:
             self._judge(good)
+        for name, cause in self._unanalysed.items():
+            if cause:
+                raise ArcontrolError(f"{name} has no results: {cause}. Its readings are kept for `arcontrol analyse`")
 
     def _run_die(self, number: int, die: Die) -> dict[str, list[Row]] | None:
         """The latest results of each step, or None if the die is skipped."""
@@ -168,7 +172,15 @@ class Runner:
                 )
             elif not count:
                 self._tell(f"{info.title(protocol)}: no cell meets its conditions")
+        self._note_failures(info, rows)
         return rows
+
+    def _note_failures(self, info: RunInfo, rows: list[Row]) -> None:
+        if failed := [row for row in rows if row["status"] == "failed"]:
+            self._log.warn(f"{info.name}, {Cell(failed[0]['word'], failed[0]['bit'])}: {failed[0]['note']}")
+            self._unanalysed.setdefault(info.name, failed[0]["note"])
+        if any(row["status"] == "done" for row in rows):
+            self._unanalysed[info.name] = None
 
     def _progress(self, die_number: int, die: str, step: int, label: str, tasks: int) -> Progress:
         steps, dies = len(self.plan.steps), len(self.plan.dies)

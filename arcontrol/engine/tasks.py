@@ -6,7 +6,7 @@ from arcontrol.engine.progress import Progress
 from arcontrol.engine.recorder import Recorder
 from arcontrol.engine.results import analysed, marked
 from arcontrol.storage.records import StorageError
-from drivers.errors import ArcontrolError, LinkError
+from drivers.errors import ArcontrolError, LinkError, located
 from protocols.core.protocol import Protocol, Skip, Task
 
 _MOST_FAULTS = 10  # in a row; a board that connects and then fails must not use up every cell
@@ -56,7 +56,7 @@ class TaskRunner:
             rows = marked(task, "interrupted", str(error))
             raise
         except Exception as error:
-            cause = str(error) if isinstance(error, ArcontrolError) else f"{type(error).__name__}: {error}"
+            cause = str(error) if isinstance(error, ArcontrolError) else located(error, type(protocol).__module__)
             status, rows = "failed", marked(task, "failed", cause)
             raise ArcontrolError(f"{progress.label}, {task.cells[0]}: {cause}") from error
         finally:

@@ -77,6 +77,8 @@ def run_plan(
             if mode == "append":
                 runner.resume(retry)
                 if is_emulator(port):
-                    bench._log.warn("sim:// starts with new devices; only `arcontrol sim` keeps them for a resume")
+                    bench._log.warn(
+                        "sim:// starts with new devices, so the results mix two chips; `arcontrol sim` keeps its own"
+                    )
             bench._execute(runner)
     return bench.file

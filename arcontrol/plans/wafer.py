@@ -82,6 +82,8 @@ class Wafer:
 def read_die_map(path: Path) -> list[Die]:
     table = read_table(path, least_columns=3)
     names = table.texts(table.require(0, "name", "die", "diename", "id", "label"))
+    if names[-1].lower() in ("total", "sum"):
+        raise table.error(len(table) - 1, f"'{names[-1]}' looks like a sum, not a die; delete the row")
     xs = table.numbers(table.require(1, "x", "column", "col"))
     ys = table.numbers(table.require(2, "y", "row"))
     return _distinct(list(map(Die, names, xs.tolist(), ys.tolist())), table.error)

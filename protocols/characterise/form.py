@@ -1,10 +1,13 @@
 import math
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
 
 from drivers.board import SERIES_RESISTORS, Board, Cell
+from drivers.errors import InputError
+from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.requests import Ramp, steps
 from drivers.settings import param
@@ -25,7 +28,7 @@ class Form(Protocol):
 
     name = "form"
     v_max: Amplitude = param(8.0, "Last voltage of the ramp. Its sign is the ramp's polarity.")
-    v_start: Volts = param(3.0, "Magnitude of the first pulse, or of v_max if that is less.", gt=0)
+    v_start: Volts = param(3.0, "Magnitude of the first pulse. The default gives way to a lower v_max.", gt=0)
     v_step: Volts = param(0.25, "Rise from one pulse to the next.", ge=0.001)
     width: Width = param(100e-6, "Length of each pulse.")
     count: int = param(1, "Pulses at each voltage.", ge=1, le=1000)
@@ -52,6 +55,13 @@ class Form(Protocol):
         if not self.v_max:
             raise ValueError("v_max is 0 V, which can form nothing")
         return self
+
+    def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
+        super().check(profile, limits, cells)
+        chosen = self.v_start != Form.model_fields["v_start"].default
+        name, volts = ("v_start", self.v_start) if chosen else ("v_step", min(self.v_step, self.v_start))
+        if abs(self.v_max) < volts:
+            raise InputError(f"v_max is {show(self.v_max, 'V')}, which is less than {name}, {show(volts, 'V')}")
 
     def measure(self, board: Board, cell: Cell) -> None:
         ohms = board.read(cell)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from drivers.board import Board, Cell, Floats
+from drivers.errors import InputError
 from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.settings import Settings
@@ -117,6 +118,8 @@ class Protocol(Settings):
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         """Raise InputError, before any pulse, if it could not run. `cells` are all that it may get."""
         profile.check_can_measure()
+        if hasattr(self, "analyze"):
+            raise InputError("its method analyze would never be called; spell it analyse")
         self.check_declared(profile, limits)
 
     def check_declared(self, profile: Profile, limits: Limits | None = None) -> None:

@@ -4,19 +4,20 @@ import importlib
 import importlib.util
 import pkgutil
 import sys
-import traceback
 from collections.abc import Iterable
+from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
 
 import protocols
-from drivers.errors import InputError, unknown
+from drivers.errors import InputError, located, unknown
 from protocols.core.protocol import Protocol
 
 Registry = dict[str, type[Protocol]]
 PLAN_KEYS = ("name", "protocol", "cells", "where", "order_by", "first", "repeat", "sweep", "wait", "step")
+being_imported = ContextVar("being_imported", default=False)  # a user's file, which may not connect meanwhile
 
 
 def known_protocols(files: Iterable[Path] = ()) -> Registry:
@@ -30,6 +31,8 @@ def known_protocols(files: Iterable[Path] = ()) -> Registry:
 def find_protocol(name: object, registry: Registry | None = None) -> type[Protocol]:
     registry = registry or known_protocols()
     if not isinstance(name, str) or name.lower() not in registry:
+        if str(name).endswith(".py"):
+            raise InputError(f"{name} is a file; a plan lists it under `protocols`, and a script passes its class")
         raise InputError(unknown("protocol", name, registry))
     return registry[name.lower()]
 
@@ -40,12 +43,16 @@ def import_file(path: Path) -> ModuleType:
     if not (path.is_file() and spec and spec.loader):
         raise InputError(f"{path}: there is no such Python file")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    token = being_imported.set(True)
     try:
         spec.loader.exec_module(module)
     except Exception as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == spec.origin]
-        line = f", line {lines[-1]}" if lines else ""
-        raise InputError(f"{path}{line}: {type(error).__name__}: {error}") from None
+        cause = located(error, spec.name)
+        raise InputError(
+            str(path) + cause.removeprefix(path.name) if cause.startswith(path.name) else f"{path}: {cause}"
+        ) from None
+    finally:
+        being_imported.reset(token)
     return module
 
 

@@ -57,7 +57,7 @@ def check_same_plan(plan: Plan, profile: Profile, path: Path) -> None:
     if before is None and file.runs:
         raise InputError(f"{path} was not made by a plan, so there is nothing to resume")
     if before is not None and (changes := difference(before, outline(plan, profile))):
-        raise InputError(f"cannot resume {path}, because the plan has changed: {changes}")
+        raise InputError(f"cannot resume {path}, because the plan or the bench profile has changed: {changes}")
 
 
 def run_plan(
@@ -77,8 +77,8 @@ def run_plan(
             if mode == "append":
                 runner.resume(retry)
                 if is_emulator(port):
-                    bench._log.warn(
-                        "sim:// starts with new devices, so the results mix two chips; `arcontrol sim` keeps its own"
-                    )
+                    bench._log.warn("sim:// starts with new devices, so more results would mix two chips")
             bench._execute(runner)
+            if mode == "append" and not runner.ids:
+                bench._log.warn(f"nothing was left to do in {path}")
     return bench.file

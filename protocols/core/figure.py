@@ -102,7 +102,8 @@ def histogram(values: ArrayLike, axis: Axis, title: str = "") -> Panel:
     data = data[np.isfinite(data) & ((data > 0) | (not axis.log))]
     data = np.log10(data) if axis.log else data
     levels = np.unique(data)
-    if 1 < len(levels) <= 30 < len(data) and not axis.log:  # stepped values would beat against even bins
+    stepped = 1 < len(levels) <= 30 and (len(data) > 30 or np.ptp(levels) <= 30 * np.diff(levels).min())
+    if stepped and not axis.log:  # they would beat against even bins
         centres, counts = np.unique(data, return_counts=True)
     else:
         counts, edges = np.histogram(data, 30)

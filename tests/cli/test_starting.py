@@ -3,6 +3,7 @@ from support import write
 
 import arcontrol
 from arcontrol.plans.wafer import read_die_map
+from protocols.core.figure import VOLTAGE, histogram
 
 
 def test_what_init_writes_runs_as_it_is_in_a_folder_with_spaces_and_accents(cli, tmp_path):
@@ -74,3 +75,14 @@ def test_a_folder_that_hides_one_of_our_packages_is_named(spawn, tmp_path):
 def test_a_row_of_totals_is_no_die(tmp_path):
     with pytest.raises(arcontrol.InputError, match="line 4: 'Total' looks like a sum"):
         read_die_map(write(tmp_path / "dies.csv", "name,x,y\nA,1,0\nB,1,1\nTotal,2,1\n"))
+
+
+def test_resuming_a_finished_file_says_so(cli):
+    command = "measure", "read", "--cells", "w1b1", "--port", "sim", "-o", "x.h5", "--resume"
+    assert "nothing was left" not in cli(*command)[2]
+    status, _, messages = cli(*command)
+    assert (status, "nothing was left to do" in messages, "two chips" in messages) == (0, True, True)
+
+
+def test_a_few_stepped_values_get_bars_at_those_values():
+    assert list(histogram([6.75, 7.25, 7.0, 7.25], VOLTAGE).series[0].x) == [6.75, 7.0, 7.25]

@@ -14,7 +14,7 @@ from drivers.profile import Profile
 from drivers.requests import Pulse
 from drivers.wire import Wire
 
-_READ_MODES = {"classic": 0, "tia": 1, "four-point": 2}
+READ_MODES = {"classic": 0, "tia": 1, "four-point": 2}
 _ROUTINGS = {"socket": 0, "bnc": 1, "matrix": 2}
 _WRITE_SCHEMES = {"V/3": 0, "V/2": 1, "floating": 256}
 _EMULATOR_MINOR = 9999  # the minor version by which the emulator makes itself known on any port
@@ -206,7 +206,7 @@ class Session(Board):
         self._wire.link.sleep(POINT_TIME + duration)
 
     def _read_mode(self, volts: float) -> int:
-        mode = _READ_MODES[self.profile.read_mode]
+        mode = READ_MODES[self.profile.read_mode]
         return 3 if mode == 2 and volts < 0 else mode
 
     def _send_read_voltage(self, volts: float) -> None:

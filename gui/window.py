@@ -108,7 +108,7 @@ class Window(QMainWindow):
         count = len({cell for step in pulsing for cell in step.selection.most}) * len(plan.dies)
         if count <= 1:
             return True
-        volts = min(max(step.protocol.peak_voltage() for step in pulsing), plan.limits.voltage)
+        volts = plan.peak_voltage(pulsing)
         width = max(step.protocol.longest_pulse() for step in pulsing)
         up_to = "up to " if any(step.selection.where for step in pulsing) else ""
         strength = f"at up to {show(volts, 'V')}" + (f" for {show(width, 's')}" if width else "")

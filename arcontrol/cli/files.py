@@ -14,7 +14,7 @@ from arcontrol.engine.reanalysis import reanalyse
 from arcontrol.engine.results import summary
 from arcontrol.storage import export
 from arcontrol.storage.datafile import DataFile, Run, open_file
-from arcontrol.storage.store import Mode, Store, check_output, exists
+from arcontrol.storage.store import Mode, Store, check_apart, check_output, exists
 from arcontrol.vendor.importing import import_file
 from drivers.errors import InputError
 from protocols.core.registry import known_protocols
@@ -76,8 +76,7 @@ def recover_command(arguments: Namespace) -> None:
 
 @contextmanager
 def writing(path: Path, overwrite: bool, source: Path | None = None) -> Iterator[TextIO]:
-    if source and path.resolve() == source.resolve():
-        raise InputError(f"{path} is the file that is being read; name another")
+    check_apart(path, source)
     check_output(path, "overwrite" if overwrite else "new")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -36,14 +36,15 @@ def dry_run(plan: Plan, profile: Profile, output: Path | None) -> Iterator[str]:
         size += own[1] * _BYTES_A_READING + costs.total() * _BYTES_A_TASK
         figures = [f"{own[0]:,.0f}", duration(own[2])] if None not in costs else ["?", "?"]
         unknown += [] if None not in costs else [steps[0].name]
-        cells, volts = len(steps[0].selection.most), show(_peak(steps, plan), "V")
+        cells, volts = len(steps[0].selection.most), show(plan.peak_voltage(steps), "V")
         table.append([f"{number} {steps[0].name}", str(len(steps)), str(cells), volts, *figures])
     dies = len(plan.dies)
     yield f"{plan.name}: the plan is sound. Nothing was sent to a board.\n"
     yield ("For each die, at most:\n" if plan.wafer else "At most:\n") + aligned(table) + "\n"
     if plan.wafer:
         yield f"Dies: {dies}; the prober's time is not counted"
-    yield f"Worst-case voltage: {show(_peak(plan.steps, plan), 'V')} (the limit is {show(plan.limits.voltage, 'V')})"
+    worst = show(plan.peak_voltage(plan.steps), "V")
+    yield f"Worst-case voltage: {worst} (the limit is {show(plan.limits.voltage, 'V')})"
     others = f", not counting {', '.join(unknown)}" if unknown else ""
     yield f"Pulses: at most {pulses * dies:,.0f}{others}"
     yield f"Disk space: at most {size * dies / 2**20:,.1f} MB{others}"
@@ -70,18 +71,14 @@ def _costs(steps: Sequence[Step], profile: Profile) -> Counter[Cost | None]:
     return costs
 
 
-def _peak(steps: Sequence[Step], plan: Plan) -> float:
-    return min(max(step.protocol.peak_voltage() for step in steps), plan.limits.voltage)
-
-
 def _half_selection(plan: Plan, profile: Profile, written: dict[str, list[Step]], output: Path | None) -> Iterator[str]:
     scheme = "V/3" if profile.write_scheme == "V/3" else "V/2"
     share, known = 1 / int(scheme[-1]), _known_thresholds(plan, profile, output)
-    worst = show(share * _peak(plan.steps, plan), "V", 3)
+    worst = show(share * plan.peak_voltage(plan.steps), "V", 3)
     hint = "" if known else "; no thresholds are known to compare with (the plan's key is thresholds)"
     yield f"Half-selected cells of a crossbar see up to {worst} ({scheme}){hint}"
     for number, steps in written.items():
-        volts, pulsed = share * _peak(steps, plan), set(steps[0].selection.cells)
+        volts, pulsed = share * plan.peak_voltage(steps), set(steps[0].selection.cells)
         words, bits = [cell.word for cell in pulsed], [cell.bit for cell in pulsed]
         exposed = [
             cell

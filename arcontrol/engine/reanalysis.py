@@ -8,7 +8,7 @@ from typing import Any
 from arcontrol.engine.results import analysed, concluded
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.records import IMPORTED
-from arcontrol.storage.store import Mode, Store
+from arcontrol.storage.store import Mode, Store, check_apart
 from drivers.errors import InputError, place, unknown
 from protocols.core.protocol import Protocol
 from protocols.core.registry import Registry, find_protocol
@@ -18,8 +18,7 @@ def reanalyse(
     file: DataFile, step: str | None, changes: Mapping[str, Any], output: Path, mode: Mode, registry: Registry
 ) -> list[int]:
     """Write a copy of `file` with new results, and return the runs that were analysed again."""
-    if output.resolve() == file.path.resolve():
-        raise InputError(f"{output} is the file that is being read; name another")
+    check_apart(output, file.path)
     chosen = _choose(file.named(step), changes, registry, named=step is not None)
     with file._source() as source:
         store = Store(output, mode, {})

@@ -55,6 +55,10 @@ class Plan:
     def dies(self) -> Sequence[Die]:
         return self.wafer.dies if self.wafer else [Die("")]
 
+    def peak_voltage(self, steps: Sequence[Step]) -> float:
+        """The most that these steps of it can apply."""
+        return min(max(step.protocol.peak_voltage() for step in steps), self.limits.voltage)
+
     @cached_property
     def cells(self) -> list[Cell]:
         """Every cell that a step names."""

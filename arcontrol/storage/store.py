@@ -21,6 +21,11 @@ def exists(path: Path) -> bool:
     return path.exists() or journal_path(path).exists()
 
 
+def check_apart(path: Path, source: Path | None) -> None:
+    if source and path.resolve() == source.resolve():
+        raise InputError(f"{path} is the file that is being read; name another")
+
+
 def check_output(path: Path, mode: Mode) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file in it")

@@ -8,7 +8,7 @@ from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Width
-from protocols.characterise.thresholds import Thresholds
+from protocols.characterise.thresholds import HIGHEST_SEARCH, MOST_OVERDRIVE, Thresholds
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
 from protocols.core.fitting import FIT, Fit, fit
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Skip, Task, median_text
@@ -17,7 +17,6 @@ from protocols.core.statistics import log_level, logarithm, mean
 
 BEFORE, TRAIN = range(2)
 _OVERDRIVES = (0.3, 0.02, 0.08, 0.15, 0.25)  # shares of the threshold
-_MOST_OVERDRIVE = 0.45  # V
 MODEL = {
     "set_threshold": Column("Model: magnitude of the threshold that lowers the resistance.", "V"),
     "reset_threshold": Column("Model: of the one that raises it.", "V"),
@@ -71,7 +70,7 @@ class FitModel(Protocol):
         highest = min(self.peak_voltage(), board.limits.voltage)
         return [
             math.copysign(
-                round(min(abs(volts) + min(share * abs(volts), _MOST_OVERDRIVE * share / 0.3), highest), 3), volts
+                round(min(abs(volts) + min(share * abs(volts), MOST_OVERDRIVE * share / 0.3), highest), 3), volts
             )
             for share in _OVERDRIVES
             for volts, _ in switching.values()
@@ -144,7 +143,7 @@ class FitModel(Protocol):
         )
 
     def peak_voltage(self) -> float:
-        return max(map(abs, self.amplitudes)) if self.amplitudes else self.v_max or 4.5 + _MOST_OVERDRIVE
+        return max(map(abs, self.amplitudes)) if self.amplitudes else self.v_max or HIGHEST_SEARCH + MOST_OVERDRIVE
 
     def cost(self, profile: Profile) -> Cost:
         trains, search = len(self.amplitudes or _OVERDRIVES * 2), self._search.cost(profile)

@@ -10,7 +10,7 @@ from drivers.requests import Search, steps
 from drivers.settings import param
 from drivers.units import Amplitude, Fraction, Ohms, Seconds, Volts, Width
 from protocols.core.figure import CHANGE, VOLTAGE, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, check_rises
 from protocols.core.readings import Readings
 from protocols.core.statistics import change, mean, median
 
@@ -42,8 +42,7 @@ class SwitchSearch(Protocol):
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
-        if self.v_start > self.v_max:
-            raise ValueError("v_start is beyond v_max")
+        check_rises(self.v_start, self.v_max)
         return self
 
     def measure(self, board: Board, cell: Cell) -> None:

@@ -14,7 +14,8 @@ from protocols.core.readings import Readings
 from protocols.core.statistics import change, level, log_level, spread
 
 SEARCH = 200  # the stage of all its readings, which other protocols leave free
-_HIGHEST = 4.5  # V
+HIGHEST_SEARCH = 4.5  # V
+MOST_OVERDRIVE = 0.45  # V past a threshold that is safe
 _PUSH, _PUSHES = 0.5, 10  # how far in ln R, and with how many pulses at most, a cell is moved off its end
 BEHAVIOURS = ("non-volatile", "volatile", "no response", "open", "shorted")
 
@@ -70,7 +71,7 @@ class Thresholds(Protocol):
         return found
 
     def _both_polarities(self, board: Board, cell: Cell, least: float) -> Found:
-        highest = min(self.v_max or _HIGHEST, board.limits.voltage)
+        highest = min(self.v_max or HIGHEST_SEARCH, board.limits.voltage)
         if not (first := self._ramp(board, cell, (-1, 1), highest, least)):
             return Found("no response", {})
         sign = int(math.copysign(1, first.volts))
@@ -126,7 +127,7 @@ class Thresholds(Protocol):
         return [histogram(found, Axis("Threshold", "V")), Panel(VOLTAGE, RESISTANCE, paths)]
 
     def peak_voltage(self) -> float:
-        return self.v_max or _HIGHEST
+        return self.v_max or HIGHEST_SEARCH
 
     def cost(self, profile: Profile) -> Cost:
         pulses = 4 * len(self._amplitudes(self.peak_voltage())) + 2 * _PUSHES

@@ -10,7 +10,7 @@ from drivers.requests import Pulse, steps
 from drivers.settings import param
 from drivers.units import Amplitude, Fraction, Number, Ohms, Seconds, Volts, Width
 from protocols.core.figure import CHANGE, RESISTANCE, VOLTAGE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, check_rises
 from protocols.core.readings import Readings
 from protocols.core.statistics import change, mean, median, spread, welch_t
 
@@ -65,8 +65,7 @@ class Volatility(Protocol):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.v_start > abs(self.v_max):
-            raise ValueError("v_start is beyond v_max")
+        check_rises(self.v_start, self.v_max)
         if 2 * self.compared > self.batch_size:
             raise ValueError("batch_size must be at least twice compared")
         if self.batch_size * self.average > 200_000:

@@ -174,3 +174,9 @@ def median_text(rows: Sequence[Row], units: dict[str, str]) -> str:
         if values := sorted(row[name] for row in rows if row.get(name) is not None):
             said.append(f"{'median ' * (len(values) > 1)}{name} {show(values[len(values) // 2], unit, 3)}")
     return "; ".join(said)
+
+
+def check_rises(v_start: float, v_max: float) -> None:
+    """For a ramp's validator. `v_max` may carry the ramp's sign."""
+    if v_start > abs(v_max):
+        raise ValueError("v_start is beyond v_max")

@@ -12,6 +12,7 @@ from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Number, Volts, Width, show
+from protocols.characterise.thresholds import MOST_OVERDRIVE
 from protocols.core.figure import Figure
 from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
@@ -258,7 +259,7 @@ class Detect(Playback):
     def peak_voltage(self) -> float:
         if self._published:
             return max(self._given_peak, abs(self.v_reset) if self.reset_interval else 0)
-        return self.v_max or max(HIGHEST, abs(self.v_threshold or 0) + 0.45)
+        return self.v_max or max(HIGHEST, abs(self.v_threshold or 0) + MOST_OVERDRIVE)
 
     def cost(self, profile: Profile) -> Cost:
         """With a dead band it is an estimate, for spikes in a tenth of the samples."""

@@ -6,15 +6,15 @@ from collections.abc import Callable, Sequence
 from drivers.board import POINT_TIME, Board, Cell, Floats
 from drivers.profile import Profile
 from drivers.requests import Pulse
-from protocols.characterise.thresholds import SEARCH, Switching, Thresholds
+from protocols.characterise.thresholds import HIGHEST_SEARCH, MOST_OVERDRIVE, SEARCH, Switching, Thresholds
 from protocols.core.protocol import Cost, Skip
 from protocols.core.statistics import log_level
 
-_OVERDRIVE, _MOST_OVERDRIVE = 0.3, 0.45  # the safe range past a threshold: a share of it, and volts
+_OVERDRIVE = 0.3  # the safe range past a threshold, as a share of it
 _MOST_PULSES = 12  # to drive a cell to one end
 _STEP = 0.08  # the share of its way that 100 µs at the ceiling should take a cell
 _LEAST_SPAN = 0.15  # of ln R
-HIGHEST = 4.5 + _MOST_OVERDRIVE  # V
+HIGHEST = HIGHEST_SEARCH + MOST_OVERDRIVE  # V
 
 
 class Sensor:
@@ -23,7 +23,7 @@ class Sensor:
         self._board, self.cell = board, cell
         self._highest = min(v_max or HIGHEST, board.limits.voltage)
         self._width = min(1e-3, board.limits.width)
-        search = Thresholds(v_max=min(self._highest, 4.5), width=min(100e-6, board.limits.width))
+        search = Thresholds(v_max=min(self._highest, HIGHEST_SEARCH), width=min(100e-6, board.limits.width))
         behaviour, switching = search.search(board, cell)
         self.sign = int(math.copysign(1, v_threshold)) if v_threshold else min(switching, default=-1)
         if self.sign not in switching:
@@ -68,7 +68,7 @@ class Sensor:
         return -self.sign * self._safe(abs(self._back.volts)) if self._back else 0.0
 
     def _safe(self, threshold: float) -> float:
-        return min(threshold + min(_OVERDRIVE * threshold, _MOST_OVERDRIVE), self._highest)
+        return min(threshold + min(_OVERDRIVE * threshold, MOST_OVERDRIVE), self._highest)
 
     def _drive(self, volts: float, enough: Callable[[float, float], bool]) -> float:
         now = math.inf

@@ -10,7 +10,7 @@ from drivers.requests import Approach, Ramp
 from drivers.settings import param
 from drivers.units import Amplitude, Fraction, Ohms, Seconds, Volts, Width
 from protocols.core.figure import Figure, Panel
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, check_rises
 from protocols.core.readings import Readings
 from protocols.core.statistics import change
 
@@ -41,8 +41,7 @@ class Converge(Protocol):
 
     @model_validator(mode="after")
     def _is_short(self) -> Self:
-        if self.v_start > abs(self.v_max):
-            raise ValueError("v_start is beyond v_max")
+        check_rises(self.v_start, self.v_max)
         if (
             self.width <= 0
             or (abs(self.v_max) - self.v_start) / self.v_step * self.count > 1000

@@ -11,7 +11,7 @@ from drivers.requests import steps
 from drivers.settings import param
 from drivers.units import Amplitude, Number, Seconds, Volts, Width
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, median_text
+from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, check_rises, median_text
 from protocols.core.readings import Readings
 from protocols.core.statistics import finite
 
@@ -46,8 +46,7 @@ class Multistate(Protocol):
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
-        if self.v_start > abs(self.v_max):
-            raise ValueError("v_start is beyond v_max")
+        check_rises(self.v_start, self.v_max)
         return self
 
     def measure(self, board: Board, cell: Cell) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim_board.devices.base import Device
+from sim_board.noise import CellNoise
 from sim_board.preset import Preset
 
 SIZE = 32
@@ -41,6 +42,9 @@ class Chip:
         self._shared = wiring.access_resistance + wiring.segment_resistance * np.minimum.outer(lines, lines)
         self._seen_from: tuple[int, int] | None = None
         self._surroundings = (1.0, 0.0, 0.0)
+        self._noise_table = preset.noise.cell
+        self._noises: dict[tuple[int, int], CellNoise] = {}  # each is made when its cell is first read
+        self._random = random
 
     def truth(self) -> list[tuple[int, int, str]]:
         return [(word, bit, cell.kind) for (word, bit), cell in self.cells.items()]
@@ -79,9 +83,20 @@ class Chip:
             if self._crossbar and before != (cell.ohms, cell.onset):
                 self._changed(word, bit, cell)
 
+    def resistance(self, word: int, bit: int, time: float, volts: float) -> float:
+        """Of one cell alone, with its own noise."""
+        cell = self.cells[word, bit]
+        ohms = cell.resistance(time, volts)
+        if not self._noise_table:
+            return ohms
+        noise = self._noises.get((word, bit))
+        if not noise:
+            noise = self._noises[word, bit] = CellNoise(self._noise_table, self._random)
+        return ohms * noise.factor(ohms, time)
+
     def conductance(self, word: int, bit: int, time: float, volts: float = 0.5) -> float:
         """Current into the bit line per volt on the word line, with every other line grounded."""
-        own = self.cells[word, bit].resistance(time, volts)
+        own = self.resistance(word, bit, time, volts)
         if not self._crossbar:
             return 1 / own
         if self._seen_from != (word, bit):
@@ -91,7 +106,7 @@ class Chip:
 
     def line_conductance(self, words: list[int], bit: int, time: float, volts: float) -> float:
         """The same with several word lines driven. Beside their own cells, sneak currents are left out."""
-        own = np.array([1 / self.cells[word, bit].resistance(time, volts) for word in words])
+        own = np.array([1 / self.resistance(word, bit, time, volts) for word in words])
         if self._crossbar:
             rows = np.subtract(words, 1)
             own /= (1 + self._g[rows] @ self._shared[bit - 1]) * (1 + self._shared[rows] @ self._g[:, bit - 1])

@@ -76,7 +76,7 @@ class Hardware:
         if drive:  # a read above the threshold is a write
             self.chip.drive(*cell, volts, duration, start)
         if self.routing == _ON_BNCS:
-            alone = 1 / self.chip.cells[cell].resistance(self.time, volts)
+            alone = 1 / self.chip.resistance(*cell, self.time, volts)
             return self.settings.bnc_factor * self.measure(alone, volts, cycles)
         return self.measure(self.chip.conductance(*cell, self.time, volts), volts, cycles)
 

@@ -3,20 +3,24 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, ValidationError
 
 from sim_board.devices.base import Table
 from sim_board.devices.bipolar import BipolarModel
+from sim_board.devices.filament import FilamentModel
 from sim_board.devices.resistor import ResistorModel
 from sim_board.devices.silver import SilverModel
 from sim_board.devices.volatile import VolatileModel
 from sim_board.devices.wox import FirstOrderModel, SecondOrderModel
 from sim_board.faults import FaultTable
+from sim_board.noise import CellNoiseTable
+from sim_board.technology import Technology
 
 DEFAULT = "tiox-pristine"
 _FOLDER = Path(__file__).parent / "presets"
+_T = TypeVar("_T", bound=Table)
 
 
 class PresetError(ValueError):
@@ -47,6 +51,7 @@ class Noise(Table):
     relative: float = Field(default=0.0, ge=0)  # of a reading, at 50 cycles
     current: float = Field(default=0.0, ge=0)  # A, at 50 cycles
     nan_chance: float = Field(default=0.0, ge=0, le=1)  # that an unmeasurable current reads NaN and not inf
+    cell: CellNoiseTable | None = None  # the cells' own, which averaging does not lessen
 
 
 class WaferTable(Table):
@@ -58,7 +63,7 @@ class WaferTable(Table):
 
 
 AnyModel = Annotated[
-    BipolarModel | VolatileModel | SecondOrderModel | FirstOrderModel | SilverModel | ResistorModel,
+    BipolarModel | FilamentModel | VolatileModel | SecondOrderModel | FirstOrderModel | SilverModel | ResistorModel,
     Field(discriminator="model"),
 ]
 
@@ -93,8 +98,8 @@ def preset_path(name: str) -> Path:
     return path
 
 
-def load_preset(name: str, changes: Mapping[str, object] | None = None) -> Preset:
-    """`changes` replaces single values, by dotted keys such as `noise.relative`."""
+def load_preset(name: str, changes: Mapping[str, object] | None = None, seed: int = 0) -> Preset:
+    """`changes` replaces single values, by dotted keys such as `noise.relative`. `seed` draws a [technology]."""
     try:
         tables = _read(preset_path(name))
         if isinstance(second := tables.get("second"), dict) and "based_on" in second.get("device", ()):
@@ -103,19 +108,30 @@ def load_preset(name: str, changes: Mapping[str, object] | None = None) -> Prese
             tables = _merged(_built_in(tables.pop("based_on")), tables)
     except (tomllib.TOMLDecodeError, UnicodeError, OSError) as error:
         raise PresetError(f"preset {name}: {error}") from None
-    return changed(tables, changes or {}, f"preset {name}")
+    changes = dict(changes or {})
+    if "technology" in tables:
+        for key in [key for key in changes if key.startswith("technology.")]:
+            _change(tables, key, changes.pop(key))
+        technology = _checked(Technology, tables.pop("technology"), f"preset {name}, technology")
+        tables = _merged(technology.tables(seed), tables)
+    return changed(tables, changes, f"preset {name}")
 
 
 def changed(tables: dict[str, Any], changes: Mapping[str, object], title: str) -> Preset:
     for key, value in changes.items():
         _change(tables, key, value)
+    return _checked(Preset, tables, title)
+
+
+def _checked(cls: type[_T], tables: object, title: str) -> _T:
     try:
-        return Preset.model_validate(tables)
+        return cls.model_validate(tables)
     except ValidationError as error:
         first = error.errors()[0]
         keys = [key for n, key in enumerate(first["loc"]) if first["loc"][n - 1 : n] != ("device",)]
         cause = "unknown key" if first["type"] == "extra_forbidden" else first["msg"]
-        raise PresetError(f"{title}, {'.'.join(map(str, keys))}: {cause}") from None
+        where = ", ".join(filter(None, [title, ".".join(map(str, keys))]))
+        raise PresetError(f"{where}: {cause}") from None
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -137,7 +153,9 @@ def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 def _change(table: dict[str, Any], key: str, value: object) -> None:
     *path, last = key.split(".")
     for part in path:
-        if not isinstance(table.setdefault(part, {}), dict):
+        if table.get(part) is None:
+            table[part] = {}
+        if not isinstance(table[part], dict):
             table[part] = {"median": table[part]}
         table = table[part]
     table[last] = value

@@ -4,6 +4,8 @@ import contextlib
 from argparse import Namespace
 from functools import partial
 
+import tomlkit
+
 from arcontrol.engine.emulation import make_emulator
 from drivers.errors import InputError
 from sim_board.preset import PresetError, load_preset, preset_names, preset_path
@@ -29,6 +31,11 @@ def presets_command(arguments: Namespace) -> None:
         print("\n".join(f"{name:15}{load_preset(name).description}" for name in preset_names()))
         return
     try:
-        print(preset_path(arguments.name).read_text(encoding="utf-8"), end="")
+        if arguments.seed is None:
+            text = preset_path(arguments.name).read_text(encoding="utf-8")
+        else:
+            drawn = load_preset(arguments.name, seed=arguments.seed)
+            text = tomlkit.dumps(drawn.model_dump(exclude_defaults=True))
     except PresetError as error:
         raise InputError(str(error)) from None
+    print(text, end="")

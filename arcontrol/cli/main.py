@@ -113,6 +113,7 @@ def build_parser(protocol: str | None = None) -> Parser:
 
     sub = command("presets", "emulator", "list the emulator's presets, or print one to copy and edit")
     sub.add_argument("name", nargs="?", metavar="NAME")
+    sub.add_argument("--seed", type=int, metavar="N", help="print the technology that this seed of `unknown` draws")
 
     sub = command("protocols", "reference", "list the protocols, or describe one")
     sub.add_argument("name", nargs="?", metavar="NAME")

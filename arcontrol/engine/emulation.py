@@ -16,7 +16,7 @@ def is_emulator(port: str) -> bool:
 
 def make_emulator(preset: str, seed: int, changes: Mapping[str, str]) -> Emulator:
     try:
-        return Emulator(load_preset(preset or DEFAULT, changes), seed)
+        return Emulator(load_preset(preset or DEFAULT, changes, seed), seed)
     except PresetError as error:
         raise InputError(str(error)) from None
 

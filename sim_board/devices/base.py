@@ -34,6 +34,17 @@ class Spread(Table):
         return min(max(self.median * math.exp(random.gauss(0, self.sigma)), self.min), self.max)
 
 
+class Growth(Table):
+    """A size that grows as a power of the resistance, and levels off at `most`. It is half of that at the knee."""
+
+    most: float = Field(ge=0)
+    knee: float = Field(gt=0)  # Ω
+    power: float = Field(default=1.5, ge=0, le=6)  # 1.5 fits both the measured noise and the measured relaxation
+
+    def at(self, ohms: float) -> float:
+        return self.most / (1 + math.pow(self.knee / ohms, self.power))
+
+
 class Defects(Table):
     """The share of cells of each kind."""
 

@@ -38,7 +38,7 @@ def nodal_conductances(chip, wiring):
 
 @pytest.mark.parametrize("name", ["tiox-crossbar", "tiox-pristine"])
 def test_the_read_error_is_close_to_a_full_nodal_solution(name):
-    preset = load_preset(name)
+    preset = load_preset(name, {"noise.cell.flicker.most": 0})
     chip = Chip(preset, Random(3))
     exact = nodal_conductances(chip, preset.wiring).ravel()
     modelled = np.array([chip.conductance(*address, 0) for address in chip.cells])

@@ -8,6 +8,7 @@ import pytest
 from support import emulated_board
 
 from drivers.board import Cell
+from protocols.neural.bins import noise_band
 from sim_board.chip import Chip
 from sim_board.preset import load_preset
 
@@ -87,7 +88,17 @@ def test_the_baseline_jumps_beyond_3_volts():
     assert cell.ohms != pytest.approx(590e3, rel=1e-3)
 
 
-@pytest.mark.parametrize(("preset", "noise"), [("tiox", 0.0033), ("tiox-volatile", 0.004)])
+@pytest.mark.parametrize(("ohms", "band"), [(1.3e6, -0.036), (3e6, -0.043)])
+def test_a_volatile_cell_has_the_published_noise_band(ohms, band):
+    """Table 5.4 and figure 5.12 give −3.3 to −4.6%."""
+    board, _ = emulated_board(f"sim://tiox-volatile?device.baseline={ohms}")
+    readings = np.array([board.read(Cell(1, 1)) for _ in range(4000)])
+    assert noise_band(readings[1::2] / readings[::2] - 1, 2, volatile=True)[0] == pytest.approx(band, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("preset", "noise"), [("tiox?device.resistance=12e3", 0.0033), ("tiox-volatile?device.baseline=540e3", 0.004)]
+)
 def test_read_noise(preset, noise):
     board, _ = emulated_board(f"sim://{preset}")
     ohms = np.array([board.read(Cell(1, 1)) for _ in range(1000)])

@@ -1,0 +1,86 @@
+"""A filamentary cell: it sets abruptly and by chance, and resets gradually.
+
+A pulse of the set polarity sets it with the chance 1 − 2^(−(width / 100 µs) · (|V| / threshold)^sharpness).
+Past the reset threshold, x = ln R moves toward a bound that rises in proportion to the voltage, from the low
+state at the threshold to the high state at `reset_reach` times it. Each set grows a new filament, with new
+thresholds and new states.
+"""
+
+import math
+from random import Random
+from typing import Literal
+
+from pydantic import Field
+
+from sim_board.devices.base import Device, Table
+from sim_board.devices.nonvolatile import NonVolatile, NonVolatileModel, held_by_resistor
+
+_QUOTED_WIDTH = 100e-6  # s; a pulse of this length at the threshold sets half the time
+_NEVER = 1e-8  # a chance for each such length that sets no cell in the longest pulse
+_STILL_SET = 0.05  # of the window; a cell that was reset less has no gap to bridge
+
+
+class CycleSigmas(Table):
+    """Of the natural logarithm, from one cycle to the next."""
+
+    set_threshold: float = Field(default=0.0, ge=0)
+    reset_threshold: float = Field(default=0.0, ge=0)
+    r_low: float = Field(default=0.0, ge=0)
+    r_high: float = Field(default=0.0, ge=0)
+
+
+class FilamentModel(NonVolatileModel):
+    model: Literal["filament"]
+    sharpness: float = Field(ge=10, le=1000)
+    reset_reach: float = Field(gt=1)
+    cycle: CycleSigmas = CycleSigmas()
+
+    def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
+        return Filament(self, kind, random)
+
+
+class Filament(NonVolatile):
+    def __init__(self, model: FilamentModel, kind: str, random: Random) -> None:
+        super().__init__(model, kind, random)
+        self._model = model
+        self._new_cycle()
+        self._fabricate()
+
+    def _new_cycle(self) -> None:
+        sigmas, random = self._model.cycle, self._random
+        self._set_at = self.set_threshold * random.lognormvariate(0, sigmas.set_threshold)
+        self._reset_at = self.reset_threshold * random.lognormvariate(0, sigmas.reset_threshold)
+        self._cycle_low = self._low
+        self._cycle_high = self._high
+        if self.kind != "weak":  # scatter would widen its window
+            self._cycle_low += random.gauss(0, sigmas.r_low)
+            self._cycle_high += random.gauss(0, sigmas.r_high)
+
+    def _weakest(self) -> float:
+        return min(self._set_at * math.pow(_NEVER, 1 / self._model.sharpness), self._reset_at)
+
+    def _switch(self, volts: float, across: float, width: float, time: float, series: float) -> None:
+        if self.kind == "stuck":
+            return
+        if volts * self._model.polarity > 0:
+            self._set(volts, across, width, time, series)
+        elif across > self._reset_at:
+            self._reset(across, width, time)
+
+    def _set(self, volts: float, across: float, width: float, time: float, series: float) -> None:
+        if self._x - self._cycle_low < _STILL_SET * (self._high - self._low):
+            return
+        steepness = min(self._model.sharpness * math.log(across / self._set_at), 100)  # e^100 is certainty
+        if self._random.random() < 2 ** (-width / _QUOTED_WIDTH * math.exp(steepness)):
+            return
+        floor = held_by_resistor(series, self._set_at, volts)
+        self._new_cycle()
+        self.onset = min(self._weakest(), self.failure_voltage)
+        self._move(min(max(self._cycle_low, floor) - self._x, 0.0), time + width)
+
+    def _reset(self, across: float, width: float, time: float) -> None:
+        complete = max(self._model.reset_reach * self.reset_threshold, 1.01 * self._reset_at)
+        share = min((across - self._reset_at) / (complete - self._reset_at), 1.0)
+        bound = self._cycle_low + share * (self._cycle_high - self._cycle_low)
+        if bound > self._x:
+            self._move((self._x - bound) * math.expm1(-self._rate * width), time + width)

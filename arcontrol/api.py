@@ -1,6 +1,7 @@
 """What `arcontrol` exports. Each name here is a lasting promise."""
 
 from arcontrol.engine.bench import Bench, connect
+from arcontrol.engine.breaker import BreakerTripped
 from arcontrol.engine.control import Stopped
 from arcontrol.engine.unattended import run
 from arcontrol.plans.criteria import CriteriaNotMet
@@ -17,7 +18,7 @@ from protocols.core.readings import Readings
 # fmt: off
 __all__ = [  # noqa: RUF022
     "connect", "run", "open_file", "Bench", "DataFile", "Run",
-    "ArcontrolError", "InputError", "LinkError", "CriteriaNotMet", "Stopped",
+    "ArcontrolError", "InputError", "LinkError", "CriteriaNotMet", "BreakerTripped", "Stopped",
     # For a lab's own protocol:
     "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Readings",
     "Ramp", "Train", "Loop", "Search", "Approach",

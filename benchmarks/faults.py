@@ -13,7 +13,7 @@ from benchmarks.common import Figure, chip_of
 from sim_board.faults import KINDS
 
 LIMIT = 3.0
-TIMED = 'stop_rule = "time", time_limit = 0.1'
+TIMED = 'v_max = -3, stop_rule = "time", time_limit = 0.1'
 PLAN = f"""
 limits.voltage = {LIMIT}
 step = [

@@ -80,8 +80,8 @@ class Board(ABC):
         """A read, then a reading after each pulse. It runs as one job, so keep it short."""
 
     @abstractmethod
-    def cycle(self, cell: Cell, positive: Train, negative: Train, cycles: int) -> None:
-        """Alternate two trains, the positive one first."""
+    def cycle(self, cell: Cell, positive: Train, negative: Train, cycles: int) -> Floats:
+        """Alternate two trains, the positive one first. Returns the reading after each pulse."""
 
     @abstractmethod
     def relax(self, cell: Cell, pulse: Pulse, batch: int, average: int, more: Callable[[Floats, Floats], bool]) -> None:

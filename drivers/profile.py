@@ -32,7 +32,7 @@ class Profile(Settings):
     read_mode: Literal["four-point", "tia", "classic"] = param("four-point", "classic reads at 0.5 V only.")
     v_read: Volts = param(0.5, "Read voltage.")
     read_cycles: int = param(50, "Samples averaged in one reading.", ge=1, le=10_000)
-    write_scheme: Literal["V/3", "V/2", "floating"] = param("V/3", "Bias of the unselected lines.")
+    write_scheme: Literal["V/3", "V/2", "floating"] = param("V/2", "Bias of the unselected lines.")
     routing: Literal["socket", "bnc", "matrix"] = param(
         "socket", "The on-board socket, one device on the BNCs, or the BNCs routed to the selected cell."
     )
@@ -68,6 +68,11 @@ class Profile(Settings):
         word, bit = cell
         if word not in range(1, self.words + 1) or bit not in range(1, self.bits + 1):
             raise InputError(f"w{word}b{bit} is off the {self.words} × {self.bits} array; lines count from 1")
+
+    @property
+    def half_selected(self) -> float:
+        """The largest share of a pulse that another cell of a crossbar gets."""
+        return 2 / 3 if self.write_scheme == "V/3" else 1 / 2
 
     @property
     def read_time(self) -> float:

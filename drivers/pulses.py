@@ -1,6 +1,7 @@
 """The ArC ONE's jobs whose every pulse the host names. Each is checked against the limits first."""
 
 import math
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate, product
 
@@ -22,6 +23,13 @@ class PulseJobs(Session):
         with self._job(cell):
             self._wire.send("1", *cell)
             return self._record(cell, self._wire.number(self._read_time))
+
+    def peek(self, cell: Cell) -> float:
+        """A reading for the engine's own use, which is no part of a measurement and is not stored."""
+        with self._job(cell):
+            self._wire.send("1", *cell)
+            ohms = self._wire.number(self._read_time)
+        return ohms / 2 if self._halve else ohms
 
     def read_many(self, cells: Sequence[Cell]) -> Floats:
         for cell in cells:
@@ -80,7 +88,7 @@ class PulseJobs(Session):
             readings = self._stream(cell, [NO_PULSE, *pulses], least, ramp.gap)
         return np.array(readings)
 
-    def cycle(self, cell: Cell, positive: Train, negative: Train, cycles: int) -> None:
+    def cycle(self, cell: Cell, positive: Train, negative: Train, cycles: int) -> Floats:
         if not positive.amplitude > 0 > negative.amplitude or min(positive.count, negative.count) < 1:
             raise InputError("cycling needs a positive and a negative train, of a pulse or more each")
         up, down = (self._allowed(train.amplitude, train.width) for train in (positive, negative))
@@ -88,18 +96,17 @@ class PulseJobs(Session):
         pulses = [up] * positive.count + [down] * negative.count
         most = int(SHORT_JOB / sum(pulse.width + self._read_time for pulse in pulses))
         if not most and not any(cutoffs):  # one cycle would be too long a job; only this job has cut-offs
-            for _ in range(cycles):
-                for pulse in pulses:
-                    self.pulse(cell, *pulse)
-            return
+            return np.array([self.pulse(cell, *pulse) for _ in range(cycles) for pulse in pulses])
+        readings = array("d")
         while cycles > 0:
             count = min(cycles, most or 1)
             with self._job(cell, up):
                 # The vendor's programs disagree on the unit of the gap, so it is always 0.
                 settings = *up, cutoffs[0], *down, cutoffs[1], 0.0, positive.count, negative.count
                 self._wire.send("191", *settings, count, 1, *cell)
-                self._stream(cell, pulses * count, 1 if any(cutoffs) else len(pulses) * count)
+                readings.extend(self._stream(cell, pulses * count, 1 if any(cutoffs) else len(pulses) * count))
             cycles -= count
+        return np.array(readings)
 
     def relax(self, cell: Cell, pulse: Pulse, batch: int, average: int, more: Callable[[Floats, Floats], bool]) -> None:
         pulse = self._allowed(*pulse)

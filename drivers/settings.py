@@ -7,11 +7,19 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
 from pydantic_core import ErrorDetails
 
 from drivers.errors import InputError, unknown
-from drivers.units import Unit, show
+from drivers.units import AUTO, Unit, show
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -73,7 +81,7 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
-        field = cls.parameters()[str(info.field_name)]
+        field = _parameters(cls)[str(info.field_name)]
         if isinstance(value, bool) and field.kind is int:
             raise ValueError(f"{value} is not a whole number")
         if field.many and isinstance(value, str):
@@ -86,17 +94,24 @@ class Settings(BaseModel):
             return next((c for c in field.choices if str(c).lower() == value.strip().lower()), value)
         return value
 
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _or_auto(cls, value: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        if _parameters(cls)[str(info.field_name)].unit.auto and str(value).strip().lower() == AUTO:
+            return AUTO
+        return check(value)
+
     @classmethod
     def _explain(cls, error: ErrorDetails) -> str:
         owner: type[Settings] = cls
         path = [str(part) for part in error["loc"] if not isinstance(part, int)]
         for part in path[:-1]:
-            inner = owner.parameters()[part].kind if part in owner.model_fields else object
+            inner = _parameters(owner)[part].kind if part in owner.model_fields else object
             owner = inner if issubclass(inner, Settings) else owner
         name, context = ".".join(path), error.get("ctx", {})
         if error["type"] == "extra_forbidden":
             return unknown("key", name, owner.model_fields)
-        field = owner.parameters().get(path[-1]) if path else None
+        field = _parameters(owner).get(path[-1]) if path else None
         if field and error["type"] == "missing":
             return f"{name} is required ({field.help.rstrip('.')})"
         if error["type"] == "too_short":

@@ -4,13 +4,14 @@ import math
 import re
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Final, Literal
 
 from pydantic import AfterValidator, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from drivers.errors import InputError
 
+AUTO: Final = "auto"
 _PREFIXES = {"p": -12, "n": -9, "µ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
 
 
@@ -80,9 +81,14 @@ class Unit:
 
     symbol: str
     limit: Literal["voltage", "width"] | None = None
+    auto: bool = False  # it also takes the word auto, for a value that each cell sets
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        return core_schema.no_info_before_validator_function(lambda value: parse(value, self.symbol), handler(source))
+        return core_schema.no_info_before_validator_function(
+            lambda value: parse(value, self.symbol),
+            handler(float),
+            serialization=core_schema.plain_serializer_function_ser_schema(lambda value: value),
+        )
 
 
 def check_cutoff(amperes: float) -> float:
@@ -99,6 +105,7 @@ Ohms = Annotated[float, Unit("Ω")]
 Amperes = Annotated[float, Unit("A")]
 Hertz = Annotated[float, Unit("Hz")]
 Amplitude = Annotated[float, Unit("V", "voltage")]
+AmplitudeOrAuto = Annotated[float | Literal["auto"], Unit("V", "voltage", auto=True)]
 Width = Annotated[float, Unit("s", "width")]
 Cutoff = Annotated[float, Unit("A"), AfterValidator(check_cutoff)]
 Frequency = Annotated[float, Field(gt=0), Unit("Hz")]  # for lists, whose bounds param cannot give

@@ -12,7 +12,7 @@ EXAMPLES = {
     "read": (TIOX, "w1b1-4", {}),
     "pulse": (TIOX, "w1b1-2", {"amplitude": "-2 V", "count": 5}),
     "endurance": (TIOX, "w1b1-2", {"cycles": 20}),
-    "form": ("sim://tiox-pristine?seed=1", "w1b1-4", {}),
+    "form": ("sim://tiox-pristine?seed=1", "w1b1-12", {}),
     "classify": ("sim://tiox-crossbar?seed=1", "w1b1-4", {}),
     "volatility": (VOLATILE, "w1b1", {"v_step": 0.5, "retention": 5, "batch_size": 400}),
     "detect": (TIOX, "w1b1", {"recording": ...}),

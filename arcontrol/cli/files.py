@@ -64,7 +64,9 @@ def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> 
 def import_command(arguments: Namespace) -> None:
     file = import_file(arguments.file, arguments.output, "overwrite" if arguments.overwrite else "new", arguments.kind)
     for run in (runs := file.runs)[:40]:
-        print(f"{run.name}: {summary(run._declared(), run.rows)}" + (f"; {run.error}" if run.error else ""))
+        print(
+            f"{run.name}: {summary(run._declared(), run.rows, watched=False)}" + (f"; {run.error}" if run.error else "")
+        )
     say(f"wrote {arguments.output}: {file.count:,} readings in {len(runs)} run{'s' * (len(runs) != 1)}")
 
 

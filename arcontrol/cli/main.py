@@ -16,7 +16,10 @@ from drivers.errors import ArcontrolError, InputError
 
 _PORT = "COM5, /dev/ttyACM0, socket://127.0.0.1:N, or sim://PRESET?seed=N for the emulator"
 _CELLS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
-_STATUS = "Exit status: 0 done, 2 bad input (nothing pulsed), 3 board or link failed, 130 interrupted, 1 other."
+_STATUS = (
+    "Exit status: 0 done, 2 bad input (nothing pulsed), 3 board or link failed, 4 a step was destroying cells, "
+    "130 interrupted, 1 other."
+)
 
 
 class Parser(argparse.ArgumentParser):
@@ -56,11 +59,12 @@ def build_parser(protocol: str | None = None) -> Parser:
         if own:
             sub.add_argument("--protocols", type=Path, action="append", default=[], metavar="PY", help="a lab's own")
 
-    sub = command("demo", "demo", "form, classify, test volatility and detect spikes on the emulator")
+    sub = command("demo", "demo", "find out what an emulated chip is, from forming to spike detection")
     sub.add_argument("-o", "--output", type=Path, default=Path("arcontrol-demo"), metavar="DIR", help="its folder")
 
-    sub = command("init", "starting", "write a commented plan and a bench profile to start from")
+    sub = command("init", "starting", "write a plan for an unknown chip, and a bench profile")
     sub.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="by default this folder")
+    sub.add_argument("--recording", type=Path, metavar="FILE", help="for the plan to play; by default one is made up")
 
     sub = command("run", "measuring", "run a plan")
     sub.add_argument("plan", type=Path, metavar="PLAN", help="a plan (.toml)")
@@ -176,7 +180,7 @@ def _protocol_named(words: Sequence[str]) -> str | None:
     if words[:1] != ["measure"]:
         return None
     pairs = zip(words[1:], words, strict=False)
-    takes_value = r"(?!--overwrite|--dry-run|--resume|--retry-interrupted|--help)-[^=]+"
+    takes_value = r"(?!--overwrite|--breaker|--dry-run|--resume|--retry-interrupted|--help)-[^=]+"
     return next((word for word, before in pairs if word[:1] != "-" and not re.fullmatch(takes_value, before)), None)
 
 

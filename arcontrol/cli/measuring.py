@@ -12,7 +12,7 @@ from arcontrol.engine.bench import Bench
 from arcontrol.engine.dry_run import dry_run
 from arcontrol.engine.moving import Question
 from arcontrol.engine.runner import Runner
-from arcontrol.engine.unattended import check_same_plan, mode_for, run_plan
+from arcontrol.engine.unattended import mode_for, run_plan, to_resume
 from arcontrol.plans.documents import load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
 from arcontrol.storage.records import StorageError
@@ -40,7 +40,7 @@ def _start(plan: Plan, profile: Profile, arguments: Namespace) -> None:
     mode = mode_for(output, arguments.overwrite, arguments.resume, retry) if output else "new"
     if arguments.dry_run:
         if mode == "append":
-            check_same_plan(plan, profile, output)
+            plan, profile = to_resume(plan, profile, output)
         print(*dry_run(plan, profile, output), sep="\n")
         try:
             check_output(output, mode) if output else None

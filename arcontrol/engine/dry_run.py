@@ -16,6 +16,7 @@ from drivers.profile import Profile
 from drivers.units import show
 from protocols.core.protocol import Cost
 from protocols.core.readings import READING
+from protocols.probing.piloted import Piloted
 
 _BYTES_A_READING = 1.4 * READING.itemsize  # the journal, and the HDF5 file that is made beside it
 _BYTES_A_TASK = 700
@@ -65,6 +66,8 @@ def _costs(steps: Sequence[Step], profile: Profile) -> Counter[Cost | None]:
     costs: Counter[Cost | None] = Counter()
     for step in steps:
         tasks = step.protocol.divide(step.selection.most)
+        if isinstance(step.protocol, Piloted) and step.protocol.wants_pilots(step.selection.most):
+            costs[step.protocol.pilots_cost(profile, step.selection.most)] += 1
         sizes = Counter(len(task.cells) for task in tasks)
         for size, task in {len(task.cells): task for task in tasks}.items():
             costs[step.protocol.task_cost(profile, task)] += sizes[size]

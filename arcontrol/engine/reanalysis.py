@@ -5,12 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from arcontrol.engine.results import analysed, concluded
+from arcontrol.engine.results import analysed, concluded, with_damage
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.records import IMPORTED
 from arcontrol.storage.store import Mode, Store, check_apart
+from drivers.board import Cell
 from drivers.errors import InputError, place, unknown
-from protocols.core.protocol import Protocol
+from protocols.core.protocol import Protocol, Row
 from protocols.core.registry import Registry, find_protocol
 
 
@@ -25,15 +26,22 @@ def reanalyse(
         try:
             store.journal.put_all(source)
             for run, protocol in chosen:
-                redone = {task.number: analysed(protocol, task, readings) for task, readings in run._finished()}
-                rows = [row for row in source.rows(run.id) if row["task"] not in redone]
-                rows += [row for new in redone.values() for row in new]
+                rows = _rows_again(run, protocol, source.rows(run.id))
                 store.journal.put_rows(run.id, concluded(protocol, sorted(rows, key=lambda row: row["task"])))
                 store.journal.put_run(replace(run._info, parameters=protocol.model_dump(mode="json")))
             store.journal.put_meta({"analysed_from": file.path.name, "criteria": []})
         finally:
             store.close()
     return [run.id for run, _ in chosen]
+
+
+def _rows_again(run: Run, protocol: Protocol, before: list[Row]) -> list[Row]:
+    """The damage was judged as the run went, with readings that the analysis does not have, so it stays."""
+    damaged = {Cell(row["word"], row["bit"]): row.get("note") or "" for row in before if row.get("damaged")}
+    redone = {}
+    for task, readings in run._finished():
+        redone[task.number] = with_damage(protocol, task, analysed(protocol, task, readings), damaged)
+    return [row for row in before if row["task"] not in redone] + [row for new in redone.values() for row in new]
 
 
 def _choose(runs: list[Run], changes: Mapping[str, Any], registry: Registry, named: bool) -> list[tuple[Run, Protocol]]:

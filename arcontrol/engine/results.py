@@ -1,12 +1,13 @@
 """From a protocol's analysis to stored rows."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from arcontrol.storage.journal import SUMMARY
 from arcontrol.storage.records import plain_row
+from drivers.board import Cell
 from drivers.errors import located
 from protocols.core.protocol import Protocol, Row, Task
 from protocols.core.readings import Readings
@@ -29,6 +30,21 @@ def analysed(protocol: Protocol, task: Task, readings: Readings) -> list[Row]:
         return marked(task, "failed", f"the analysis failed: {located(error, type(protocol).__module__)}")
 
 
+def with_damage(protocol: Protocol, task: Task, rows: list[Row], damaged: Mapping[Cell, str]) -> list[Row]:
+    """Mark the rows of destroyed cells as `damaged`. One that has no row, as a spare may not, is given one."""
+    if not damaged or "damaged" in protocol.columns:
+        return rows
+    named = {(row["word"], row["bit"]) for row in rows}
+    unnamed = tuple(cell for cell in task.cells if cell in damaged and cell not in named)
+    assessed = []
+    for row in rows + marked(task._replace(cells=unnamed), "skipped"):
+        fate = damaged.get(Cell(row["word"], row["bit"]))
+        if fate is not None:
+            row = row | {"damaged": True, "note": row.get("note") or fate}
+        assessed.append(row)
+    return assessed
+
+
 def concluded(protocol: Protocol, rows: Sequence[Row]) -> list[Row]:
     own = [dict(row) for row in rows if row["task"] != SUMMARY]
     if not own:
@@ -38,10 +54,21 @@ def concluded(protocol: Protocol, rows: Sequence[Row]) -> list[Row]:
         return sorted((plain_row(start | row) for row in protocol.conclude(own)), key=lambda row: row["task"])
 
 
-def summary(protocol: Protocol, rows: Sequence[Row]) -> str:
-    """One line for an operator."""
+def damaged_cells(rows: Sequence[Row]) -> set[tuple[str | None, Cell]]:
+    """Each with its die, if the rows name one."""
+    return {(row.get("die"), Cell(row["word"], row["bit"])) for row in rows if row.get("damaged") is True}
+
+
+def summary(protocol: Protocol, rows: Sequence[Row], watched: bool) -> str:
+    """One line for an operator. `watched`: the run looked for damage, so that none marked means none done."""
     cells = {(row.get("die"), row["word"], row["bit"]): row["status"] for row in rows}
     others = [f"{n} {status}" for status, n in Counter(cells.values()).items() if status != "done"]
-    count = f"{len(cells)} cell{'s' * (len(cells) != 1)}" + (f" ({', '.join(others)})" if others else "")
-    grouped = len(cells) == 1 < len(rows)  # one task's rows, which may be of several cells
-    return "; ".join(filter(None, ["" if grouped and not others else count, protocol.summarise(rows)])) or count
+    count = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
+    if others:
+        count += f" ({', '.join(others)})"
+    parts = [count, protocol.summarise(rows)]
+    if len(cells) == 1 < len(rows) and parts[1] and not others:  # one task's rows, which may be of several cells
+        del parts[0]
+    if watched:
+        parts.append(f"the step damaged {len(damaged_cells(rows)) or 'none'}")
+    return "; ".join(filter(None, parts))

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Sequence
 
+from arcontrol.engine.breaker import Breaker, BreakerTripped
 from arcontrol.engine.connection import Connection
 from arcontrol.engine.log import Log
 from arcontrol.engine.moving import Question, move_to
 from arcontrol.engine.progress import Progress
 from arcontrol.engine.recorder import Recorder
 from arcontrol.engine.results import concluded, summary
-from arcontrol.engine.tasks import TaskRunner
+from arcontrol.engine.tasks import StepRun, TaskRunner
 from arcontrol.plans.cells import compress, expand
 from arcontrol.plans.criteria import CriteriaNotMet
+from arcontrol.plans.former import EDITION
 from arcontrol.plans.outline import outline
 from arcontrol.plans.own_steps import ContactCheck
 from arcontrol.plans.plan import Plan
@@ -21,6 +23,7 @@ from arcontrol.storage.records import CONTACT, RunInfo, timestamp
 from drivers.board import Cell
 from drivers.errors import ArcontrolError
 from protocols.core.protocol import Row, Task
+from protocols.probing.piloted import Piloted
 
 
 def _nobody(question: Question) -> None:
@@ -38,12 +41,18 @@ class Runner:
         self._tasks = TaskRunner(connection, recorder, log, plan.give_up_after)
         self._earlier: dict[tuple[str, int], RunInfo] = {}
         self._retry = False
+        self._resuming = False
+        self._breakers: dict[str, Breaker] = {}  # by step
+        self._warned: set[str] = set()  # the steps that are destroying cells, and may
         self._unanalysed: dict[str, str | None] = {}  # by step: why its analysis failed, or None if it ever worked
 
     def resume(self, retry: bool) -> None:
         """With `retry`, interrupted cells are pulsed again."""
         with self._recorder.writing() as journal:
-            runs = journal.runs(journal.meta().get("plan_first_run", 1))
+            meta = journal.meta()
+            runs = journal.runs(meta.get("plan_first_run", 1))
+        self._resuming = "outline" in meta
+        self._breakers = {step: Breaker(history) for step, history in meta.get("breakers", {}).items()}
         self._earlier = {(info.die, info.position): info for info in runs}
         self._retry = retry
 
@@ -53,8 +62,10 @@ class Runner:
         meta: dict[str, object] = {"name": plan.name, "plan": plan.text, "sample": plan.sample, "criteria": []}
         meta |= {"limits": plan.limits.model_dump(), "dies": plan.wafer.dies if plan.wafer else []}
         with self._recorder.writing() as journal:
-            journal.put_meta((meta if plan.text else {}) | {"outline": outline(plan, board.profile)})
-            if not self._earlier:
+            if plan.text:
+                journal.put_meta(meta)
+            if not self._resuming:
+                journal.put_meta({"outline": outline(plan, board.profile), "defaults": EDITION, "breakers": {}})
                 journal.put_meta({"plan_first_run": journal.last_run() + 1})
         good = {}
         for number, die in enumerate(plan.dies):
@@ -70,6 +81,7 @@ class Runner:
         """The latest results of each step, or None if the die is skipped."""
         plan = self.plan
         results: dict[str, list[Row]] = {}
+        self._tasks.new_die()
         before = self._earlier.get((die.name, CONTACT))
         if before and before.status == "skipped" and not self._retry:
             return None
@@ -137,6 +149,7 @@ class Runner:
                 first_reading=self._recorder.count,
                 die=die.name,
                 position=position,
+                watched=protocol.pulses,
                 swept=list(step.swept),
                 plan=self.plan.text if not self.ids else "",
             )
@@ -152,9 +165,7 @@ class Runner:
         self.ids.append(info.id)
         self._log.note(f"{progress.title}: run {info.id} starts, with {len(tasks)} of {count} to do")
         try:
-            for task in tasks:
-                self._tasks.run(info.id, protocol, task, progress)
-                progress.done += 1
+            self._run_tasks(info, step, tasks)
             info.status = "done"
         except Exception as error:
             info.status, info.error = "failed", str(error)
@@ -165,15 +176,55 @@ class Runner:
                 rows = concluded(protocol, journal.rows(info.id))
                 journal.put_rows(info.id, rows)
                 journal.put_run(info)
+                self._save_breakers()
             recorder.flush()
             if rows and info.position != CONTACT:
-                self._tell(
-                    f"{info.title(protocol)}{' (emulated)' * self._connection.emulated}: {summary(protocol, rows)}"
-                )
+                emulated = " (emulated)" if self._connection.emulated else ""
+                self._tell(f"{info.title(protocol)}{emulated}: {summary(protocol, rows, info.watched)}")
             elif not count:
                 self._tell(f"{info.title(protocol)}: no cell meets its conditions")
         self._note_failures(info, rows)
         return rows
+
+    def _run_tasks(self, info: RunInfo, step: Step, tasks: Sequence[Task]) -> None:
+        protocol = step.protocol
+        running = StepRun(info.id, protocol, self.progress)
+        breaker = self._breakers.setdefault(step.number, Breaker())
+        if tasks:
+            self._heed(breaker, step)  # resuming does not lift it
+        if isinstance(protocol, Piloted):
+            running.neighbours.headroom = protocol.headroom
+        if isinstance(protocol, Piloted) and tasks and protocol.wants_pilots(expand(info.cells)):
+            cells = list(dict.fromkeys(cell for task in tasks for cell in task.cells))
+            breaker.note(self._tasks.run_pilots(running, protocol, cells), info.die)
+            self._heed(breaker, step)
+        for task in tasks:
+            harm = self._tasks.run(running, task)
+            self.progress.done += 1
+            breaker.note(harm, info.die)
+            if harm.damaged:
+                self._save_breakers()
+                self._heed(breaker, step)
+
+    def _heed(self, breaker: Breaker, step: Step) -> None:
+        alarm = "" if step.number in self._warned else breaker.alarm()
+        if not alarm:
+            return
+        title = f"step {step.number} ({step.name})" if self.plan.text else step.name
+        if step.protocol.breaker is True:
+            raise BreakerTripped(
+                f"{title} is destroying cells, so the run has ended: {alarm}. To save the rest, "
+                f"{step.protocol.what_to_change()}. If it is meant, set breaker to false"
+            )
+        self._warned.add(step.number)
+        self._log.warn(f"{title} is destroying cells: {alarm}. It goes on, since breaker is false")
+
+    def _save_breakers(self) -> None:
+        """A step that has destroyed nothing is left out, to keep a long plan's record small."""
+        histories = {step: breaker.history for step, breaker in self._breakers.items() if any(breaker.history)}
+        if histories:
+            with self._recorder.writing() as journal:
+                journal.put_meta({"breakers": histories})
 
     def _note_failures(self, info: RunInfo, rows: list[Row]) -> None:
         if failed := [row for row in rows if row["status"] == "failed"]:

@@ -1,67 +1,160 @@
 """Runs one task of a protocol, and gets the board back if it is lost meanwhile."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
 from arcontrol.engine.connection import Connection
+from arcontrol.engine.harm import Harm, HarmWatch
 from arcontrol.engine.log import Log
 from arcontrol.engine.progress import Progress
 from arcontrol.engine.recorder import Recorder
-from arcontrol.engine.results import analysed, marked
+from arcontrol.engine.results import analysed, marked, with_damage
+from arcontrol.storage.journal import PILOTS
 from arcontrol.storage.records import StorageError
+from drivers.board import Cell
 from drivers.errors import ArcontrolError, LinkError, located
-from protocols.core.protocol import Protocol, Skip, Task
+from protocols.core.protocol import Guarded, Protocol, Row, Skip, Task
+from protocols.probing.neighbours import Neighbours
+from protocols.probing.piloted import Piloted
+from protocols.probing.probe import R_SHORT
 
 _MOST_FAULTS = 10  # in a row; a board that connects and then fails must not use up every cell
+_MOST_FLIGHTS = 3  # of pilots; after that the step goes on with what they have shown
+
+
+@dataclass
+class StepRun:
+    """One step on one die, while it runs."""
+
+    id: int
+    protocol: Protocol
+    progress: Progress
+    neighbours: Neighbours = field(default_factory=Neighbours)
+    damaged: dict[Cell, str] = field(default_factory=dict)
 
 
 class TaskRunner:
     def __init__(self, connection: Connection, recorder: Recorder, log: Log, give_up_after: float) -> None:
-        self._connection, self._board = connection, connection.board
+        self._connection = connection
+        self._board = connection.board
         self._recorder = recorder
         self._log = log
         self._give_up_after = give_up_after
         self._faults = 0
+        self._watch = HarmWatch()
+        self._harm = Harm()
 
-    def run(self, run: int, protocol: Protocol, task: Task, progress: Progress) -> None:
+    def new_die(self) -> None:
+        self._watch = HarmWatch()
+
+    def run(self, step: StepRun, task: Task) -> Harm:
         """After a fault, it is started again only if it cannot have pulsed."""
-        while True:
-            try:
-                self._attempt(run, protocol, task, progress)
-            except LinkError as error:
-                again = not self._recorder.pulsed
-                fate = "it is started again" if again else "it is marked as interrupted"
-                self._log.warn(f"{progress.title}, {', '.join(map(str, task.cells[:4]))}: {error}; {fate}")
-                self._recover(error, progress)
-                if again:
-                    continue
-            else:
-                self._faults = 0
-            return
+        while not self._survives(step, task, lambda: self._measure(step, task)):
+            if self._recorder.pulsed:
+                break
+        return self._harm
 
-    def _attempt(self, run: int, protocol: Protocol, task: Task, progress: Progress) -> None:
+    def run_pilots(self, step: StepRun, protocol: Piloted, cells: Sequence[Cell]) -> Harm:
+        """After a fault, other cells become the pilots. What the pilots show is kept for a run that is resumed."""
+        with self._recorder.writing() as journal:
+            notes = journal.notes(step.id, PILOTS)
+            flown = any(task.number == PILOTS and task.status == "done" for task in journal.tasks(step.id))
+
+        def fly() -> None:
+            self._board.keep(**notes)
+            protocol.fly_pilots(self._board, cells, notes)
+
+        harm = Harm()
+        for _ in range(_MOST_FLIGHTS):
+            if flown:
+                break
+            flown = self._survives(step, Task(PILOTS, ()), fly)
+            harm.damaged |= self._harm.damaged
+            if self._harm.damaged:
+                self._board.keep(damaged=[*notes.get("damaged", ()), *self._harm.damaged])
+            notes = dict(self._recorder.task_readings().notes)
+        step.neighbours = Neighbours(protocol.headroom, notes)
+        for cell in notes.get("damaged", ()):
+            step.damaged.setdefault(Cell(*cell.tolist()), "destroyed as a pilot")
+        return harm
+
+    def _measure(self, step: StepRun, task: Task) -> None:
+        protocol = step.protocol
+        if self._needs_a_look(protocol):
+            self._watch.last |= {cell: self._board.peek(cell) for cell in task.cells}
+        if isinstance(protocol, Piloted):
+            protocol.measure_among(self._board, task, step.neighbours)
+        else:
+            protocol.measure_task(self._board, task)
+
+    def _needs_a_look(self, protocol: Protocol) -> bool:
+        """Whether the cell is read first, to tell a cell that the step destroys from one that was dead."""
+        if isinstance(protocol, Guarded):
+            return protocol.pulses_unread and protocol.peak_voltage() > abs(self._board.profile.v_read)
+        return protocol.pulses and protocol.breaker is True  # a lab's cells may not bear the bench's read voltage
+
+    def _survives(self, step: StepRun, task: Task, measure: Callable[[], None]) -> bool:
+        """False if the link failed. The board is then back."""
+        try:
+            self._attempt(step, task, measure)
+        except LinkError as error:
+            fate = "it is marked as interrupted" if self._recorder.pulsed else "it is started again"
+            cells = ", ".join(map(str, task.cells[:4]))
+            if task.number == PILOTS:
+                cells, fate = "the pilots", "others take their place"
+            self._log.warn(f"{step.progress.title}, {cells}: {error}; {fate}")
+            self._recover(error, step.progress)
+            return False
+        self._faults = 0
+        return True
+
+    def _attempt(self, step: StepRun, task: Task, measure: Callable[[], None]) -> None:
         board, recorder = self._board, self._recorder
+        protocol, progress = step.protocol, step.progress
         recorder.before_job()  # a stop between two cells interrupts neither
-        status, rows, started = "interrupted", marked(task, "interrupted"), board.now()
-        cost = protocol.task_cost(board.profile, task)
-        recorder.start_task(run, task, rows, protocol)
-        progress.cells = task.cells
-        progress.within = lambda: (board.now() - started) / cost.seconds if cost and cost.seconds else 0.0
+        status = "interrupted"
+        rows = marked(task, "interrupted")
+        recorder.start_task(step.id, task, rows, protocol)
+        self._follow(step, task)
         board.mark(0)
         try:
-            protocol.measure_task(board, task)
+            measure()
             board.confirm(patient=True)
             rows = analysed(protocol, task, recorder.task_readings())
             status = "done"  # even if its analysis failed: that can be done again
         except Skip as reason:
-            status, rows = "skipped", marked(task, "skipped", str(reason))
+            status = "skipped"
+            rows = marked(task, "skipped", str(reason))
         except (LinkError, StorageError) as error:
             rows = marked(task, "interrupted", str(error))
             raise
         except Exception as error:
             cause = str(error) if isinstance(error, ArcontrolError) else located(error, type(protocol).__module__)
-            status, rows = "failed", marked(task, "failed", cause)
-            raise ArcontrolError(f"{progress.label}, {task.cells[0]}: {cause}") from error
+            status = "failed"
+            rows = marked(task, "failed", cause)
+            where = ", ".join([progress.label, *map(str, task.cells[:1])])
+            raise ArcontrolError(f"{where}: {cause}") from error
         finally:
             progress.within = float
-            recorder.end_task(status, rows)
+            recorder.end_task(status, self._assessed(step, task, rows, trusted=status != "interrupted"))
+
+    def _follow(self, step: StepRun, task: Task) -> None:
+        """Let the progress show the task, and how far into it the board's clock is."""
+        board = self._board
+        started = board.now()
+        cost = step.protocol.task_cost(board.profile, task)
+        step.progress.cells = task.cells
+        if cost and cost.seconds and task.number != PILOTS:
+            step.progress.within = lambda: (board.now() - started) / cost.seconds
+
+    def _assessed(self, step: StepRun, task: Task, rows: list[Row], trusted: bool) -> list[Row]:
+        """The rows, with what the task has destroyed. A fault of the link may have left false readings."""
+        self._harm = Harm()
+        if trusted:
+            r_short = getattr(step.protocol, "r_short", R_SHORT) if isinstance(step.protocol, Guarded) else R_SHORT
+            self._harm = self._watch.assess(self._recorder.task_readings(), r_short)
+        step.damaged |= self._harm.damaged
+        return with_damage(step.protocol, task, rows, step.damaged)
 
     def _recover(self, error: LinkError, progress: Progress) -> None:
         self._faults += 1

@@ -11,6 +11,7 @@ from arcontrol.engine.log import Log
 from arcontrol.engine.moving import notifying
 from arcontrol.engine.runner import Runner
 from arcontrol.plans.documents import ProfileLike, load_profile
+from arcontrol.plans.former import as_started
 from arcontrol.plans.outline import difference, outline
 from arcontrol.plans.plan import Plan, load_plan
 from arcontrol.storage.datafile import DataFile
@@ -51,13 +52,18 @@ def mode_for(path: Path, overwrite: bool, resume: bool, retry: bool) -> Mode:
     return "append" if resume and exists(path) else "overwrite" if overwrite else "new"
 
 
-def check_same_plan(plan: Plan, profile: Profile, path: Path) -> None:
+def to_resume(plan: Plan, profile: Profile, path: Path) -> tuple[Plan, Profile]:
+    """The plan and the profile as the file was started with them. If they have changed, it is refused."""
     file = DataFile(path)
-    before = file.meta.get("outline")
-    if before is None and file.runs:
-        raise InputError(f"{path} was not made by a plan, so there is nothing to resume")
-    if before is not None and (changes := difference(before, outline(plan, profile))):
+    meta = file.meta
+    if "outline" not in meta:
+        if file.runs:
+            raise InputError(f"{path} was not made by a plan, so there is nothing to resume")
+        return plan, profile
+    plan, profile, before = as_started(plan, profile, meta)
+    if changes := difference(before, outline(plan, profile)):
         raise InputError(f"cannot resume {path}, because the plan or the bench profile has changed: {changes}")
+    return plan, profile
 
 
 def run_plan(
@@ -70,7 +76,7 @@ def run_plan(
     watch: Watch = lambda *_: nullcontext(),
 ) -> DataFile:
     if mode == "append":
-        check_same_plan(plan, profile, path)
+        plan, profile = to_resume(plan, profile, path)
     with notifying(plan.notify, path, Log(path)), Bench(port, path, profile, mode) as bench:
         runner = bench._runner(plan)
         with watch(bench, runner):

@@ -20,12 +20,18 @@ def outline(plan: Plan, profile: Profile) -> dict[str, str]:
     facts |= {f"die {n}": f"{die.name} at {die.x:g}, {die.y:g}" for n, die in enumerate(plan.dies, 1) if die.name}
     described: dict[int, list[tuple[str, str]]] = {}
     for position, step in enumerate(plan.steps, 1):
-        title = f"step {step.number}" + (f" (in turn {position})" if step.number != str(position) else "")
+        title = step_title(step, position)
         if id(step) not in described:
             described[id(step)] = list(_describe(step))
         facts |= {f"{title}, {key}": text for key, text in described[id(step)]}
     _fingerprint.cache_clear()
     return facts
+
+
+def step_title(step: Step, position: int) -> str:
+    if step.number == str(position):
+        return f"step {step.number}"
+    return f"step {step.number} (in turn {position})"
 
 
 def difference(before: dict[str, str], now: dict[str, str]) -> str:
@@ -39,7 +45,7 @@ def _describe(step: Step) -> Iterator[tuple[str, str]]:
     selection = step.selection
     yield "protocol", step.protocol.name
     yield "name", step.name
-    yield from _changed(step.protocol)
+    yield from ((key, text) for key, text in _changed(step.protocol) if key != "breaker")  # it may be lifted
     order = selection.order_by and "-" * selection.descending + str(selection.order_by)
     where = " and ".join(sorted(condition.text for condition in selection.where))
     facts = {"cells": compress(selection.cells), "where": where, "order_by": order, "first": selection.first}

@@ -35,6 +35,7 @@ class _Top(Settings):
     notify: Any = None
     thresholds: Any = None
     give_up_after: Seconds = param(GIVE_UP_AFTER, "How long a lost board is looked for.", ge=0)
+    breaker: bool | None = param(None, "For each step that does not give its own.")
     step: Any = None
 
 
@@ -88,7 +89,7 @@ def parse_plan(text: str, profile: Profile, folder: Path, source: str = "plan") 
         with place("cells"):
             cells = None if top.cells is None else parse_cells(top.cells, profile, folder)
         registry = known_protocols(folder / str(file) for file in _several(top.protocols))
-    reader = StepReader(profile, limits, folder, registry, source)
+    reader = StepReader(profile, limits, folder, registry, source, top.breaker)
     steps = reader.read(top.step, cells)
     with place(source):
         with place("sample"):

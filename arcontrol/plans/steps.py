@@ -41,6 +41,7 @@ class StepReader:
     folder: Path
     registry: Registry
     source: str
+    breaker: bool | None = None  # for each step that does not give its own
     earlier: dict[str, Protocol] = field(default_factory=dict)
     _made: int = 0
 
@@ -118,7 +119,10 @@ class StepReader:
         if cls is Wait:
             return Step(name, Wait.load({"wait": table["wait"]}), Selection([]), number)
         swept = {key: value for key, value in swept.items() if key in cls.model_fields and key not in table}
-        protocol = cls.load({**swept, **{k: v for k, v in table.items() if k not in PLAN_KEYS}}, self.folder)
+        values = {**swept, **{key: value for key, value in table.items() if key not in PLAN_KEYS}}
+        if self.breaker is not None and cls.model_fields["breaker"].annotation is bool:
+            values.setdefault("breaker", self.breaker)
+        protocol = cls.load(values, self.folder)
         if cells is None and not table.get("where"):  # all is never assumed: it could pulse 1024 cells
             raise InputError('no cells are named; give cells = "all" or such, in the step or at the top of the plan')
         selection = Selection.parse(table, cells or parse_cells("all", self.profile), self.earlier)

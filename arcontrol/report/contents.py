@@ -36,12 +36,15 @@ class StepReport:
 
     @property
     def summary(self) -> str:
-        return summary(self.protocol, self.rows)
+        return self._summary(self.rows)
 
     def by_die(self) -> dict[str, str]:
         """For a few dies, each one's own summary."""
         dies = [run.die for run in self.runs] if 1 < len(self.runs) <= 12 else []
-        return {f"die {die}": summary(self.protocol, [row for row in self.rows if row["die"] == die]) for die in dies}
+        return {f"die {die}": self._summary([row for row in self.rows if row["die"] == die]) for die in dies}
+
+    def _summary(self, rows: list[Row]) -> str:
+        return summary(self.protocol, rows, any(run._info.watched for run in self.runs))
 
     def figure(self) -> Figure:
         latest = next((run for run in reversed(self.runs) if run.cells), self.runs[-1])

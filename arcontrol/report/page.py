@@ -14,6 +14,7 @@ from matplotlib.image import imsave
 
 from arcontrol.report.contents import MOST_FIGURES, Contents, DieReport, StepReport
 from arcontrol.report.drawing import save_figure
+from arcontrol.report.portrait import portrait
 from arcontrol.storage.datafile import DataFile
 from arcontrol.storage.export import shown
 from drivers.profile import Profile
@@ -35,6 +36,7 @@ def report_page(file: DataFile, registry: Registry) -> str:
     template = environment.from_string(files("arcontrol").joinpath("templates/report.html").read_text("utf-8"))
     return template.render(
         contents=contents,
+        portrait=portrait(contents.runs),
         meta=contents.meta,
         file_name=file.path.name,
         readings=file.count,

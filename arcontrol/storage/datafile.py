@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from arcontrol.plans.cells import expand
 from arcontrol.storage.hdf5 import Hdf5Reader
-from arcontrol.storage.journal import JournalReader, journal_path
+from arcontrol.storage.journal import PILOTS, JournalReader, journal_path
 from arcontrol.storage.records import (
     CHUNK,
     IMPORTED,
@@ -146,6 +146,11 @@ class Run:
             return self._shown(source.rows(self.id), source.tasks(self.id))
 
     @property
+    def damaged(self) -> list[Cell]:
+        """The cells that were alive before this run, and that it left open or shorted."""
+        return list(dict.fromkeys(Cell(row["word"], row["bit"]) for row in self.rows if row.get("damaged") is True))
+
+    @property
     def results(self) -> dict[str, NDArray[Any]]:
         """The results, a numpy array a column."""
         return to_columns(self.rows)
@@ -168,7 +173,7 @@ class Run:
     def _finished(self) -> Iterator[tuple[Task, Readings]]:
         """Each task that was measured to its end, with what its analysis needs."""
         for task in self._tasks():
-            if task.status == "done":
+            if task.status == "done" and task.number != PILOTS:
                 yield Task(task.number, tuple(expand(task.cells))), self._part(task)
 
     def _read_part(self, source: Source, task: TaskInfo) -> Readings:
@@ -195,6 +200,7 @@ class Run:
         with self._file._source() as source:  # one look, since a writer may be adding to it
             rows, tasks, wanted = source.rows(self.id), source.tasks(self.id), set(cells)
             numbers = {row["task"] for row in rows if (row["word"], row["bit"]) in wanted}
-            chosen = [task for task in tasks if task.number in numbers] or tasks
+            chosen = [task for task in tasks if task.number in numbers]
+            chosen = chosen or [task for task in tasks if task.number != PILOTS]
             parts = [self._read_part(source, task) for task in chosen[-most:]]
         return Outcome(self._shown(rows, tasks), [part for part in parts if len(part)])

@@ -24,7 +24,8 @@ from protocols.core.protocol import Row
 from protocols.core.readings import COLUMNS, READING, Records
 
 _PACKED = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-_JSON = ("bench", "limits", "sample", "dies", "criteria", "outline", "parameters", "units", "swept")  # attributes
+# The attributes that are stored as JSON.
+_JSON = ("bench", "limits", "sample", "dies", "criteria", "outline", "breakers", "parameters", "units", "swept")
 _TYPES = {"bool": bool, "int": int, "float": float, "str": str}
 
 

@@ -24,6 +24,7 @@ CREATE TABLE incidents (time, run, reason, start, stop);
 CREATE TABLE readings (stop INTEGER PRIMARY KEY, start INTEGER, records BLOB);
 """
 SUMMARY = -1  # the task of a row that sums a run up
+PILOTS = -2  # the task in which a few cells were tried before the rest; it has no rows
 
 
 def journal_path(path: Path) -> Path:

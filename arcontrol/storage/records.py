@@ -47,6 +47,7 @@ class RunInfo:
     plan: str = ""  # its text, in the first run that it made
     started: str = field(default_factory=timestamp)
     ended: str = ""
+    watched: bool = False  # for damage: it pulses, and the rows of the cells that it destroyed are marked
 
     def title(self, declared: Settings, with_die: bool = True) -> str:
         fields = declared.parameters()

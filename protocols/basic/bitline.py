@@ -8,12 +8,12 @@ from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Width
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task
+from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task
 from protocols.core.readings import Readings
 from protocols.core.statistics import change, ratio
 
 
-class Bitline(Protocol):
+class Bitline(Guarded):
     """Read, and optionally pulse, the chosen cells of each bit line all at once.
 
     A read gives the summed current of those cells. During a pulse the line's other cells see V/2,

@@ -7,12 +7,12 @@ from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Width
 from protocols.core.figure import TIME, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
+from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, breaker_off
 from protocols.core.readings import Readings
 from protocols.core.statistics import change, ratio
 
 
-class ConstantBias(Protocol):
+class ConstantBias(Guarded):
     """Hold each cell at a voltage, and follow its current.
 
     The board cannot be stopped within a period, and the bias drops for about a millisecond between two.
@@ -24,6 +24,8 @@ class ConstantBias(Protocol):
     width: Width = param(0.25, "Length of one period.", ge=4e-3)
     count: int = param(4, "Periods.", ge=1)
     reads: int = param(25, "Readings in a period.", ge=2, le=5000)
+    breaker: bool = breaker_off()
+    pulses_unread = True
     columns: ClassVar = {
         "r_initial": Column("The first reading under bias.", "Ω"),
         "resistance": Column("The last.", "Ω"),

@@ -4,11 +4,11 @@ from drivers.board import Board, Cell
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Seconds, Width
-from protocols.core.protocol import Column, Cost, Protocol, Row
+from protocols.core.protocol import Column, Cost, Guarded, Row, breaker_off
 from protocols.core.readings import Readings
 
 
-class PulseCells(Protocol):
+class PulseCells(Guarded):
     """Apply equal pulses to each cell, with a read after each."""
 
     name = "pulse"
@@ -16,6 +16,8 @@ class PulseCells(Protocol):
     width: Width = param(100e-6, "Length of each pulse.")
     count: int = param(1, "Pulses to each cell.", ge=1)
     gap: Seconds = param(0.0, "Wait between a read and the next pulse.", ge=0)
+    breaker: bool = breaker_off()
+    pulses_unread = True
     columns: ClassVar = {"resistance": Column("The reading after the last pulse.", "Ω")}
 
     def measure(self, board: Board, cell: Cell) -> None:

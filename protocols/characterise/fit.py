@@ -3,20 +3,27 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Width
-from protocols.characterise.thresholds import HIGHEST_SEARCH, MOST_OVERDRIVE, Thresholds
+from protocols.characterise.thresholds import Thresholds
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
 from protocols.core.fitting import FIT, Fit, fit
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Skip, Task, median_text
+from protocols.core.protocol import Column, Cost, Outcome, Row, Skip, Task, median_text
 from protocols.core.readings import Readings
-from protocols.core.statistics import log_level, logarithm, mean
+from protocols.core.statistics import finite, log_level, logarithm, mean, median
+from protocols.probing.neighbours import Neighbours
+from protocols.probing.onsets import MOST_OVERDRIVE
+from protocols.probing.piloted import Piloted
+from protocols.probing.probe import Trains, lagged_noise
+from protocols.probing.search import HIGHEST
 
 BEFORE, TRAIN = range(2)
 _OVERDRIVES = (0.3, 0.02, 0.08, 0.15, 0.25)  # shares of the threshold
+_NOISES = 4
 MODEL = {
     "set_threshold": Column("Model: magnitude of the threshold that lowers the resistance.", "V"),
     "reset_threshold": Column("Model: of the one that raises it.", "V"),
@@ -28,7 +35,7 @@ MODEL = {
 }
 
 
-class FitModel(Protocol):
+class FitModel(Piloted):
     """Fit pulse trains at several amplitudes, for a twin of the cell in the emulator or in a circuit simulator.
 
     A cell's first row is the emulator's model of a non-volatile cell; `arcontrol export --format preset` and
@@ -55,26 +62,36 @@ class FitModel(Protocol):
         "gamma": Column("Train: γ, per volt-second."),
     }
 
-    def measure(self, board: Board, cell: Cell) -> None:
-        for number, volts in enumerate(self.amplitudes or self._choose(board, cell)):
+    def trains(self) -> Trains:
+        return self._search.trains()
+
+    def wants_pilots(self, cells: Sequence[Cell]) -> bool:
+        return not self.amplitudes and super().wants_pilots(cells)
+
+    def top(self, board: Board) -> float:
+        return self._search.top(board)
+
+    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
+        cell = task.cells[0]
+        for number, volts in enumerate(self.amplitudes or self._choose(board, cell, neighbours)):
             board.mark(BEFORE, number)
             log_level(board, cell, 8)
             board.mark(TRAIN, number)
             for _ in range(self.count):
                 board.pulse(cell, volts, self.width)
 
-    def _choose(self, board: Board, cell: Cell) -> list[float]:
-        behaviour, switching = self._search.search(board, cell)
-        if behaviour != "non-volatile" or len(switching) < 2:
-            raise Skip(f"the model is of a cell that switches both ways and stays; this one is {behaviour}")
+    def _choose(self, board: Board, cell: Cell, neighbours: Neighbours) -> list[float]:
+        found = self._search.search(board, cell, neighbours)
+        if found.behaviour != "non-volatile":
+            raise Skip(f"the model is of a cell that switches both ways and stays; this one is {found.behaviour}")
         highest = min(self.peak_voltage(), board.limits.voltage)
-        return [
-            math.copysign(
-                round(min(abs(volts) + min(share * abs(volts), MOST_OVERDRIVE * share / 0.3), highest), 3), volts
-            )
-            for share in _OVERDRIVES
-            for volts, _ in switching.values()
-        ]
+        amplitudes = []
+        for share in _OVERDRIVES:
+            for sign, (threshold, _) in sorted(found.switching.items()):
+                safe = min(abs(found.safe(sign, max(_OVERDRIVES))), highest)
+                volts = abs(threshold) + (safe - abs(threshold)) * share / max(_OVERDRIVES)
+                amplitudes.append(sign * min(round(volts, 3), highest))
+        return amplitudes
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         model, polarity, predicted = self._model(readings)
@@ -99,6 +116,8 @@ class FitModel(Protocol):
         lowers = volts * polarity > 0
         if lowers.all() or not lowers.any() or not np.isfinite(logs + starts).any():
             return Fit("it needs readings of trains of both polarities"), polarity, logs * np.nan
+        if not _follows_its_trains(logs, numbers, starts, lowers):
+            return Fit("its trains do not move it both ways by more than its noise"), polarity, logs * np.nan
 
         def model(
             set_threshold: float,
@@ -143,7 +162,7 @@ class FitModel(Protocol):
         )
 
     def peak_voltage(self) -> float:
-        return max(map(abs, self.amplitudes)) if self.amplitudes else self.v_max or HIGHEST_SEARCH + MOST_OVERDRIVE
+        return max(map(abs, self.amplitudes)) if self.amplitudes else self.v_max or HIGHEST + MOST_OVERDRIVE
 
     def cost(self, profile: Profile) -> Cost:
         trains, search = len(self.amplitudes or _OVERDRIVES * 2), self._search.cost(profile)
@@ -157,6 +176,20 @@ class FitModel(Protocol):
     @property
     def _search(self) -> Thresholds:
         return Thresholds(v_max=self.v_max, width=self.width)
+
+
+def _follows_its_trains(logs: Floats, numbers: NDArray[np.int64], starts: Floats, lowers: NDArray[np.bool_]) -> bool:
+    """A train of each polarity must move the cell its own way, by more than noise does in as long."""
+    moved: dict[bool, list[float]] = {True: [], False: []}
+    noises = []
+    for number in np.unique(numbers).tolist():
+        own = numbers == number
+        late = finite(logs[own][own.sum() // 2 :])  # by then the cell has mostly arrived
+        if len(late) > 1:
+            noises.append(lagged_noise(late, len(late) // 2))
+            moved[bool(lowers[own][0])].append(mean(late) - starts[own][0])
+    least = _NOISES * median(noises)
+    return min(moved[True], default=0) < -least and max(moved[False], default=0) > least
 
 
 def two_exponentials(flux: Floats, ohms: Floats) -> Fit:

@@ -1,3 +1,5 @@
+import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
@@ -11,16 +13,20 @@ from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.requests import Loop, Span, steps
 from drivers.settings import param
-from drivers.units import Amplitude, Cutoff, Number, Seconds, Volts, Width
+from drivers.units import AmplitudeOrAuto, Cutoff, Number, Seconds, Volts, Width, show
+from protocols.characterise.own_voltages import USED, TwoVoltages, negative_voltage, positive_voltage, voltages_used
 from protocols.core.figure import RESISTANCE, VOLTAGE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
+from protocols.core.protocol import Column, Cost, Outcome, Row, Task
 from protocols.core.readings import Readings
-from protocols.core.statistics import logarithm, median
+from protocols.core.statistics import level, logarithm, median
+from protocols.probing import search
+from protocols.probing.neighbours import Neighbours
+from protocols.probing.probe import R_OPEN, R_SHORT
 
 _DRAWN = 20_000  # the latest readings of a cell
 
 
-class CurrentVoltage(Protocol):
+class CurrentVoltage(TwoVoltages):
     """Trace I-V loops, and find the set and reset voltages.
 
     A half loop has switched if it comes back at another resistance than it went out. Its switching
@@ -29,8 +35,8 @@ class CurrentVoltage(Protocol):
 
     name = "iv"
     takes_imports = True
-    v_positive: Amplitude = param(2.0, "Where the positive half turns.", gt=0)
-    v_negative: Amplitude = param(-2.0, "Where the negative half turns.", lt=0)
+    v_positive: AmplitudeOrAuto = positive_voltage("Where the positive half turns")
+    v_negative: AmplitudeOrAuto = negative_voltage("Where the negative half turns")
     v_start: Volts = param(0.1, "Magnitude of the first step.", ge=0.05)
     v_step: Volts = param(0.05, "Rise from one step to the next.", ge=0.001)
     width: Width = param(2e-3, "Length of a step, before its read.", ge=1e-3)
@@ -49,21 +55,25 @@ class CurrentVoltage(Protocol):
         "on_off_ratio": Column("Median ratio between the two ways, in the lower half of the voltages."),
         "peak_current": Column("The largest magnitude.", "A"),
         "half_loops": Column("Half loops traced."),
+        "reason": Column("Why it shows no switching, if it does not."),
+        **USED,
     }
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
-        if self.v_start > min(self.v_positive, -self.v_negative):
+        if self.v_start > min(self.highest()):
             raise InputError("v_start is beyond v_positive or v_negative")
         if not self.cycles and len(cells) > 1:
             raise InputError("cycles is 0, so it would never leave the first cell; choose one")
         if self.mode == "staircase":
-            limits.check_width(max(self._points()) * (self.width + profile.read_time), "a half loop's time under bias")
+            points = max(self._points(limits.voltage))
+            limits.check_width(points * (self.width + profile.read_time), "a half loop's time under bias")
 
-    def measure(self, board: Board, cell: Cell) -> None:
-        loop = Loop(
-            self.v_positive, -self.v_negative, self.v_start, self.v_step, self.width, self.gap, self.mode == "pulsed"
-        )
+    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
+        cell = task.cells[0]
+        positive, negative = self.voltages(board, cell, neighbours)
+        start = min(self.v_start, positive, -negative)
+        loop = Loop(positive, -negative, start, self.v_step, self.width, self.gap, self.mode == "pulsed")
         loop = replace(loop, cutoff_positive=self.cutoff_positive, cutoff_negative=self.cutoff_negative, halt=self.halt)
         for cycle in range(self.cycles) if self.cycles else count():
             board.mark(0, cycle)
@@ -71,6 +81,7 @@ class CurrentVoltage(Protocol):
                 board.sweep(cell, replace(loop, span=half))
 
     def analyse(self, readings: Readings) -> Row:
+        readings = readings.without(search.STAGE)
         volts, ohms = readings.amplitude, readings.resistance
         turns = np.flatnonzero((np.diff(np.sign(volts)) != 0) | _is_valley(np.abs(volts))) + 1
         halves = [
@@ -86,10 +97,17 @@ class CurrentVoltage(Protocol):
             "on_off_ratio": np.exp(median(np.abs(moved))),
             "peak_current": np.nan_to_num(np.abs(volts) / np.exp(logarithm(ohms))).max(),
             "half_loops": len(halves),
+            "reason": None if (np.abs(moved) > least).any() else _why_straight(readings),
+            **voltages_used(readings),
         }
 
+    def summarise(self, rows: Sequence[Row]) -> str:
+        reasons = Counter(row["reason"] for row in rows if row.get("reason"))
+        said = [f"{count} did not switch ({reason})" for reason, count in reasons.most_common()]
+        return "; ".join(filter(None, [super().summarise(rows), *said]))
+
     def figure(self, outcome: Outcome) -> Figure:
-        parts = [Readings(part.records[-_DRAWN:]) for part in outcome.parts]
+        parts = [Readings(part.without(search.STAGE).records[-_DRAWN:]) for part in outcome.parts]
         currents = [Series(p.amplitude, p.amplitude / p.resistance, p.label) for p in parts]
         sizes = [Series(series.x, np.abs(np.asarray(series.y))) for series in currents]
         return [
@@ -100,19 +118,29 @@ class CurrentVoltage(Protocol):
 
     def cost(self, profile: Profile) -> Cost | None:
         points = self.cycles * sum(self._points())
-        return (
-            Cost.of(profile, points, points, points * (self.width + self.gap * (self.mode == "pulsed")))
-            if points
-            else None
-        )
+        if not points:
+            return None
+        gap = self.gap if self.mode == "pulsed" else 0.0
+        return Cost.of(profile, points, points, points * (self.width + gap)).plus(self.search_cost(profile))
 
     def _halves(self) -> list[Span]:
         order: list[Span] = ["positive", "negative"] if self.span.startswith("positive") else ["negative", "positive"]
         return order if self.span.endswith("first") else order[:1]
 
-    def _points(self) -> list[int]:
-        tops = [self.v_positive if half == "positive" else self.v_negative for half in self._halves()]
-        return [2 * len(steps(self.v_start, self.v_step, top)) - 1 for top in tops]
+    def _points(self, limit: float = math.inf) -> list[int]:
+        """The most that each half can have."""
+        tops = dict(zip(("positive", "negative"), self.highest(), strict=True))
+        return [2 * len(steps(self.v_start, self.v_step, min(tops[half], limit))) - 1 for half in self._halves()]
+
+
+def _why_straight(readings: Readings) -> str:
+    ohms = level(np.where(np.isnan(readings.resistance), np.inf, readings.resistance))
+    if ohms > R_OPEN:
+        return f"above {show(R_OPEN, 'Ω')}, so open or not yet formed: run form first"
+    if ohms < R_SHORT:
+        return f"under {show(R_SHORT, 'Ω')}, so shorted"
+    highest = show(np.abs(readings.amplitude).max(initial=0), "V", 2)
+    return f"stuck, or its thresholds lie beyond {highest}: auto for v_positive and v_negative finds them"
 
 
 def _is_valley(sizes: Floats) -> np.typing.NDArray[np.bool_]:

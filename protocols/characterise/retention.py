@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -8,6 +9,7 @@ from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Seconds
+from protocols.core.correlated import slope_interval
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
 from protocols.core.fitting import FIT, Fit, fit, fitted
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task
@@ -31,7 +33,7 @@ class Retention(Protocol):
         "change": Column("ΔR/R from the first reading to the last.", "%"),
         "r_initial": Column("The first reading.", "Ω"),
         "resistance": Column("The last reading.", "Ω"),
-        **fitted("exponent", "Of the drift; the interval assumes independent noise."),
+        **fitted("exponent", "Of the drift; the interval allows for noise that wanders."),
         "drift": Column("The same as ΔR/R for each tenfold time.", "%"),
         "fit": FIT,
     }
@@ -80,4 +82,8 @@ class Retention(Protocol):
 def _drift(readings: Readings) -> Fit:
     times, logs = logarithm(readings.time - readings.time[0]), logarithm(readings.resistance)
     guesses = {"scale": (median(logs), -np.inf, np.inf), "exponent": (0.0, -np.inf, np.inf)}
-    return fit(lambda scale, exponent: scale + exponent * times, np.where(np.isnan(times), np.nan, logs), guesses)
+    line = fit(lambda scale, exponent: scale + exponent * times, np.where(np.isnan(times), np.nan, logs), guesses)
+    if line.problem:
+        return line
+    good = np.isfinite(times + logs)
+    return replace(line, errors={"exponent": slope_interval(readings.time[good], times[good], logs[good])})

@@ -13,7 +13,7 @@ from drivers.settings import param
 from drivers.units import Amplitude, Volts, Width
 from protocols.computing.readout import ridge
 from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task, median_text
+from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
 from protocols.core.statistics import logarithm
 from protocols.inputs.table import read_table
@@ -21,7 +21,7 @@ from protocols.inputs.table import read_table
 _WASHOUT = 100  # steps in which the cells forget their rest
 
 
-class Forecast(Protocol):
+class Forecast(Guarded):
     """Predict a series in closed loop, with volatile cells as the reservoir.
 
     Each value is a pulse to every cell, each with an offset of its own, and a read. A linear read-out of the

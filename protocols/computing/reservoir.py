@@ -16,7 +16,7 @@ from drivers.units import Amplitude, Number, Volts, Width
 from protocols.computing.cochlea import cochleagram
 from protocols.computing.readout import cross_validate
 from protocols.core.figure import Axis, Figure, Picture
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task, median_text
+from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
 from protocols.core.statistics import logarithm
 from protocols.inputs.formats import open_recording
@@ -25,7 +25,7 @@ BEFORE, PLAYING, STATE = range(3)
 _STEPS = 12  # between two readings
 
 
-class Reservoir(Protocol):
+class Reservoir(Guarded):
     """Recognise labelled sounds from what their spike trains leave in volatile cells.
 
     The host makes a cochleagram with a channel for each cell, and cuts it into spikes. Each cell is played

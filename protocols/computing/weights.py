@@ -12,7 +12,7 @@ from drivers.errors import InputError
 from drivers.limits import SHORTEST_PULSE
 from drivers.settings import param
 from drivers.units import Amplitude, Fraction, Ohms, Width
-from protocols.core.protocol import Protocol, Task
+from protocols.core.protocol import Guarded, Task
 from protocols.core.readings import Readings
 from protocols.core.statistics import logarithm
 
@@ -42,7 +42,7 @@ def block(cells: Sequence[Cell], rows: int, columns: int) -> list[Vector]:
     return vectors
 
 
-class Analogue(Protocol):
+class Analogue(Guarded):
     """The defaults suit the preset wox-array."""
 
     r_high: Ohms = param(220e3, "The resistance of a weight of 0.", gt=0)

@@ -12,7 +12,18 @@ from drivers.units import show
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#b8a900")
-LABEL_COLOURS = ("#0072b2", "#56b4e9", "#999999", "#e69f00", "#d55e00", "#000000", "#f0e442", "#cc79a7", "#009e73")
+LABEL_COLOURS = (
+    "#0072b2",
+    "#56b4e9",
+    "#999999",
+    "#e69f00",
+    "#d55e00",
+    "#000000",
+    "#f0e442",
+    "#cc79a7",
+    "#882255",
+    "#009e73",
+)
 Style = Literal["line", "points", "bars"]
 STYLES: tuple[Style, ...] = get_args(Style)
 

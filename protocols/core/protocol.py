@@ -1,6 +1,7 @@
 """The base class of every measurement."""
 
 import inspect
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,13 +13,14 @@ from drivers.board import Board, Cell, Floats
 from drivers.errors import InputError
 from drivers.limits import Limits
 from drivers.profile import Profile
-from drivers.settings import Settings
-from drivers.units import show
+from drivers.settings import Parameter, Settings, param
+from drivers.units import AUTO, show
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
 from protocols.core.readings import Readings
 
 Row = dict[str, Any]  # of numbers, text, booleans and None
 JOB_OVERHEAD = 1e-3  # s; about what a job costs on the link, beside its pulses and reads
+_BREAKER = "End the run if this step is destroying cells; otherwise it only warns."
 
 
 class Column(NamedTuple):
@@ -85,6 +87,18 @@ class Protocol(Settings):
     pulses: ClassVar[bool] = True  # False if it only ever reads
     takes_imports: ClassVar[bool] = False  # its analysis also works on other programs' readings
     analysis_only: ClassVar[tuple[str, ...]] = ()  # parameters that change nothing on the board
+    breaker: bool = param(False, _BREAKER)
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        """Its own first, and then those that many protocols share."""
+        fields = dict(super().parameters())
+        for name in "headroom", "breaker":
+            if name in fields:
+                fields[name] = fields.pop(name)
+        if not cls.pulses and fields["breaker"].help == _BREAKER:
+            del fields["breaker"]
+        return fields
 
     def measure(self, board: Board, cell: Cell) -> None:
         raise NotImplementedError(f"{type(self).__name__} has no measure method")
@@ -148,11 +162,21 @@ class Protocol(Settings):
 
     def summarise(self, rows: Sequence[Row]) -> str:
         """One line for an operator: the counts of the first label, and the medians of two numbers."""
-        labelled = (Counter(r[name] for r in rows if r.get(name)) for name, c in self.columns.items() if c.choices)
-        counts = ", ".join(f"{n} {label}" for label, n in next(labelled, Counter()).most_common())
+        counts = self.count_labels(rows)
         known = [(n, c.unit) for n, c in self.columns.items() if c.unit and not n.endswith("_error")]
         known = [(name, unit) for name, unit in known if any(row.get(name) is not None for row in rows)]
         return "; ".join(filter(None, [counts, median_text(rows, dict(known[: 1 if counts else 2]))]))
+
+    def count_labels(self, rows: Sequence[Row]) -> str:
+        """How many rows have each value of the first column that has choices."""
+        name = next((name for name, column in self.columns.items() if column.choices), "")
+        counts = Counter(row[name] for row in rows if row.get(name))
+        return ", ".join(f"{n} {label}" for label, n in counts.most_common())
+
+    def what_to_change(self) -> str:
+        """The breaker's advice, when this step is destroying cells."""
+        names = [name for name, field in self.parameters().items() if field.unit.limit == "voltage"]
+        return f"lower {' or '.join(names) or 'its voltages'}, or shorten its pulses"
 
     @classmethod
     def description(cls) -> str:
@@ -164,15 +188,31 @@ class Protocol(Settings):
             for name, field in self.parameters().items()
             if field.unit.limit == limit and getattr(self, name) is not None
             for value in (getattr(self, name) if field.many else [getattr(self, name)])
+            if value != AUTO
         ]
+
+
+class Guarded(Protocol):
+    """One of ours. Unless breaking cells may be its purpose, its breaker is on."""
+
+    pulses_unread: ClassVar[bool] = False  # its first pulse comes before its first reading
+    breaker: bool = param(True, _BREAKER)
+
+
+def breaker_off() -> Any:
+    """The field of a protocol that may be meant to break cells."""
+    return param(False, _BREAKER)
 
 
 def median_text(rows: Sequence[Row], units: dict[str, str]) -> str:
     """The medians of these columns, in words."""
     said = []
     for name, unit in units.items():
-        if values := sorted(row[name] for row in rows if row.get(name) is not None):
-            said.append(f"{'median ' * (len(values) > 1)}{name} {show(values[len(values) // 2], unit, 3)}")
+        values = [row[name] for row in rows if row.get(name) is not None]
+        if len(values) > 1:
+            said.append(f"median {name} {show(statistics.median(values), unit, 3)}")
+        elif values:
+            said.append(f"{name} {show(values[0], unit, 3)}")
     return "; ".join(said)
 
 

@@ -44,6 +44,9 @@ class Readings:
             chosen &= self.records[name] == value
         return Readings(self.records[chosen], self.notes)
 
+    def without(self, stage: int) -> "Readings":
+        return Readings(self.records[self.records["stage"] != stage], self.notes)
+
     def of(self, cell: Cell) -> "Readings":
         return self.where(word=cell.word, bit=cell.bit)
 

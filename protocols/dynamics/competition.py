@@ -11,7 +11,7 @@ from drivers.settings import param
 from drivers.units import Amplitude, Seconds, Volts, Width
 from protocols.core.figure import Axis, Figure, Panel, Series
 from protocols.core.fitting import FIT, fit, fitted
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task, median_text
+from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
 from protocols.core.statistics import logarithm
 from protocols.dynamics.conditions import GAIN
@@ -19,7 +19,7 @@ from protocols.dynamics.conditions import GAIN
 PREPARE, BEFORE, STIMULUS, AFTER = range(4)
 
 
-class Competition(Protocol):
+class Competition(Guarded):
     """Set one of a group of junctions, and see whether the others fall, as they do if they share their silver.
 
     Before each round all are reset, and then set in turn. A round with no pulse shows what decay alone

@@ -14,7 +14,7 @@ from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Seconds, Volts
 from protocols.core.figure import Axis
-from protocols.core.protocol import Cost, Protocol
+from protocols.core.protocol import Cost, Guarded
 from protocols.core.readings import Readings
 from protocols.core.statistics import log_level, logarithm, mean
 from protocols.dynamics.timing import Event, play_train, waveforms
@@ -33,7 +33,7 @@ class Condition(NamedTuple):
     follows: bool = False  # straight after the one before it, with no rest
 
 
-class Trains(Protocol):
+class Trains(Guarded):
     """Conditions, each after a rest."""
 
     v_read: Volts = param(0.4, "Read voltage.")

@@ -14,7 +14,7 @@ from drivers.settings import param
 from drivers.units import Amperes, Amplitude, Seconds, Volts, Width, show
 from protocols.core.figure import Axis, Figure, Panel, Series
 from protocols.core.fitting import FIT, Fit, fit, fitted
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task, median_text
+from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
 from protocols.core.statistics import median, ratio
 from protocols.dynamics.timing import stream_gap
@@ -25,7 +25,7 @@ _CONSTANTS = {"alpha": 3e-4, "beta": 40.0, "lambda1": 1.0, "lambda2": 1000.0}  #
 Trials = dict[tuple[float, float], Floats]  # by amplitude and gap: the pulse that switched it, or infinity
 
 
-class FirstSwitch(Protocol):
+class FirstSwitch(Guarded):
     """Count the pulses that a stochastic cell takes to switch, again and again, and fit their distribution.
 
     The model is that of Ma (2018), eq. 5.2 to 5.5. The conditions take turns, trial by trial. A trial is one

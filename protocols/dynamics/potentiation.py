@@ -12,13 +12,13 @@ from drivers.settings import param
 from drivers.units import Amplitude, Seconds, Volts, Width
 from protocols.core.figure import Axis, Figure, Panel, Series
 from protocols.core.fitting import FIT, Fit, fit, fitted
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task, median_text
+from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
 from protocols.core.statistics import logarithm, mean, ratio
 from protocols.dynamics.timing import stream_gap
 
 
-class Potentiation(Protocol):
+class Potentiation(Guarded):
     """Apply up and down trains, with a read after every pulse, and measure their non-linearity and asymmetry.
 
     Over a train, G follows (1 − exp(−ν·x)) / (1 − exp(−ν)), where x runs from 0 to 1; ν = 0 is a straight line.

@@ -1,5 +1,6 @@
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from itertools import pairwise
 from typing import ClassVar, Literal
@@ -12,7 +13,6 @@ from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Number, Volts, Width, show
-from protocols.characterise.thresholds import MOST_OVERDRIVE
 from protocols.core.figure import Figure
 from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
@@ -21,10 +21,14 @@ from protocols.neural import detection
 from protocols.neural.bins import Integers, Score, read_points, spiking_bins
 from protocols.neural.detect_figure import THIRDS, array_figure, playback_figure
 from protocols.neural.detection import END, PLAYING, RESET, START, Bins
-from protocols.neural.sensor import HIGHEST, Sensor, play, steps_of, working_sensors
+from protocols.neural.sensing import Sensing
+from protocols.neural.sensor import HIGHEST, Sensor, play, steps_of
 from protocols.neural.signal import Polarity, Signal, shaped
 from protocols.neural.software import match_templates
-from protocols.neural.source import Playback
+from protocols.neural.trial import Trial, trial_cost
+from protocols.probing.neighbours import Neighbours
+from protocols.probing.onsets import MOST_OVERDRIVE
+from protocols.probing.probe import reading_gently
 
 Voltages = Callable[[int, int], Floats]  # what the cell sees between two samples
 _DEAD_BAND = 0.85  # of the threshold
@@ -38,11 +42,12 @@ _CHOICES = {
     "noise": Column("Of the recording, in its units."),
     "v_threshold": Column("The cell's threshold.", "V"),
     "v_clip": Column("The signal was clipped here.", "V"),
+    "still_sensing": Column("False if a test spike no longer showed at the end: it may have missed many."),
     "dead_band": Column("Weaker samples were not sent.", "V"),
 }
 
 
-class Detect(Playback):
+class Detect(Sensing):
     """Play a neural recording into each cell, and find the spikes from its changes of resistance.
 
     auto measures the cell and the recording, and chooses whatever is not given. published is the method of
@@ -56,7 +61,7 @@ class Detect(Playback):
     gain: Number | None = param(None, "Volts for each unit of the recording; published: 1 by default.")
     offset: Volts = param(0.0, "Added after the gain.")
     clip: bool = param(False, "Clip what a given gain takes beyond the voltage limit, and do not refuse it.")
-    sigmas: Number | None = param(None, "Noise band, in standard deviations; auto: 3, published: 2.", gt=0)
+    sigmas: Number | None = param(None, "Noise band, in standard deviations; auto: 4 or more, published: 2.", gt=0)
     device: Literal["non-volatile", "volatile"] | None = param(None, "Whose noise band applies; auto measures it.")
     dead_band: Volts | None = param(None, "Weaker samples are not sent; auto: 85% of the threshold.", ge=0)
     width: Width | None = param(None, "Send each sample as a pulse of this length, and not in waveforms.")
@@ -65,7 +70,6 @@ class Detect(Playback):
     batch_size: int = param(1000, "published: samples in a batch.", ge=1)
     polarity: Polarity | None = param(None, "auto: the side of the spikes to play; both rectifies.")
     v_threshold: Amplitude | None = param(None, "auto: the cell's threshold, with its sign.")
-    v_max: Amplitude | None = param(None, "auto: the highest magnitude, in search and in playback.", gt=0)
     grid_columns: int | None = param(None, "Electrodes in a row, for the maps of several channels.", ge=1)
     analysis_only = ("sigmas", "device")
     columns: ClassVar = {
@@ -77,6 +81,7 @@ class Detect(Playback):
         "detections": Column("Bins outside the noise band."),
         "bins": Column("Bins in all."),
         **{name: Column(f"Bins that are {name.upper()}.") for name in Score._fields},
+        "band": Column("The edge of the noise band, on the side of the spikes.", "%"),
         "lag": Column("The most that a bin's reading fell behind the recording's timeline.", "s"),
         "resets": Column("Times that the cell was reset, or rested."),
         "v_effective": Column("The peak voltage that best parts detected bins from the rest.", "V"),
@@ -110,7 +115,14 @@ class Detect(Playback):
         spares = range(1 if self._published else min(3, len(cells)))
         return [Task(n, tuple(cells[(n + k) % len(cells)] for k in spares)) for n in range(len(self.channels))]
 
-    def measure_task(self, board: Board, task: Task) -> None:
+    def wants_pilots(self, cells: Sequence[Cell]) -> bool:
+        return not self._published and super().wants_pilots(cells)
+
+    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
+        with nullcontext() if self._published else reading_gently(board, self.v_read):
+            self._measure(board, task, neighbours)
+
+    def _measure(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         cell, channel = task.cells[0], self.channels[task.number % len(self.channels)]
         signal, rate = self.signal(channel), self.sampling_rate
         if self._published:
@@ -118,7 +130,7 @@ class Detect(Playback):
             volts = self._amplify(board, channel, dead_band)
             edges = np.unique(read_points(signal.length, self.batch_size, self.bin_size))
         else:
-            sensor = working_sensors(board, task.cells, 1, self.v_max, self.v_threshold)[0]
+            sensor, trial = self._tried_sensor(board, task, neighbours)
             cell = sensor.cell
             dead_band = _DEAD_BAND * sensor.threshold if self.dead_band is None else self.dead_band
             volts = self._condition(board, signal, sensor, dead_band)
@@ -130,6 +142,27 @@ class Detect(Playback):
         self._keep_stimulus(board, signal, volts, cuts, dead_band)
         self._play(
             board, cell, volts, edges, cuts, dead_band, sensor, reused=task.number > 0 and len(self.channels) > 1
+        )
+        if sensor:
+            board.keep(still_sensing=trial.still_senses())
+
+    def _tried_sensor(self, board: Board, task: Task, neighbours: Neighbours) -> tuple[Sensor, Trial]:
+        trials = []
+        stretch = self.width * self.sampling_rate if self.width else 1.0
+
+        def prove(sensor: Sensor) -> None:
+            trials.append(Trial(board, sensor, self._bin_time(board.profile), stretch))
+            trials[-1].run()
+
+        (sensor,) = self.working_sensors(board, task.cells, 1, neighbours, self.v_threshold, prove)
+        return sensor, trials[-1]
+
+    def _bin_time(self, profile: Profile) -> float:
+        """How long a bin with no spike takes. With no dead band, it is the upload of its samples."""
+        if self.dead_band != 0:
+            return self.bin_size / self.sampling_rate
+        return self.bin_size * max(
+            1 / self.sampling_rate, 2 * POINT_TIME + 8 * profile.read_time / profile.firmware.waveform_points
         )
 
     def _amplify(self, board: Board, channel: int, dead_band: float) -> Voltages:
@@ -178,7 +211,10 @@ class Detect(Playback):
 
         def reset(number: int) -> None:
             board.mark(RESET, number)
-            sensor.reset(rest_until=0.8) if sensor else board.pulse(cell, self.v_reset, 100e-6)
+            if sensor:
+                sensor.reset()
+            else:
+                board.pulse(cell, self.v_reset, 100e-6)
 
         if reused and self.reset_interval and not sensor:
             reset(0)
@@ -219,6 +255,7 @@ class Detect(Playback):
             "device": self._device(readings),
             "board_time": np.ptp(ends.time),
             "detections": bins.detected.sum(),
+            "band": min(bins.band, key=abs),
             "bins": len(bins.detected),
             "lag": (ends.time - ends.time[0] - timeline[ends.index]).max(),
             "resets": len(np.unique(resets.index)),
@@ -238,7 +275,7 @@ class Detect(Playback):
         volatile = self._device(readings) == "volatile"
         if self._published:
             return detection.published_bins(readings, self.sigmas or 2.0, volatile)
-        return detection.calibrated_bins(readings, self.sigmas or 3.0, volatile, readings.notes["direction"])
+        return detection.calibrated_bins(readings, self.sigmas, volatile, readings.notes["direction"])
 
     def _device(self, readings: Readings) -> str:
         return self.device or str(readings.notes.get("device", "non-volatile"))
@@ -254,7 +291,12 @@ class Detect(Playback):
 
     def summarise(self, rows: Sequence[Row]) -> str:
         reference = next((row["reference"] for row in rows if row.get("reference")), None)
-        return median_text(rows, {"tpr": "%", "fpr": "%"}) + (f", against {reference}" if reference else "")
+        text = median_text(rows, {"tpr": "%", "fpr": "%"})
+        if reference:
+            text += f", against {reference}"
+        if deaf := sum(row.get("still_sensing") is False for row in rows):
+            text += f"; {deaf} had stopped sensing by the end"
+        return text
 
     def peak_voltage(self) -> float:
         if self._published:
@@ -263,7 +305,10 @@ class Detect(Playback):
 
     def cost(self, profile: Profile) -> Cost:
         """With a dead band it is an estimate, for spikes in a tenth of the samples."""
-        length, setup = self.source.length, Cost(0, 0, 0) if self._published else Sensor.cost(profile)
+        length = self.source.length
+        setup = Cost(0, 0, 0)
+        if not self._published:
+            setup = Sensor.cost(profile).plus(trial_cost(profile, self._bin_time(profile)))
         sent = length if self.dead_band == 0 or (self._published and not self.dead_band) else length // 10
         bins = 2 * length // min(self.bin_size, self.batch_size) + 2
         readings = 6 * bins + (sent if self.width else 8 * sent // profile.firmware.waveform_points)

@@ -7,12 +7,18 @@ import numpy as np
 
 from drivers.board import Floats
 from protocols.core.readings import Readings
-from protocols.core.statistics import logarithm, spread
+from protocols.core.statistics import finite, logarithm, mean, median, spread
 from protocols.neural.bins import Flags, noise_band
 
 # The stages of a playback. END and START have the number of bins played so far as their index.
 # A bin lies between an END, or the START that follows it, and the next END.
 END, START, PLAYING, RESET = range(4)
+# Those of the trial before it. Each edge has an index of its own, and ends an unpulsed bin (SHAM), a bin with a
+# test spike (TEST), or one that says nothing of the playback to come (TRIAL_START).
+TRIAL_START, SHAM, TEST, TRIAL_PULSES = range(4, 8)
+_SIGMAS = 4.0
+_SHARE_OF_TEST = 0.15  # a quiet cell's band is kept this wide, against the rare trap that its trial did not meet
+_SIGMAS_WITH_NO_TRIAL = 3.0
 
 
 @dataclass(frozen=True)
@@ -43,19 +49,50 @@ def published_bins(readings: Readings, sigmas: float, volatile: bool) -> Bins:
     return Bins(np.exp(before), np.expm1(ends[1:] - before), band)
 
 
-def calibrated_bins(readings: Readings, sigmas: float, volatile: bool, direction: int) -> Bins:
-    """The band comes from the median scatter between readings of one edge, and is open on the side of recovery."""
-    playback = Readings(readings.records[readings.records["stage"] <= RESET])
-    logs = logarithm(playback.resistance)
-    corrected = logs - _relaxation(playback, logs) if volatile else logs
-    stages = playback.records["stage"]
-    pairs = (stages[1:] <= START) & (stages[1:] == stages[:-1]) & (np.diff(playback.index) == 0)
-    per_edge = np.count_nonzero(stages == END) / max(playback.index.max(initial=0) + 1, 1)
-    width = max(sigmas * spread(np.diff(corrected)[pairs]) / math.sqrt(per_edge or 1), 1e-6)
-    (ends, starts), (raw_ends, raw_starts) = _levels(playback, corrected), _levels(playback, logs)
+def calibrated_bins(readings: Readings, sigmas: float | None, volatile: bool, direction: int) -> Bins:
+    """The band comes from the trial's unpulsed bins, and is open on the side of recovery."""
+    own = Readings(readings.records[readings.records["stage"] <= TRIAL_PULSES])
+    own = own.of(own.cells[-1]) if len(own) else own  # a spare may have followed a cell that failed its trial
+    logs = logarithm(own.resistance)
+    corrected = logs - _relaxation(own, logs) if volatile else logs
+    if len(own.where(stage=SHAM)):
+        shams, tests = (direction * changes for changes in _trial_changes(own, corrected))
+        width = band_width(shams, tests, sigmas)
+    else:
+        width = (sigmas or _SIGMAS_WITH_NO_TRIAL) * _scatter_at_the_edges(own, corrected)
+    width = max(width, 1e-6)
+    ends, starts = _levels(own, corrected)
+    raw_ends, raw_starts = _levels(own, logs)
     changes = np.expm1(ends[1:] - np.where(np.isnan(starts), ends, starts)[:-1])
     before = np.exp(np.where(np.isnan(raw_starts), raw_ends, raw_starts)[:-1])
-    return Bins(before, changes, (-math.inf, width) if direction > 0 else (-width, math.inf))
+    if direction > 0:
+        return Bins(before, changes, (-math.inf, math.expm1(width)))
+    return Bins(before, changes, (math.expm1(-width), math.inf))
+
+
+def band_width(shams: Floats, tests: Floats, sigmas: float | None = None) -> float:
+    """Of ln R. The changes over unpulsed bins, and over those with a test spike, count in the spikes' direction."""
+    noise = math.sqrt(mean(shams**2))
+    if sigmas:
+        return sigmas * noise
+    return float(np.nanmax([_SIGMAS * noise, finite(shams).max(initial=0), _SHARE_OF_TEST * median(tests)]))
+
+
+def _trial_changes(readings: Readings, logs: Floats) -> tuple[Floats, Floats]:
+    """Over its unpulsed bins, and over those with a test spike."""
+    stages = readings.records["stage"]
+    edges = np.flatnonzero((stages >= TRIAL_START) & (stages <= TEST))
+    firsts, seconds = edges[: len(edges) // 2 * 2].reshape(-1, 2).T
+    changes = np.diff((logs[firsts] + logs[seconds]) / 2)
+    return changes[stages[firsts[1:]] == SHAM], changes[stages[firsts[1:]] == TEST]
+
+
+def _scatter_at_the_edges(readings: Readings, logs: Floats) -> float:
+    """For files with no trial: the noise of a bin's change, from the readings of one edge."""
+    stages = readings.records["stage"]
+    pairs = (stages[1:] <= START) & (stages[1:] == stages[:-1]) & (np.diff(readings.index) == 0)
+    per_edge = np.count_nonzero(stages == END) / max(readings.index.max(initial=0) + 1, 1)
+    return spread(np.diff(logs)[pairs]) / math.sqrt(per_edge or 1)
 
 
 def _levels(readings: Readings, logs: Floats) -> tuple[Floats, Floats]:

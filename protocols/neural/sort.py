@@ -9,27 +9,30 @@ from drivers.errors import InputError
 from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.settings import param
-from drivers.units import Amplitude, Number, Volts
+from drivers.units import Number, Volts
 from protocols.core.figure import CHANGE, Axis, Figure, Panel, Picture, Series
 from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
 from protocols.core.readings import Readings
 from protocols.core.statistics import log_level, logarithm, ratio
 from protocols.neural import triplets
 from protocols.neural.bins import Integers
-from protocols.neural.sensor import HIGHEST, Sensor, play, steps_of, working_sensors
+from protocols.neural.sensing import Sensing
+from protocols.neural.sensor import HIGHEST, Sensor, play, steps_of
 from protocols.neural.signal import Signal
 from protocols.neural.software import cluster, confusion, sort_in_software, waveforms
-from protocols.neural.source import Playback
+from protocols.probing.neighbours import Neighbours
+from protocols.probing.probe import reading_gently
 
 BEFORE, PLAYING, AFTER, RESET = range(4)
 _AHEAD, _BEHIND = 0.8e-3, 1.6e-3  # s of a spike around its peak
 _MATCH = 0.6e-3  # s within which a peak is a known spike
+_RESTED = 0.25  # of its window, to which a volatile cell is rested
 _FLOOR = 0.02  # the square root evens the clusters' scatter out; this keeps it from swelling the read noise
 # What each cell is played, for one to four cells: a polarity (0 is rectified), and a side of the peak (0 is both).
 _PARTS = [[(0, 0)], [(1, 0), (-1, 0)], [(1, 0), (-1, -1), (-1, 1)], [(1, -1), (1, 1), (-1, -1), (-1, 1)]]
 
 
-class Sort(Playback):
+class Sort(Sensing):
     """Tell the spikes of a recording apart by unit, from what each does to the cells.
 
     auto plays each spike to the first four working cells, split by polarity and by the side of its peak,
@@ -40,7 +43,6 @@ class Sort(Playback):
     name = "sort"
     units: int = param(3, "Number of units to tell apart.", ge=1, le=12)
     method: Literal["auto", "averaged", "random"] = param("auto", "Ours, or a published experiment.")
-    v_max: Amplitude | None = param(None, "auto: the highest magnitude, in search and in playback.", gt=0)
     triplets: int = param(10, "averaged and random: groups of one spike from each unit.", ge=1, le=10_000)
     gain: Number = param(-1.3, "averaged and random: volts for each unit of the recording.")
     offset: Volts = param(-0.63, "averaged and random: added after the gain.")
@@ -70,12 +72,16 @@ class Sort(Playback):
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
         return [Task(0, tuple(cells))]
 
-    def measure_task(self, board: Board, task: Task) -> None:
+    def wants_pilots(self, cells: Sequence[Cell]) -> bool:
+        return self.method == "auto" and super().wants_pilots(cells)
+
+    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         if self.method == "auto":
             self._keep_spikes(board, self._peaks, everything=True)
-            sensors = working_sensors(board, task.cells, len(_PARTS), self.v_max)
-            board.keep(cells=[sensor.cell for sensor in sensors], ends=[sensor.end for sensor in sensors])
-            self._play_parts(board, sensors)
+            with reading_gently(board, self.v_read):
+                sensors = self.working_sensors(board, task.cells, len(_PARTS), neighbours)
+                board.keep(cells=[sensor.cell for sensor in sensors], ends=[sensor.end for sensor in sensors])
+                self._play_parts(board, sensors)
         else:
             self._keep_spikes(board, self._triplets[0], everything=False)
             board.keep(cells=task.cells[:1])
@@ -110,7 +116,7 @@ class Sort(Playback):
                 board.mark(AFTER, number)
                 if sensor.used(log_level(board, sensor.cell, 2)) > 0.4:
                     board.mark(RESET, number)
-                    sensor.reset()
+                    sensor.reset(rest_until=_RESTED)
 
     def _responses(self, readings: Readings) -> tuple[Floats, Floats, Floats]:
         """The first cell's starting resistance and ΔR/R, and each spike's features."""

@@ -12,7 +12,7 @@ from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Hertz, show
-from protocols.core.protocol import Protocol, Row, Task
+from protocols.core.protocol import Guarded, Row, Task
 from protocols.core.readings import Readings
 from protocols.inputs.formats import open_recording
 from protocols.inputs.recording import Recording, Truth, read_truth
@@ -21,7 +21,7 @@ from protocols.neural.signal import Signal
 SampleType = Literal["int16", "uint16", "int32", "int8", "uint8", "float32", "float64"]
 
 
-class Playback(Protocol):
+class Playback(Guarded):
     recording: Path = param(..., "A .mat, .npy, .npz, .wav, .csv, .h5 or .nwb file, raw binary, or what neo reads.")
     rate: Hertz | None = param(None, "Sampling rate, if the file does not give it.", gt=0, le=10e6)
     channel: int | None = param(None, "The one channel to play, counted from 1.", ge=1)

@@ -1,5 +1,7 @@
 """A made-up recording with known spikes, for the demo, the tests and the benchmarks."""
 
+from pathlib import Path
+
 import numpy as np
 
 from drivers.board import Floats
@@ -11,6 +13,17 @@ _UNITS = (
     ((-0.95, 0.0, 0.22), (0.3, -0.55, 0.18)),
     ((-1.15, 0.0, 0.09), (0.7, 0.4, 0.18)),
 )
+_SAVED_SECONDS = 5.0
+_SAVED_RATE = 12_200.0  # Hz, as in Gupta's thesis
+_START = 1e-3  # s before its peak at which a saved spike starts
+
+
+def save_recording(path: Path) -> None:
+    """One .npz file with the rate and the truth, under the names that wave_clus gives them."""
+    signal, truth = make_recording(_SAVED_SECONDS, _SAVED_RATE)
+    starts = np.round((truth.times - _START) * _SAVED_RATE) + 1  # counted from 1
+    units = np.asarray(truth.units, int)
+    np.savez(path, data=signal.astype(np.float32), rate=_SAVED_RATE, spike_times=starts, spike_class=units)
 
 
 def make_recording(

@@ -61,16 +61,17 @@ def test_sim_writes_the_truth_before_its_port(serve, tmp_path):
     assert 500 < sum(row["kind"] == "switching" for row in rows) < 700
 
 
-def test_the_demo_runs_all_four_methods(cli, tmp_path):
+def test_the_demo_runs_the_plan_for_an_unknown_chip(cli, tmp_path):
     status, out, _ = cli("demo", "-o", "out")
     file = arcontrol.open_file(tmp_path / "out/demo.h5")
     assert status == 0
     assert [(run.protocol, run.status) for run in file.runs] == [
-        (p, "done") for p in ("form", "classify", "volatility", "detect")
+        (p, "done") for p in ("read", "form", "classify", "thresholds", "volatility", "detect")
     ]
     assert len(file["form"].rows) == 1024
     assert (file["detect"].results["tpr"] > file["detect"].results["fpr"]).all()
-    assert "switching" in out
+    assert all(text in out for text in ("switching", "Safe voltages", "Positive pulses lower"))
+    assert sum(len(run.damaged) for run in file.runs[2:]) <= 10  # the published classifier destroys 45
     assert "EMULATED" in (tmp_path / "out/demo.html").read_text(encoding="utf-8")
 
 

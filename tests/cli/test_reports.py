@@ -25,6 +25,7 @@ def test_the_page_stands_alone_and_text_stays_text(cli, tmp_path):
     assert f"{good} of 32 cells on 2 of 2 dies" in page
     assert file.incidents[0].reason in page
     assert re.findall("<h2>(.*)</h2>", page) == [
+        "What these chips are",
         "Yield",
         "Wafer map",
         "Each die",
@@ -61,7 +62,7 @@ def test_every_protocol_has_its_figure_in_the_report(cli, tmp_path, name):
 
 
 def test_analyse_redoes_an_analysis_and_leaves_the_file_alone(cli, tmp_path):
-    cli("measure", "classify", "--port", "sim://tiox-crossbar", "--cells", "w1b1-32", "-o", "x.h5")
+    cli("measure", "classify", "--amplitude", 4.5, "--port", "sim://tiox-crossbar", "--cells", "w1b1-32", "-o", "x.h5")
     before = (tmp_path / "x.h5").read_bytes()
 
     def switching(*command):

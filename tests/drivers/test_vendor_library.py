@@ -145,7 +145,7 @@ def test_our_driver_sends_the_same_lines(serve, monkeypatch):
     arc = libarc1.ArC1(port, parity="N")
     theirs = {"connect": lines()} | {name: (act(arc), lines())[1] for name, (act, _) in SAME.items()}
     arc.close()
-    board = ArcOne(SerialLink(port), Profile.load(QUICK | {"read_cycles": 30}))
+    board = ArcOne(SerialLink(port), Profile.load(QUICK | {"read_cycles": 30, "write_scheme": "V/3"}))
     board.connect()
     ours = {"connect": lines()} | {name: (act(board), lines())[1] for name, (_, act) in SAME.items()}
     board.close()

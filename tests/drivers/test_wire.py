@@ -19,7 +19,7 @@ CELL, END = Cell(3, 7), floats(0, 0, 0)
 
 def test_handshake():
     board, link = scripted_board()
-    assert link.handshake == b"00\n0\n50\n32\n32\n2\n0\n0\n0.5\n01\n2\n0.5\n999\n"
+    assert link.handshake == b"00\n0\n50\n32\n32\n2\n0\n1\n0.5\n01\n2\n0.5\n999\n"
     assert board.version == (9, 2)
     assert not board.emulated
 
@@ -50,7 +50,7 @@ def test_jobs_with_no_reply_are_paced():
     with board.averaging(10):
         board.write(CELL, 1.0, 0.02)
         board.write(CELL, 1.0, 0.02)
-    assert link.sent == b"011\n10\n0\n02\n3\n7\n04\n1.0\n0.02\n04\n1.0\n0.02\n"
+    assert link.sent == b"011\n10\n1\n02\n3\n7\n04\n1.0\n0.02\n04\n1.0\n0.02\n"
     assert link.time - start == pytest.approx(4 * 1e-3 + 2 * 0.02)
 
 

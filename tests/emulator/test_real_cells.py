@@ -200,7 +200,7 @@ def test_one_quantity_of_unknown_can_be_fixed_and_the_rest_stays():
         2 * max(free.set_threshold.median, free.reset_threshold.median)
     )
     assert (fixed.device.r_low, fixed.device.defects.open) == (free.r_low, 0)
-    with pytest.raises(PresetError, match="technology, window: .*min is above max"):
+    with pytest.raises(PresetError, match=r"technology, window: .*min is above max"):
         load_preset("unknown", {"technology.window.min": 99})
 
 

@@ -27,7 +27,7 @@ def test_killed_runs_open_and_resume(tmp_path):
 @pytest.mark.parametrize(("setting", "seconds"), [("", 30), ('give_up_after = "2 min"\n', 120)])
 def test_it_gives_up_on_a_board_that_stays_away(cli, tmp_path, setting, seconds):
     write(tmp_path / "plan.toml", setting + PULSES)
-    port = "sim://resistors?faults.unplug=1&faults.unplug_time=1000&faults.after=9"
+    port = "sim://resistors?faults.unplug=1&faults.unplug_time=1000&faults.after=11"
     status, _, err = cli("run", "plan.toml", "--port", port, "-o", "x.h5")
     assert (status, f"gave up on the board after {seconds} s" in err, "--resume" in err) == (3, True, True)
     file = arcontrol.open_file(tmp_path / "x.h5")
@@ -43,7 +43,7 @@ def test_a_board_that_keeps_failing_does_not_use_up_every_cell(connect, monkeypa
     monkeypatch.setattr(faults, "spoil", lambda _, data: data[:3] if data[3:] > b"@" else data)  # cuts only readings
     with pytest.raises(arcontrol.LinkError, match="10 faults in a row"):
         bench.measure("pulse", "all", amplitude=1)
-    assert len(chip.received) == 10
+    assert chip.received == []  # it never got past the first cell's reading
 
 
 def test_a_served_board_is_unplugged_and_comes_back(serve, connect):

@@ -117,6 +117,6 @@ def test_stop_lets_the_board_out_of_a_dialogue(connect):
     bench = connect("sim://tiox-volatile?speed=5")
     threading.Timer(0.3, bench.stop).start()
     with pytest.raises(arcontrol.Stopped):
-        bench.measure("volatility", "w1b1-9", stop_rule="time", time_limit=100)
+        bench.measure("volatility", "w1b1-9", v_max=-3, stop_rule="time", time_limit=100)
     assert bench.file.runs[0].results["status"].tolist() == ["interrupted"]
     assert bench.measure("read", "w1b1").readings["v_read"].tolist() == [0.5]

@@ -82,7 +82,9 @@ def test_a_bad_plan_gets_one_message_and_opens_no_port(cli, tmp_path, monkeypatc
 
 
 def test_the_strictest_limit_holds(tmp_path):
-    plan = write(tmp_path / "p.toml", 'cells = "all"\nlimits.voltage = 9\n[[step]]\nprotocol = "classify"')
+    plan = write(
+        tmp_path / "p.toml", 'cells = "all"\nlimits.voltage = 9\n[[step]]\nprotocol = "classify"\namplitude = 4.5'
+    )
     with pytest.raises(arcontrol.InputError, match=r"amplitude is 4\.5 V, above the limit of 4 V"):
         load_plan(plan, Profile.load({"limits": {"voltage": 4}}))
 

@@ -41,7 +41,7 @@ def test_forming_with_a_negative_ramp_never_passes_v_max(connect):
 def test_the_verdict_beats_the_plain_p_value(connect):
     bench = connect("sim://tiox-crossbar?seed=1")
     truth = np.array([kind == "switching" for word, _, kind in chip_of(bench).truth() if word <= 12])
-    results = bench.measure("classify", "w1-12b1-32").results
+    results = bench.measure("classify", "w1-12b1-32", amplitude=4.5).results
     ours, plain = results["verdict"] == "switching", (results["p_value"] <= 0.1) & ~results["dropped"]
     assert truth[ours].mean() >= 0.95 > truth[plain].mean()
     assert ours[truth].mean() >= 0.95
@@ -53,7 +53,7 @@ def test_the_verdict_beats_the_plain_p_value(connect):
 def test_the_volleys_are_the_published_ones(connect):
     bench = connect("sim://resistors")
     chip = chip_of(bench)
-    row = bench.measure("classify", "w1b1").rows[0]
+    row = bench.measure("classify", "w1b1", amplitude=4.5).rows[0]
     assert [p[3:] for p in chip.received] == ([(4.5, 1e-4)] * 15 + [(-4.5, 1e-4)] * 15) * 2
     assert (row["verdict"], row["p_value"]) == ("stuck", 1)
 
@@ -61,7 +61,7 @@ def test_the_volleys_are_the_published_ones(connect):
 def classified(start, levels, noise=0.003):
     records = np.zeros(61, READING)
     records["resistance"] = np.r_[start, np.repeat(levels, 15)] * np.random.default_rng(0).normal(1, noise, 61)
-    return Classify().analyse(Readings(records)) | {"status": "done"}
+    return Classify(amplitude=4.5).analyse(Readings(records)) | {"status": "done"}
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_each_verdict(verdict, start, levels):
 
 def test_the_verdict_weighs_the_number_of_cells():
     def among(others):
-        rows = [classified(1e4, [1e4, 1.05e4] * 2) | {"p_value": 1e-3}] + [classified(200, [200] * 4)] * others
+        rows = [classified(1e4, [1e4, 1.05e4] * 2) | {"contrast": 3.3}] + [classified(200, [200] * 4)] * others
         return Classify().conclude(rows)[0]["verdict"]
 
     assert (among(10), among(1000)) == ("weak", "stuck")
@@ -102,7 +102,7 @@ def test_the_histogram_is_in_tenths_and_leaves_cross_talk_out():
 def test_volatility_finds_the_threshold_and_the_volatile_range(connect):
     bench = connect("sim://tiox-volatile?seed=1")
     chip = chip_of(bench)
-    run = bench.measure("volatility", "w1b1-6")
+    run = bench.measure("volatility", "w1b1-6", v_max=-3)
     for row in run.rows:
         assert row["behaviour"] == "volatile"
         assert row["v_threshold"] == pytest.approx(-chip.cells[1, row["bit"]].threshold, abs=0.2)

@@ -12,6 +12,7 @@ from protocols.core.figure import Panel
 from protocols.core.protocol import Outcome
 from protocols.core.readings import Readings
 from protocols.core.registry import known_protocols
+from protocols.probing.piloted import Piloted
 
 
 def test_each_has_an_example_and_is_documented():
@@ -35,9 +36,12 @@ def test_it_keeps_its_word_and_survives_bad_readings(name, connect, tmp_path):
     protocol, outcome = run._declared(), run._outcome()
     tasks = protocol.divide(run.cells)
     assert {row["status"] for row in run.rows} == {"done"}, run.rows
-    assert run.rows[0].keys() <= {"word", "bit", "status", *protocol.columns}
+    assert run.rows[0].keys() <= {"word", "bit", "status", "damaged", "note", *protocol.columns}
     assert max((abs(p.amplitude) for p in chip.received), default=0) <= protocol.peak_voltage() + 1e-6
-    assert len(run.readings) <= sum(protocol.task_cost(bench._profile, task).readings for task in tasks)
+    costs = [protocol.task_cost(bench._profile, task) for task in tasks]
+    if isinstance(protocol, Piloted) and protocol.wants_pilots(run.cells):
+        costs.append(protocol.pilots_cost(bench._profile, run.cells))
+    assert len(run.readings) <= sum(cost.readings for cost in costs)
     assert drawn(protocol.figure(outcome))
     assert isinstance(protocol.summarise(run.rows), str)
 

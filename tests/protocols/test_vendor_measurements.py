@@ -70,7 +70,7 @@ def test_both_switch_searches_find_the_thresholds_and_the_fast_one_pulses_less(c
 
 
 def test_converge(connect):
-    results = connect(TIOX).measure("converge", "w1b1-8", r_target="7 kΩ", v_step=0.02).results
+    results = connect(TIOX).measure("converge", "w1b1-8", r_target="7 kΩ", v_step=0.02, v_max=2.5).results
     assert results["resistance"] == pytest.approx(7e3, rel=0.05)
     assert connect("sim://resistors").measure("converge", "w1b1").rows[0]["outcome"] == "missed"
     with pytest.raises(arcontrol.InputError, match="more than 10 s"):

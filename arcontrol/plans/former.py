@@ -1,0 +1,52 @@
+"""Defaults that have changed. A run that is resumed keeps the values that it started with."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from arcontrol.plans.outline import step_title
+from arcontrol.plans.plan import Plan
+from arcontrol.plans.steps import Step
+from drivers.profile import Profile
+from drivers.settings import Settings
+
+EDITION = 2  # of the defaults; a file that names none has the first
+_FIRST_EDITION: dict[str, dict[str, Any]] = {
+    "classify": {"amplitude": 4.5, "r_crosstalk": 1e6},
+    "converge": {"v_max": 2.5},
+    "form": {"v_max": 8.0, "v_start": 3.0, "r_target": 1e6},
+    "multistate": {"v_max": -2.6},
+    "thresholds": {"rest": 1.0},
+    "volatility": {"v_max": -3.0, "v_start": 0.2, "v_step": 0.2},
+}
+_FIRST_BENCH: dict[str, Any] = {"write_scheme": "V/3"}
+_S = TypeVar("_S", bound=Settings)
+
+
+def as_started(plan: Plan, profile: Profile, meta: Mapping[str, Any]) -> tuple[Plan, Profile, dict[str, str]]:
+    """The plan and the profile with the defaults of the file's time, and its outline as it would be written now."""
+    outline = dict(meta["outline"])
+    if meta.get("defaults", 1) == EDITION:
+        return plan, profile, outline
+    profile = _restored(profile, _FIRST_BENCH, "bench", outline)
+    steps: list[Step] = []
+    for position, step in enumerate(plan.steps, 1):
+        former = _FIRST_EDITION.get(step.protocol.name, {})
+        protocol = _restored(step.protocol, former, step_title(step, position), outline)
+        steps.append(replace(step, protocol=protocol))
+    return replace(plan, steps=steps), profile, outline
+
+
+def _restored(settings: _S, former: Mapping[str, Any], title: str, outline: dict[str, str]) -> _S:
+    """An outline lists only what differs from the defaults of its time, so it is brought up to date too."""
+    fields = settings.parameters()
+    restored = {}
+    for name, value in former.items():
+        fact = f"{title}, {name}"
+        if fact not in outline:
+            outline[fact] = fields[name].text(value)
+            if name not in settings.model_fields_set:
+                restored[name] = value
+        elif outline[fact] == fields[name].text(fields[name].default):
+            del outline[fact]
+    return settings.model_copy(update=restored) if restored else settings

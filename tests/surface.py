@@ -1,4 +1,7 @@
-"""What programs may rely on, a line each. `python tests/surface.py` adds what is new to tests/data/surface.txt."""
+"""What programs may rely on, a line each.
+
+`python -P tests/surface.py` adds what is new to tests/data/surface.txt. Without -P, tests/protocols hides the product's.
+"""
 
 import argparse
 import inspect

@@ -18,10 +18,13 @@ _FEW = 1.15  # on the ceiling, while fewer have
 _SIGMAS = 2.5  # a chip that spreads widely gets a ceiling this far out, which leaves one cell in 160 beyond it
 _RESERVE = 1.2  # on the ceiling, for a cell that is known to be alive
 _SUSPICIOUS = 0.1  # silent cells for each that switched
+_WIDE = 0.14  # standard deviation of the onsets' logarithms
+_UNDER_BREAKDOWN = 0.8  # of the voltage that broke cells
+_JUST_UNDER_BREAKDOWN = 0.9  # if others have switched, and need the room
 _UPPER = 85  # percentile of the onsets
 _JUST_BEYOND = 1.27  # times that
 _TO_SHOW = 1.07  # times its threshold, before a cell's response shows
-_MOST_BEYOND = 1.05  # V past the median, at the usual headroom; TiOx cells near 3 V begin to fail from there
+_MOST_BEYOND = 1.1  # V past the median, at the usual headroom; TiOx cells near 3 V begin to fail from there
 _BELOW = 0.9  # of the median: where a search starts
 _VOLATILE_SHARE = 0.25  # of the cells that switched; with more, each cell gets the whole rest
 _REMEMBERED = 200  # cells
@@ -48,16 +51,27 @@ class Neighbours:
         self._onsets: list[list[float]] = np.reshape(self.notes.get("onsets", ()), (-1, 2)).tolist()
         self._volatile: list[bool] = list(self.notes.get("volatile", ()))
         self._silent = 0  # cells that conduct, and did not respond
+        self._broken: list[Finding] = []
 
     def as_notes(self) -> dict[str, Any]:
         return {"onsets": self._onsets, "volatile": self._volatile, "under_breakdown": self.breakdown}
 
     def add(self, finding: Finding) -> None:
         self._silent += finding.behaviour == "no response"
+        if math.isfinite(finding.broke_at):
+            self._note_breakdown(finding)
         if finding.switches:
             onsets = [finding.onsets.get(sign) or finding.onsets[-sign] for sign in POLARITIES]
             self._onsets = [*self._onsets[-_REMEMBERED:], onsets]
             self._volatile = [*self._volatile[-_REMEMBERED:], finding.behaviour == "volatile"]
+
+    def _note_breakdown(self, finding: Finding) -> None:
+        """One cell may have been frail, and one that reads open may only be in a very high state."""
+        self._broken.append(finding)
+        shorted = any(broken.behaviour == "shorted" for broken in self._broken)
+        if len(self._broken) >= max(self._silent, 2) and (shorted or self.known):
+            share = _JUST_UNDER_BREAKDOWN if self.known else _UNDER_BREAKDOWN
+            self.breakdown = min(self.breakdown, share * median(broken.broke_at for broken in self._broken))
 
     @property
     def known(self) -> bool:
@@ -76,8 +90,8 @@ class Neighbours:
     def ceiling(self) -> float:
         onsets = sorted(map(max, self._onsets))
         ceiling = ceiling_above(onsets, self.headroom)
-        if self.quorate and self._silent > _SUSPICIOUS * len(onsets):
-            # If cells switch right up to the ceiling, those that were silent may have been only just beyond it.
+        if self.quorate and self._silent > _SUSPICIOUS * len(onsets) and np.log(onsets).std() > _WIDE:
+            # On a chip that spreads this widely, the silent cells may have been only just beyond the ceiling.
             ceiling = max(ceiling, _JUST_BEYOND * float(np.percentile(onsets, _UPPER)))
         farthest = self.typical + _MOST_BEYOND * (self.headroom - 1) / (HEADROOM - 1)
         return round(min(ceiling, farthest, self.breakdown), 3)

@@ -97,7 +97,7 @@ class Climber:
         volts = _FIRST_FROM * self._finding.volts[sign]
         if self._found[sign]:
             volts = _AGAIN_FROM * self._found[sign][-1]
-        volts = max(volts, self._lowest)
+        volts = max(round(volts, 4), self._lowest)
         rungs: list[float] = []
         changes: list[float] = []
         moved = 0.0
@@ -107,7 +107,7 @@ class Climber:
             moved = max(moved + changes[-1] - _SLACK * probe.noise, 0.0)
             if moved > goal:
                 return where_it_began(rungs, changes, ladder.growth)
-            volts = round(volts * (1 + ladder.growth), 6)
+            volts = round(volts * (1 + ladder.growth), 4)
         return None
 
 

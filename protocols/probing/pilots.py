@@ -14,8 +14,7 @@ from protocols.probing.search import Search
 
 PILOTS = 8  # with 40% of them dead, three or more are alive on 19 chips of 20
 _MOST_CANDIDATES = 128  # cells that are read in search of pilots
-_UNDER_BREAKDOWN = 0.8  # of the voltage that shorted pilots
-_MOST_OF_THEM = 0.75
+_MANY_OF_THEM = 0.45
 _FEW_OF_THEM = 0.3  # it is less likely that all the rest are dead than that these few switch unusually low
 _FAR = 1.4
 
@@ -60,25 +59,18 @@ def rise_together(board: Board, searches: Sequence[Search], shown: Neighbours) -
             return
         lowest = min(rising, key=lambda search: search.highest)
         lowest.step()
-        if not (lowest.finding or lowest.probe.open):
-            continue
         if lowest.finding:
             shown.add(lowest.finding)
-        # One cell may have been frail, and one that reads open may only be in a very high state.
-        dead = [search for search in searches if search.probe.shorted or search.probe.open]
-        shorted = [search.highest for search in dead if search.probe.shorted]
-        if shorted and len(dead) > 1:
-            shown.breakdown = _UNDER_BREAKDOWN * median(shorted)
-        board.keep(**shown.as_notes())
+            board.keep(**shown.as_notes())
 
 
 def _ceiling(search: Search, searches: Sequence[Search], shown: Neighbours) -> float:
-    """The first pilots to switch are the lowest, so while many are left the rest may pass the highest of those."""
+    """The first pilots to switch are the lowest, so while most are left the rest may pass the highest of those."""
     ceiling = shown.ceiling_of(search.alive)
     onsets = [max(each.finding.onsets.values()) for each in searches if each.finding and each.finding.switches]
     if onsets and len(onsets) < _FEW_OF_THEM * len(searches):
         return max(ceiling, min(_FAR * shown.headroom * max(onsets), shown.breakdown))
-    if onsets and len(onsets) < _MOST_OF_THEM * len(searches):
+    if onsets and len(onsets) < _MANY_OF_THEM * len(searches):
         return max(ceiling, min(shown.headroom * max(onsets), shown.breakdown))
     return ceiling
 

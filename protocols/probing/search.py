@@ -34,6 +34,8 @@ _PROMISING = 0.3  # of the least change; a train must make this much of it befor
 _LASTING = 0.18  # of ln R; a change this large that does not come back shows a non-volatile cell
 _ANSWER_NOISES = 4
 _BETTER_SWING = 1.3  # after a swing that was too small, the next that is tried must be this much larger
+_MOST_WAITS = 5  # rounds at the same voltages
+_CLEAR_NOISES = 15  # a noisy cell wanders far in the time of a search
 _MOST_RESTS = 4  # two directions, and false alarms
 
 
@@ -57,7 +59,7 @@ class Ladder:
 
     def cost(self, profile: Profile, trains: Trains) -> Cost:
         """Of a cell that climbs the whole ladder, one polarity at a time, and is then tried for volatility."""
-        count = 2 * (2 * self.rounds() + 2 + _CONFIRMING_ROUNDS) + _MOST_RESTS * recovery.MOST_TRAINS
+        count = 2 * (2 * self.rounds() + _MOST_WAITS + 2 + _CONFIRMING_ROUNDS) + _MOST_RESTS * recovery.MOST_TRAINS
         readings = count * (trains.count + 1) + recovery.MOST_RETURNS * 2 * recovery.MOST_LOOKS
         pulses = count * trains.count
         return Cost.of(profile, pulses, readings, pulses * trains.width + _MOST_RESTS * self.rest)
@@ -69,6 +71,7 @@ class Finding:
     volts: Voltages = field(default_factory=dict)  # that switch it; a volatile cell has one polarity
     onsets: Voltages = field(default_factory=dict)  # at which each polarity was first seen to act
     directions: Mapping[int, int] = field(default_factory=dict)  # 1 if that polarity raises the resistance
+    broke_at: float = math.inf  # the magnitude that left it open or shorted
 
     @property
     def switches(self) -> bool:
@@ -104,6 +107,9 @@ class Search:
         self._stays: set[int] = set()  # the directions in which a change was seen to last
         self._history: dict[int, list[tuple[float, float]]] = {sign: [] for sign in POLARITIES}  # volts, change
         self._rests = 0
+        self._waits = 0
+        self._opened_at = math.inf
+        self._conducted = not (probe.open or probe.shorted)
         self._swung = False
         self._start_watching()
 
@@ -133,8 +139,17 @@ class Search:
                 return
         if len(enough) == len(POLARITIES) and self._swings(changes):
             self._confirm(changes)
-        if not self.finding:
+        if not (self.finding or self._makes_room(changes, enough)):
             self._rise(enough)
+
+    def _makes_room(self, changes: Mapping[int, float], enough: Sequence[int]) -> bool:
+        """While one polarity is taking the cell off its end, the other's silence is no reason to raise it."""
+        if len(enough) != 1 or self._held or self._waits == _MOST_WAITS:
+            return False
+        if abs(sum(changes.values())) < max(abs(changes[enough[0]]) / 2, _SURE_NOISES * self.probe.noise):
+            return False
+        self._waits += 1
+        return True
 
     def _lower_top(self, volts: float) -> None:
         self.top = min(self.top, volts)
@@ -150,7 +165,9 @@ class Search:
         if not probe.shorted:
             self._notice_drift()
         if probe.shorted:
-            self.finding = Finding("shorted")
+            self.finding = Finding("shorted", broke_at=self.highest)
+        elif probe.open and self._conducted:
+            self._opened_at = min(self._opened_at, self.highest)
         return change
 
     def _projected(self, change: float) -> float:
@@ -180,7 +197,7 @@ class Search:
         probe = self.probe
         self._notice(sign, direction)
         self._try_rest(sign, direction)
-        if self.finding or abs(probe.level - self._end) < CLEAR:
+        if self.finding or abs(probe.level - self._end) < max(CLEAR, _CLEAR_NOISES * probe.noise):
             return
         self._end = probe.level
         self._held = sign
@@ -264,11 +281,11 @@ class Search:
         rising = [sign for sign in POLARITIES if sign != self._held and self.volts[sign] < self._top_of(sign)]
         for sign in [sign for sign in rising if sign not in enough] or rising:
             step = min(self.volts[sign] * self._ladder.growth, _LARGEST_STEP)
-            self.volts[sign] = min(round(self.volts[sign] + step, 6), self._top_of(sign))
+            self.volts[sign] = min(round(self.volts[sign] + step, 4), self._top_of(sign))
         if rising:
             return
         if self.probe.open:
-            self.finding = Finding("open")
+            self.finding = Finding("open", broke_at=self._opened_at)
         elif self._onsets:
             self.finding = Finding("one-way", {}, self._onsets, self._directions)
         else:

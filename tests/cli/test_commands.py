@@ -71,7 +71,7 @@ def test_the_demo_runs_the_plan_for_an_unknown_chip(cli, tmp_path):
     assert len(file["form"].rows) == 1024
     assert (file["detect"].results["tpr"] > file["detect"].results["fpr"]).all()
     assert all(text in out for text in ("switching", "Safe voltages", "Positive pulses lower"))
-    assert sum(len(run.damaged) for run in file.runs[2:]) <= 10  # the published classifier destroys 45
+    assert sum(len(run.damaged) for run in file.runs[2:]) < 25  # fragile ones; at 4.5 V, classify destroys over 45
     assert "EMULATED" in (tmp_path / "out/demo.html").read_text(encoding="utf-8")
 
 

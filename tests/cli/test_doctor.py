@@ -15,7 +15,7 @@ def sent(trace):
 
 def test_with_no_resistor_it_sends_no_pulse(cli, tmp_path):
     status, out, _ = cli(
-        "doctor", "--port", "sim://tiox?noise.cell.flicker.most=0&noise.relative=0.0035", "--trace", "trace.txt"
+        "doctor", "--port", "sim://tiox?noise.cell.flicker.most=0&noise.relative=0.003", "--trace", "trace.txt"
     )
     assert (status, "firmware 9.9999" in out, "read_time is 2 ms" in out, "noise of 0.3" in out) == (
         0,

@@ -106,7 +106,7 @@ def test_the_marks_are_the_cells_that_died_and_survive_reanalysis(cli, connect):
 def test_what_counts_as_damage(ohms, damaged):
     records = np.zeros(len(ohms), READING)
     records["resistance"], records["word"], records["bit"], records["v_read"] = ohms, 1, 1, 0.5
-    records["width"][1:] = 1e-4
+    records["width"][1:], records["amplitude"][1:] = 1e-4, 2
     assert bool(HarmWatch().assess(Readings(records)).damaged) == damaged
 
 

@@ -21,7 +21,7 @@ def test_nothing_that_was_offered_is_gone():
 
 
 def test_everything_offered_is_listed():
-    assert not surface.offered() - surface.promised(), "run `python tests/surface.py`"
+    assert not surface.offered() - surface.promised(), "run `python -P tests/surface.py`"
 
 
 @pytest.fixture(params=[("version-1.h5", "old.h5"), ("version-1-killed.h5.journal", "old.h5.journal")], ids=str)

@@ -141,7 +141,7 @@ def test_published_volatility_spares_a_cell_that_does_not_respond(connect):
     for exponential in chip_of(bench).cells[1, 4]._exponentials:
         exponential.depth = 0
     run = bench.measure("volatility", "w1b1-4", v_max=-3, retention=0, batch_size=100, time_limit=0.3)
-    assert [highest(bench, cell) for cell in run.cells] == pytest.approx([3, 3, 3, 1.4])
+    assert [highest(bench, cell) for cell in run.cells] == pytest.approx([3, 3, 3, 1.6])
     assert run.rows[3]["behaviour"] == "no response"
 
 

@@ -133,13 +133,13 @@ def test_a_fitted_twin_predicts_another_sequence(cli, connect, tmp_path):
             [bench.measure("pulse", "w1b2", amplitude=a, width=w, count=n).readings["resistance"] for a, w, n in trains]
         )
 
-    bench = connect(TIOX)
+    bench = connect(TIOX + "&device.cycle_sigma=0")  # which no twin could predict
     rows = bench.measure("fit", "w1b2").rows
     assert (rows[0]["residual"] < 0.03, len(rows), rows[2]["residual"] < 0.03) == (True, 11, True)
     for kind, name in ("preset", "twin.toml"), ("verilog-a", "cell.va"):
         assert cli("export", bench.file.path, "--format", kind, "-o", name)[0] == 0
     true, twin = respond(bench), respond(connect("sim://twin.toml"))
     assert true.max() > 2 * true.min()
-    assert np.abs(twin / true - 1).max() < 0.05
+    assert np.abs(twin / true - 1).max() < 0.03
     model = (tmp_path / "cell.va").read_text()
     assert ("module rram_w1b2" in model, f"rate = {rows[0]['rate']:.6e}" in model, "$" in model) == (True, True, False)

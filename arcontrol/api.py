@@ -7,7 +7,7 @@ from arcontrol.engine.unattended import run
 from arcontrol.plans.criteria import CriteriaNotMet
 from arcontrol.storage.datafile import DataFile, Run, open_file
 from drivers.board import Board, Cell
-from drivers.errors import ArcontrolError, InputError, LinkError
+from drivers.errors import ArcontrolError, InputError, LinkError, ResetNeeded
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 from drivers.settings import param
 from drivers.units import Amperes, Amplitude, Fraction, Hertz, Number, Ohms, Seconds, Volts, Width
@@ -18,7 +18,7 @@ from protocols.core.readings import Readings
 # fmt: off
 __all__ = [  # noqa: RUF022
     "connect", "run", "open_file", "Bench", "DataFile", "Run",
-    "ArcontrolError", "InputError", "LinkError", "CriteriaNotMet", "BreakerTripped", "Stopped",
+    "ArcontrolError", "InputError", "LinkError", "ResetNeeded", "CriteriaNotMet", "BreakerTripped", "Stopped",
     # For a lab's own protocol:
     "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Readings",
     "Ramp", "Train", "Loop", "Search", "Approach",

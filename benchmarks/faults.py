@@ -3,6 +3,7 @@
 import struct
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from itertools import count
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import arcontrol
 from benchmarks.common import Figure, chip_of
 from sim_board.faults import KINDS
 
+FAULTS = 10_000
 LIMIT = 3.0
 TIMED = 'v_max = -3, stop_rule = "time", time_limit = 0.1'
 PLAN = f"""
@@ -27,8 +29,9 @@ step = [
 """
 
 
-def campaign(folder: Path, faults: int) -> Counter[str]:
+def campaign(folder: Path, faults: int, first_seed: int = 1) -> Counter[str]:
     """Each step has cells of its own, which must receive the start of what a faultless run gives them."""
+    folder.mkdir(exist_ok=True)
     (folder / "plan.toml").write_text(PLAN)
     np.save(folder / "signal.npy", np.sin(np.arange(1, 80)))
 
@@ -44,7 +47,7 @@ def campaign(folder: Path, faults: int) -> Counter[str]:
         return received, bench.file.readings(), bench._connection.link.emulator.faults.counts
 
     wanted, found = run(0, ())[0], Counter()
-    for seed in count(1):
+    for seed in count(first_seed):
         corrupting = seed % 2  # without it, every reading that is stored as good must be exact
         received, readings, struck = run(seed, tuple(k for k in KINDS if corrupting or k != "corrupt"))
         found["faults"] += struck.total()
@@ -62,8 +65,9 @@ def campaign(folder: Path, faults: int) -> Counter[str]:
 
 
 def measure(folder: Path) -> Iterator[Figure]:
-    found = campaign(folder, 1000)
-    yield Figure("Faults of six kinds, with every run finished", found["faults"], least=1000)
+    with ProcessPoolExecutor(2) as pool:
+        found = sum(pool.map(campaign, [folder / "a", folder / "b"], [FAULTS // 2] * 2, [1, 100_001]), Counter())
+    yield Figure("Faults of six kinds, with every run finished", found["faults"], least=FAULTS)
     yield Figure("Shifted readings stored as good", found["shifted"], most=0)
     yield Figure("Pulses over the limit", found["over"], most=0)
     yield Figure("Cells with a repeated or a stray pulse", found["repeated"], most=0)

@@ -17,18 +17,22 @@ CYCLES = 500_000
 class Canned:
     """A link that answers each endurance job at once, with bytes that were made beforehand."""
 
-    unclean = False
+    open_job = None
     now = staticmethod(time.perf_counter)
     sleep = staticmethod(time.sleep)
     _cycle = struct.pack("<6f", 3e3, 2, 1e-4, 9e3, -2, 1e-4)
     _reply = b""
 
     def write(self, data: bytes) -> None:
-        self._reply = self._cycle * int(data.split()[-4]) + bytes(12)
+        if not data.startswith(b"191"):  # the job comes in two bursts, and the second has its count of cycles
+            self._reply = self._cycle * int(data.split()[-4]) + bytes(12)
 
     def read(self, size: int, timeout: float) -> bytes:
         reply, self._reply = self._reply, b""
         return reply
+
+    def note(self, job: object) -> None:
+        self.open_job = job
 
     def close(self, clean: bool = True) -> None:
         pass

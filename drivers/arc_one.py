@@ -35,7 +35,10 @@ class ArcOne(PulseJobs):
 
         with self._job(cell, Pulse(sides[0], loop.width)):
             volts = map(float, (loop.positive, loop.negative, loop.start, loop.step, loop.width, loop.gap))
-            self._wire.send("201", *volts, *cutoffs, 1, int(loop.pulsed), _SPANS[loop.span], int(loop.halt), 1, *cell)
+            seconds = sum(counts) * (loop.width + loop.gap + self._read_time)
+            self._open(
+                "201", seconds, *volts, *cutoffs, 1, int(loop.pulsed), _SPANS[loop.span], int(loop.halt), 1, *cell
+            )
             least = 1 if any(cutoffs) else sum(counts) // 2
             self._open_stream(cell, echo, least, sum(counts) + 8, loop.width + loop.gap, under_bias=True)
 
@@ -45,7 +48,7 @@ class ArcOne(PulseJobs):
             raise InputError("a constant bias needs a voltage, and at least 2 reads")
         part = Pulse(whole.amplitude, duration / reads)
         with self._job(cell, whole):
-            self._wire.send("220", *whole, reads, 1, *cell)
+            self._open("220", duration, *whole, reads, 1, *cell)
             self._open_stream(
                 cell, lambda v, _: part if abs(v - volts) <= 0.05 else None, reads - 1, reads + 2, duration, True
             )
@@ -59,10 +62,10 @@ class ArcOne(PulseJobs):
         with self._job(cell, top):
             settings = *map(float, (search.width, *volts, search.gap, search.r_highest)), search.reads, search.count
             percent = round(100 * search.tolerance)  # both of the vendor's programs send a whole number
-            self._wire.send(
-                "15" if search.fast else "152", *settings, search.cycles, percent, 1, search.polarity, 1, *cell
-            )
             most = (trains + 1) * (search.reads + search.count)
+            seconds = most * (search.width + search.gap + self._read_time)
+            job = "15" if search.fast else "152"
+            self._open(job, seconds, *settings, search.cycles, percent, 1, search.polarity, 1, *cell)
             return self._open_stream(cell, _within(top), 1, most, search.count * (search.width + search.gap))
 
     def approach(self, cell: Cell, approach: Approach) -> None:
@@ -73,13 +76,15 @@ class ArcOne(PulseJobs):
         widths = float(ramp.width), 100.0 * ramp.width_growth, top.width, float(ramp.gap)
         aim = float(approach.target), 100.0 * approach.tolerance, 100.0 * approach.astray
         with self._job(cell, top):
-            self._wire.send("21", *volts, *widths, *aim, ramp.count, 1 if ramp.last > 0 else -1, 1, *cell)
+            seconds = most * (top.width + ramp.gap + self._read_time)
+            self._open("21", seconds, *volts, *widths, *aim, ramp.count, 1 if ramp.last > 0 else -1, 1, *cell)
             self._open_stream(cell, _within(top), 1, most, top.width + ramp.gap)
 
     def read_line(self, bit: int, words: Sequence[int]) -> float:
         with self._job(self._line(bit, words)):
             # The board wants a pulse's numbers even for a read, so it is given harmless ones.
-            self._wire.send("50", self._v_read, 100e-6, self._v_read, len(words), bit, 1, *words)
+            harmless = self._v_read, 100e-6
+            self._open("50", self._read_time, *harmless, self._v_read, len(words), bit, 1, *words, zeros=len(words))
             ohms, volts, _ = self._wire.triplet(self._read_time)
             ohms = self._record(Cell(0, bit), ohms)
             if not abs(volts - self._v_read) <= 0.05:
@@ -89,7 +94,9 @@ class ArcOne(PulseJobs):
     def write_line(self, bit: int, words: Sequence[int], amplitude: float, width: float) -> Floats:
         pulse, lines = self._allowed(amplitude, width), range(1, self.profile.words + 1)
         with self._job(self._line(bit, words), pulse):
+            self._note("50", 0.0, endable=False)  # zeros for its last word lines would still set the pulse off
             self._wire.send("50", *pulse, self._v_read, len(words), bit, 2, *words)
+            self._note("50", width + self._read_time)
             readings = [
                 self._record(Cell(word, bit), self._wire.triplet(width + self._read_time)[0], given)
                 for after in (False, True)

@@ -14,6 +14,7 @@ from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 
 Floats = NDArray[np.float64]
 SHORT_JOB = 0.25  # s; a running job cannot be stopped, so work is cut into jobs of about this length
+STOP_TIME = 0.5  # s within which Stop acts, unless a step has said that it takes longer
 POINT_TIME = 1e-3  # s that the host leaves after a waveform point, or a job with no reply
 SERIES_RESISTORS = (0.0, 1e3, 1e4, 1e5, 1e6)
 

@@ -25,6 +25,15 @@ class LinkError(ArcontrolError):
     exit_status = 3
 
 
+class ResetNeeded(LinkError):
+    """The board is inside a job that cannot be ended harmlessly. Someone must press its reset button."""
+
+    @property
+    def cause(self) -> str:
+        """The message without its last sentence, which says what to type."""
+        return str(self).rpartition(". ")[0]
+
+
 @contextmanager
 def place(where: object) -> Iterator[None]:
     """Put `where` in front of the message of any InputError raised inside."""
@@ -42,8 +51,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     return f"unknown {kind} '{name}'; {hint}"
 
 
-def located(error: Exception, module: str) -> str:
+def located(error: BaseException, module: str) -> str:
     """Word a fault in someone's code, with the last line of their module that it passed through."""
     frames = traceback.walk_tb(error.__traceback__)
     own = [f"{Path(f.f_code.co_filename).name}, line {n}: " for f, n in frames if f.f_globals.get("__name__") == module]
-    return f"{own[-1] if own else ''}{type(error).__name__}: {error}"
+    where = own[-1] if own else ""
+    if isinstance(error, SystemExit):
+        return f"{where}it called sys.exit({error.code!r})"
+    return f"{where}{type(error).__name__}: {error}"

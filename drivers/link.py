@@ -2,17 +2,15 @@
 
 import contextlib
 import errno
-import os
 import re
 import socket
-import tempfile
 import time
-from pathlib import Path
 from typing import Protocol
 
 import serial
 
 from drivers.errors import InputError, LinkError
+from drivers.open_job import CUT_LINE, JobRecord, OpenJob, canonical
 
 BAUD = 921_600
 BYTE_TIME = 11 / BAUD  # start, 8 data, parity, stop
@@ -23,12 +21,13 @@ _POLL = 0.05  # s; pyserial's timeout stays fixed, because changing it sets the 
 class Link(Protocol):
     """Its methods raise OSError when the port is gone."""
 
-    unclean: bool  # the last user died, so the board may be in the middle of a job
+    open_job: OpenJob | None  # that the board was last known to be in; None if there is no record
 
     def now(self) -> float: ...
     def sleep(self, seconds: float) -> None: ...
     def write(self, data: bytes) -> None: ...
     def send_break(self) -> None: ...
+    def note(self, job: OpenJob) -> None: ...  # sets open_job, so that it outlives this process
     def close(self, clean: bool = True) -> None: ...
 
     def read(self, size: int, timeout: float) -> bytes:
@@ -40,18 +39,18 @@ class SerialLink:
 
     def __init__(self, port: str) -> None:
         self._port = _open(port)
-        # A file marks the port as in use. One that is found here was left by a process that died.
-        made = Path(port).stat().st_ctime_ns if port.startswith("/") else ""
-        self._marker = Path(tempfile.gettempdir(), re.sub(r"\W+", "-", f"arcontrol {port} {made}"))
-        self.unclean = self._marker.exists()
-        with contextlib.suppress(OSError):
-            self._marker.touch()
+        self._record = JobRecord(port)
+        self.open_job = self._record.found
 
     now = staticmethod(time.perf_counter)
     sleep = staticmethod(time.sleep)
 
     def write(self, data: bytes) -> None:
-        self._port.write(data)
+        try:
+            self._port.write(data)
+        except serial.SerialTimeoutException:
+            self.note(CUT_LINE)
+            raise
 
     def read(self, size: int, timeout: float) -> bytes:
         deadline = self.now() + timeout
@@ -64,13 +63,15 @@ class SerialLink:
         waiting = self._port.in_waiting
         return data + self._port.read(waiting) if waiting else data
 
+    def note(self, job: OpenJob) -> None:
+        self.open_job = job
+        self._record.write(job)
+
     def send_break(self) -> None:
         self._port.send_break()
 
     def close(self, clean: bool = True) -> None:
-        with contextlib.suppress(OSError):
-            if clean:
-                self._marker.unlink()
+        self._record.close(keep=not clean)
         with contextlib.suppress(OSError):
             self._port.close()
 
@@ -80,7 +81,7 @@ def _open(port: str) -> serial.Serial:
         raise InputError(
             f"'{port}' is no port; give COM5, /dev/ttyACM0, socket://HOST:N, sim://PRESET or replay://TRACE"
         )
-    pseudo = re.match(r"/dev/(pts/|ttys\d)", os.path.realpath(port))  # these refuse parity
+    pseudo = re.match(r"/dev/(pts/|ttys\d)", canonical(port))  # these refuse parity
     try:
         opened: serial.Serial = serial.serial_for_url(
             port, BAUD, parity="N" if pseudo else "E", timeout=_POLL, write_timeout=2, exclusive=True

@@ -1,9 +1,10 @@
 """The serial ports of this computer. Listing them opens none."""
 
-import os
 from typing import NamedTuple
 
 from serial.tools import list_ports
+
+from drivers.open_job import canonical
 
 
 class Port(NamedTuple):
@@ -30,5 +31,4 @@ def find_ports(usb_id: str) -> list[Port]:
 def serial_number(device: str) -> str:
     """The USB serial number of a port, if it has one."""
     ports = [] if "://" in device or device == "sim" else find_ports("")
-    same = os.path.normcase(os.path.realpath(device))
-    return next((p.serial_number for p in ports if os.path.normcase(os.path.realpath(p.device)) == same), "")
+    return next((port.serial_number for port in ports if canonical(port.device) == canonical(device)), "")

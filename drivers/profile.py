@@ -9,12 +9,20 @@ from drivers.limits import Limits
 from drivers.settings import Settings, param
 from drivers.units import Seconds, Volts, show
 
+SAFE_BURST = 38  # bytes; the most that the vendor's programs send at once
+
 
 class Firmware(Settings):
     """What the vendor does not document."""
 
-    input_buffer: int = param(256, "Bytes that the board can hold unread.", ge=32)
+    input_buffer: int = param(
+        SAFE_BURST, "Bytes that the board can hold unread. No more than 38 are sent at once.", ge=4
+    )
     waveform_points: int = param(48, "Most points in one waveform.", ge=6)
+    waveform_edge: Seconds | None = param(
+        None, "Time of each change of voltage in a waveform; by default 2 µs, or half its shortest step.", gt=0, le=1e-3
+    )
+    textbook_v3: bool = param(False, "V/3 was measured to hold the idle bit lines at 2V/3, and not at V/3.")
     read_time: Seconds = param(2e-3, "Time of one read at 50 cycles.", gt=0)
     timestamp_unit: Seconds = param(1e-6, "Unit of the relaxation job's timestamps.", gt=0)
     reads_before_relaxation: bool = param(True, "The relaxation job's first reading precedes its pulse.")
@@ -72,7 +80,9 @@ class Profile(Settings):
     @property
     def half_selected(self) -> float:
         """The largest share of a pulse that another cell of a crossbar gets."""
-        return 2 / 3 if self.write_scheme == "V/3" else 1 / 2
+        if self.write_scheme != "V/3":
+            return 1 / 2  # floating lines settle near that too
+        return 1 / 3 if self.firmware.textbook_v3 else 2 / 3
 
     @property
     def read_time(self) -> float:

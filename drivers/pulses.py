@@ -3,31 +3,35 @@
 import math
 from array import array
 from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate, product
+from itertools import product
 
 import numpy as np
 
-from drivers.board import SERIES_RESISTORS, SHORT_JOB, Cell, Floats
+from drivers.board import POINT_TIME, SERIES_RESISTORS, SHORT_JOB, Cell, Floats
 from drivers.errors import InputError, LinkError
+from drivers.recovery import RELAXATION, RELAXATION_STARTING
 from drivers.requests import Pulse, Ramp, Train
 from drivers.session import NO_PULSE, Session
 from drivers.units import check_cutoff, show
+from drivers.waveform import points_of
 
 _SERIES_CODES = dict(zip(SERIES_RESISTORS, (7, 1, 2, 3, 4), strict=True))
 _SAMPLE_TIME = 5e-6  # s; the relaxation job samples at 200 kS/s
+_READING_OVERHEAD = 0.5e-3  # s; 1000 readings of 100 samples take about a second
+_SMALLEST_PIECE = 4  # a piece is at least this fraction of a short job, or the gaps would outweigh it
 _END = (0.0, 0.0, 0.0)
 
 
 class PulseJobs(Session):
     def read(self, cell: Cell) -> float:
         with self._job(cell):
-            self._wire.send("1", *cell)
+            self._open("1", self._read_time, *cell)
             return self._record(cell, self._wire.number(self._read_time))
 
     def peek(self, cell: Cell) -> float:
         """A reading for the engine's own use, which is no part of a measurement and is not stored."""
         with self._job(cell):
-            self._wire.send("1", *cell)
+            self._open("1", self._read_time, *cell)
             ohms = self._wire.number(self._read_time)
         return ohms / 2 if self._halve else ohms
 
@@ -39,7 +43,8 @@ class PulseJobs(Session):
         for start in range(0, len(cells), most):
             some = cells[start : start + most]
             with self._job(None):
-                self._wire.send("2", 2, self.profile.words, self.profile.bits, len(some))
+                size = self.profile.words, self.profile.bits
+                self._open("2", self._read_time, 2, *size, len(some), zeros=2 * most)
                 for cell in some:
                     self._wire.send(*cell)
                     readings.append(self._record(cell, self._wire.number(self._read_time)))
@@ -49,7 +54,7 @@ class PulseJobs(Session):
         """The whole array as one job, which cannot be stopped: words × bits readings."""
         words, bits = self.profile.words, self.profile.bits
         with self._job(None):
-            self._wire.send("2", 1, words, bits)
+            self._open("2", self._read_time, 1, words, bits)
             readings = [
                 self._record(Cell(*cell), self._wire.number(self._read_time))
                 for cell in product(range(1, words + 1), range(1, bits + 1))
@@ -59,13 +64,14 @@ class PulseJobs(Session):
     def pulse(self, cell: Cell, amplitude: float, width: float) -> float:
         pulse = self._allowed(amplitude, width)
         with self._job(cell, pulse):
-            self._wire.send("3", *cell, *pulse)
+            self._open("3", width + self._read_time, *cell, *pulse)
             return self._record(cell, self._wire.number(width + self._read_time), pulse)
 
     def write(self, cell: Cell, amplitude: float, width: float) -> None:
         pulse = self._allowed(amplitude, width)
         selected = self._selected == cell and (self._board_v_read, self._board_cycles) == (self._v_read, self._cycles)
         with self._job(cell, pulse):
+            self._note("04", width)
             if not selected:
                 self._tell("02", *cell)
             self._tell("04", *pulse, duration=width)
@@ -83,7 +89,8 @@ class PulseJobs(Session):
         stops = float(ramp.stop_below), 100.0 * ramp.stop_change
         mode = [0] if job == "141" else []
         with self._job(cell, first):
-            self._wire.send(job, *volts, *widths, *stops, *mode, _SERIES_CODES[ramp.series], ramp.count, 1, *cell)
+            seconds = sum(pulse.width + ramp.gap + self._read_time for pulse in pulses)
+            self._open(job, seconds, *volts, *widths, *stops, *mode, _SERIES_CODES[ramp.series], ramp.count, 1, *cell)
             least = 2 if not any(stops) else 1
             readings = self._stream(cell, [NO_PULSE, *pulses], least, ramp.gap)
         return np.array(readings)
@@ -94,7 +101,8 @@ class PulseJobs(Session):
         up, down = (self._allowed(train.amplitude, train.width) for train in (positive, negative))
         cutoffs = cutoff(positive.cutoff), cutoff(negative.cutoff)
         pulses = [up] * positive.count + [down] * negative.count
-        most = int(SHORT_JOB / sum(pulse.width + self._read_time for pulse in pulses))
+        cycle_time = sum(pulse.width + self._read_time for pulse in pulses)
+        most = int(SHORT_JOB / cycle_time)
         if not most and not any(cutoffs):  # one cycle would be too long a job; only this job has cut-offs
             return np.array([self.pulse(cell, *pulse) for _ in range(cycles) for pulse in pulses])
         readings = array("d")
@@ -103,7 +111,7 @@ class PulseJobs(Session):
             with self._job(cell, up):
                 # The vendor's programs disagree on the unit of the gap, so it is always 0.
                 settings = *up, cutoffs[0], *down, cutoffs[1], 0.0, positive.count, negative.count
-                self._wire.send("191", *settings, count, 1, *cell)
+                self._open("191", count * cycle_time, *settings, count, 1, *cell)
                 readings.extend(self._stream(cell, pulses * count, 1 if any(cutoffs) else len(pulses) * count))
             cycles -= count
         return np.array(readings)
@@ -112,25 +120,34 @@ class PulseJobs(Session):
         pulse = self._allowed(*pulse)
         if min(batch, average) < 1:
             raise InputError("a batch and its averaging must be at least 1")
+        piece = batch_piece(batch, average)
         early = self.profile.firmware.reads_before_relaxation
         if not early:
             self.read(cell)
         ending: BaseException | None = None
         with self._job(cell, pulse):
-            self._wire.send("33", *pulse, float(batch), float(average), 1, *cell)
+            silence = pulse.width + self._read_time + 2 * piece * reading_time(average)
+            self._note(RELAXATION_STARTING, silence)
+            self._wire.send("33", *pulse, float(piece), float(average), 1, *cell)
+            self._note(RELAXATION, silence)
             first = self._wire.number(self._read_time + pulse.width)
             if early:
                 self._record(cell, first)
             start = self.now() + (pulse.width if early else 0)
+            times: list[float] = []
+            ohms: list[float] = []
             while True:
-                times, ohms = self._batch(start, batch, average, pulse.width)
-                for at, value in zip((start + times).tolist(), ohms, strict=True):
-                    self._record(cell, value, pulse, at)
+                for at, value in zip(*self._batch(start, piece, average, pulse.width), strict=True):
+                    times.append(at)
+                    ohms.append(self._record(cell, value, pulse, start + at))
                     pulse = NO_PULSE
                 try:
                     self.observer.before_job()
-                    if not more(times, np.array(ohms) / (1 + self._halve)):
-                        break
+                    if len(ohms) == batch:
+                        if not more(np.array(times), np.array(ohms)):
+                            break
+                        times.clear()
+                        ohms.clear()
                 except BaseException as error:  # the board must be let out of the job first
                     ending = error
                     break
@@ -145,24 +162,30 @@ class PulseJobs(Session):
         if not 0 < len(steps) <= self.most_steps:
             raise InputError(f"a waveform takes 1 to {self.most_steps} steps, not {len(steps)}")
         self.limits.check_waveform(steps)
-        # Each step has a point at both ends, so it means the same whether the board holds or interpolates.
-        edges = [0.0, *accumulate(float(step[1]) for step in steps)]
-        points = [(edges[n + end], float(step[0])) for n, step in enumerate(steps) for end in (0, 1)]
-        points = [(0.0, 0.0), *points, (edges[-1], 0.0)]
+        points = points_of(steps, self.profile.firmware)
+        duration = points[-1][0]
         summary = Pulse(max((step[0] for step in steps), key=abs), sum(w for v, w in steps if v))
         with self._job(cell, summary):
-            self._wire.send("40", 1, *cell)
+            self._open("40", self._read_time, 1, *cell)
             readings = [self._record(cell, self._wire.triplet(self._read_time)[0])]
             self._wire.expect_silence()
-            self._wire.send(1, len(points))
-            for point in points:
-                self._tell(*point)
-            ends = self.now() + edges[-1]
+            self._send_waveform(points)
+            ends = self.now() + duration
             for pulse in NO_PULSE, summary, NO_PULSE:
-                ohms = self._wire.triplet(edges[-1] + self._read_time)[0]
+                ohms = self._wire.triplet(duration + self._read_time)[0]
                 self._keep_up(ends if pulse is summary else 0)
                 readings.append(self._record(cell, ohms, pulse))
         return np.array(readings)
+
+    def _send_waveform(self, points: Sequence[tuple[float, float]]) -> None:
+        """Until its last point is out, nothing but a reset ends the job harmlessly."""
+        self._note("40", 0.0, endable=False)
+        self._wire.send(1, len(points))
+        for point in points[:-1]:
+            self._tell(*point)
+        self._wire.send(*points[-1])
+        self._note("40", points[-1][0] + self._read_time)
+        self._wire.pause(POINT_TIME)
 
     def _allowed(self, amplitude: float, width: float) -> Pulse:
         self.limits.check_pulse(amplitude, width)
@@ -187,7 +210,7 @@ class PulseJobs(Session):
             raise LinkError(f"the board's reply ended after {len(readings)} of {least} readings")
         return readings
 
-    def _batch(self, start: float, size: int, average: int, width: float) -> tuple[Floats, Sequence[float]]:
+    def _batch(self, start: float, size: int, average: int, width: float) -> tuple[list[float], Sequence[float]]:
         """One batch of the relaxation job: seconds since `start`, and resistances."""
         asked = max(self.now() - start, 0.0)
         stamps, ohms = self._wire.stamped(size, width + size * (average * _SAMPLE_TIME + 1e-3))
@@ -204,7 +227,19 @@ class PulseJobs(Session):
                 "if that happens every time, set firmware.timestamp_unit in the bench profile"
             )
         times = asked + np.minimum(np.cumsum(gaps), took)
-        return times, ohms
+        return times.tolist(), ohms
+
+
+def reading_time(average: int) -> float:
+    """Of one reading of the relaxation job, with its sending."""
+    return average * _SAMPLE_TIME + _READING_OVERHEAD
+
+
+def batch_piece(batch: int, average: int) -> int:
+    """The board is asked for equal pieces of a batch, so that Stop can come between them."""
+    most = max(int(SHORT_JOB / reading_time(average)), 1)
+    sizes = range(min(most, batch), min(most, batch) // _SMALLEST_PIECE, -1)
+    return next((size for size in sizes if batch % size == 0), batch)
 
 
 def cutoff(amperes: float) -> float:

@@ -1,16 +1,18 @@
 """A connection to an ArC ONE: the handshake, its settings, and the frame around every job."""
 
 import math
-import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from drivers.board import POINT_TIME, Board, Cell
 from drivers.errors import InputError, LinkError
 from drivers.link import Link
+from drivers.open_job import OpenJob
 from drivers.profile import Profile
+from drivers.recovery import end_open_job
 from drivers.requests import Pulse
 from drivers.wire import Wire
 
@@ -19,11 +21,16 @@ _ROUTINGS = {"socket": 0, "bnc": 1, "matrix": 2}
 _WRITE_SCHEMES = {"V/3": 0, "V/2": 1, "floating": 256}
 _EMULATOR_MINOR = 9999  # the minor version by which the emulator makes itself known on any port
 _WAIT_SLICE = 0.1  # s between looks at Stop while waiting
-_LONGEST_BATCH = 2.0  # s of silence while the relaxation job measures
+_TIME_GRAIN = 0.25  # s; a job's time is rounded up to this, so that its record is seldom rewritten
 NO_PULSE = Pulse(0.0, 0.0)
 
 # time, word, bit, resistance, amplitude, width, v_read, stage, index
 Reading = tuple[float, int, int, float, float, float, float, int, int]
+
+
+@lru_cache
+def open_job(code: str, grains: int, zeros: int, endable: bool) -> OpenJob:
+    return OpenJob(code, grains * _TIME_GRAIN, zeros, endable)
 
 
 class Observer:
@@ -65,14 +72,19 @@ class Session(Board):
         """Take a new link to the same board. `connect` comes next."""
         self._wire, self._ready = Wire(link, self.profile.firmware), False
 
+    def use_profile(self, profile: Profile) -> None:
+        """The same bench, with more known of its firmware."""
+        self.profile = profile
+        self._wire = Wire(self._wire.link, profile.firmware)
+
     def connect(self) -> None:
         """Reset the board and set it up."""
         profile, wire = self.profile, self._wire
         self._ready = False
-        if wire.link.unclean:
-            self._finish_stale_job()
+        end_open_job(wire, profile)
+        wire.note(OpenJob("0"))
         wire.send("00")
-        wire.link.sleep(profile.firmware.reset_time)
+        wire.pause(profile.firmware.reset_time)
         wire.drain()
         size = profile.read_cycles, profile.words, profile.bits
         modes = self._read_mode(profile.v_read), _ROUTINGS[profile.routing]
@@ -84,14 +96,13 @@ class Session(Board):
         if answer != b"1":
             raise LinkError(f"the answer to the handshake was {answer[:20]!r}, not 1; is this an ArC ONE?")
         self._send_read_voltage(profile.v_read)
-        wire.link.sleep(0.2)
+        wire.pause(0.2)
         wire.send("999")
         reply = wire.offered(4, 2.0)
         if len(reply) not in (0, 4):  # old firmware stays silent
             raise LinkError(f"the firmware version came as {len(reply)} bytes, not 4")
         self.version = struct.unpack("<2H", reply) if reply else None
         self._selected, self._recent, self._ready, self._board_cycles = None, 0, True, profile.read_cycles
-        wire.link.unclean = False
 
     def close(self) -> None:
         self._wire.link.close(clean=self._ready)
@@ -139,6 +150,7 @@ class Session(Board):
 
     def select(self, cell: Cell) -> None:
         with self._job(cell, measuring=False):
+            self._note("02", 0.0)
             self._tell("02", *cell)
 
     def confirm(self, patient: bool = False) -> None:
@@ -179,9 +191,16 @@ class Session(Board):
             raise
         self._ready = True
 
+    def _open(self, code: str, seconds: float, *values: int | float, zeros: int = 0) -> None:
+        """Record a job, and send it. `seconds` is the longest that the board may then be silent."""
+        self._note(code, seconds, zeros)
+        self._wire.send(code, *values)
+
+    def _note(self, code: str, seconds: float, zeros: int = 0, endable: bool = True) -> None:
+        self._wire.note(open_job(code, math.ceil(seconds / _TIME_GRAIN), zeros, endable))
+
     def _lose(self, error: LinkError) -> None:
         self._ready = False
-        self._wire.link.unclean = True
         self.observer.doubt(self._recent, str(error))
         self._recent = 0
 
@@ -203,7 +222,7 @@ class Session(Board):
     def _tell(self, *values: str | int | float, duration: float = 0.0) -> None:
         """Send what has no reply, and leave the board time to deal with it."""
         self._wire.send(*values)
-        self._wire.link.sleep(POINT_TIME + duration)
+        self._wire.pause(POINT_TIME + duration)
 
     def _read_mode(self, volts: float) -> int:
         mode = READ_MODES[self.profile.read_mode]
@@ -212,20 +231,3 @@ class Session(Board):
     def _send_read_voltage(self, volts: float) -> None:
         self._tell("01", self._read_mode(volts), volts)
         self._board_v_read = volts
-
-    def _finish_stale_job(self) -> None:
-        """Bring a board that may be waiting inside a job back to its prompt.
-
-        It would take the handshake's numbers for volts and seconds. `00` is a zero inside a job and a
-        reset outside one, so enough of them end the longest job without a new voltage.
-        """
-        firmware, wire = self.profile.firmware, self._wire
-        if firmware.break_resets:
-            wire.link.send_break()
-        self._tell("", "00")  # the empty line ends one that was cut short
-        # The relaxation job takes a zero for "one more batch", and only a 1 ends it.
-        if re.search(rb"(\d+\r?\n.{4}){2}", wire.drain(quiet=_LONGEST_BATCH), re.DOTALL):
-            self._tell(1)
-        for _ in range(2 * firmware.waveform_points + 4):
-            self._tell("00")
-        wire.drain(quiet=firmware.reset_time)

@@ -5,11 +5,14 @@ from statistics import median
 
 from drivers.arc_one import ArcOne
 from drivers.board import Cell
-from drivers.errors import LinkError
+from drivers.recovery import RELAXATION_STARTING
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 
 _VOLTS, _WIDTH = 0.2, 100e-6  # far under any threshold, for the neighbours' sake
 _LONG = 0.3  # s; long enough to time from the host
+_QUEUED_READS = 100  # a buffer that takes them all is larger than anything that we need
+_READ_BYTES = 6
+_LEAST_BUFFER = 4  # bytes, for a board that cannot queue even one read
 
 
 class Survey(ArcOne):
@@ -24,7 +27,7 @@ class Survey(ArcOne):
 
     def keeps_time(self, cell: Cell) -> bool:
         """False for an emulator that does not wait out board time."""
-        return self._timed(lambda: self._raw(cell, "3", *cell, 0.0, _LONG, then=4)) > 0.9 * _LONG
+        return self._timed(lambda: self._long_pulse_of_nothing(cell)) > 0.9 * _LONG
 
     def trials(self, cell: Cell, ohms: float) -> dict[str, Callable[[], object]]:
         """A short, gentle use of each job, by its number."""
@@ -71,6 +74,7 @@ class Survey(ArcOne):
         """The unit of job 33's timestamps, and whether its first reading precedes its pulse."""
         with self._job(cell):
             start = self.now()
+            self._note(RELAXATION_STARTING, _LONG + 1)
             self._wire.send("33", 0.0, _LONG, 500.0, 100.0, 1, *cell)
             self._wire.number(_LONG)
             first = self.now() - start
@@ -85,33 +89,32 @@ class Survey(ArcOne):
         """How many of the assumed number are played. More are never tried: that could overrun the board's memory."""
         points, step = self.profile.firmware.waveform_points, 0.04
         with self._job(cell):
-            self._wire.send("40", 1, *cell)
+            self._open("40", self._read_time, 1, *cell)
             self._wire.triplet(self._read_time)
-            self._wire.send(1, points)
-            for number in range(points):
-                self._tell(number * step, 0.0)
+            self._send_waveform([(number * step, 0.0) for number in range(points)])
             self._wire.triplet(self._read_time)
             took = self._timed(lambda: self._wire.triplet(points * step))
             self._wire.triplet(self._read_time)
         return min(round((took - self._read_time) / step) + 1, points)
 
-    def input_buffer(self, cell: Cell, most: int = 4096) -> int:
-        """Reads of w1b1 are queued while the board is busy. Their lines are all 1, so a cut leaves only a read."""
-        with self._job(cell):
-            self._tell("3", *cell, 0.0, _LONG, duration=0.02)
-            try:
-                self._wire.link.write(b"1\n" * (most // 2))
-            except OSError as error:
-                raise LinkError(f"the port failed: {error}") from None
-            answered = len(self._wire.drain(quiet=2 * _LONG)) // 4 - 1
-        self._wire.link.unclean = True  # the last read may lack its address
-        self.connect()
-        return 6 * answered
+    def input_buffer(self, cell: Cell) -> int:
+        """Reads of w1b1 are queued while the board is busy. Their lines are all 1, so a cut leaves only a read.
 
-    def _raw(self, cell: Cell, *lines: str | int | float, then: int) -> None:
+        Its size is given to a whole read, rounded down.
+        """
         with self._job(cell):
-            self._wire.send(*lines)
-            self._wire.take(then, _LONG)
+            self._open("3", 2 * _LONG, *cell, 0.0, _LONG)
+            self._wire.pause(0.02)
+            for _ in range(_QUEUED_READS):
+                self._wire.send(1, 1, 1)
+            answered = len(self._wire.drain(quiet=2 * _LONG)) // 4 - 1
+        self.connect()  # the last read may lack its address
+        return max(answered * _READ_BYTES, _LEAST_BUFFER)
+
+    def _long_pulse_of_nothing(self, cell: Cell) -> None:
+        with self._job(cell):
+            self._open("3", _LONG + self._read_time, *cell, 0.0, _LONG)
+            self._wire.number(_LONG)
 
     def _timed(self, action: Callable[[], object]) -> float:
         start = self._wire.link.now()

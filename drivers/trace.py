@@ -1,7 +1,7 @@
 """Recording the bytes of a link, and playing such a trace back as a port.
 
 A trace has one JSON list on each line: seconds, a mark, and the bytes as Latin-1 text. The marks are > sent,
-< received, = found waiting without a wait, ! an error of the port, and # opened (with "unclean" if it was).
+< received, = found waiting without a wait, ! an error of the port, and # opened (with the board's open job).
 """
 
 import json
@@ -13,13 +13,18 @@ from typing import TextIO
 
 from drivers.errors import InputError
 from drivers.link import Link
+from drivers.open_job import ANY_PLAIN_JOB, OpenJob
 
 
 class TracedLink:
     def __init__(self, link: Link, out: TextIO) -> None:
         self._link, self._out = link, out
-        self.unclean = link.unclean
-        self._note("#", b"unclean" * link.unclean)
+        self.open_job = link.open_job
+        self._note("#", json.dumps(link.open_job).encode() if link.open_job else b"")
+
+    def note(self, job: OpenJob) -> None:
+        self.open_job = job
+        self._link.note(job)
 
     def now(self) -> float:
         return self._link.now()
@@ -73,7 +78,13 @@ class ReplayLink:
                 raise InputError(f"{path}, line {number}: this is no line of a trace") from None
         if not self._events or self._events[0][2] != "#":
             raise InputError(f"{path} is not a trace")
-        self._now, self.unclean = self._events[0][1], bool(self._events[0][3])
+        _, self._now, _, job = self._events[0]
+        self.open_job: OpenJob | None = None
+        if job:
+            self.open_job = OpenJob(*json.loads(job)) if job.startswith(b"[") else ANY_PLAIN_JOB
+
+    def note(self, job: OpenJob) -> None:
+        self.open_job = job
 
     def now(self) -> float:
         return self._now

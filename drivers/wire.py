@@ -7,7 +7,8 @@ from functools import lru_cache
 from drivers.board import POINT_TIME
 from drivers.errors import LinkError
 from drivers.link import BYTE_TIME, Link
-from drivers.profile import Firmware
+from drivers.open_job import CUT_LINE, NO_JOB, OpenJob
+from drivers.profile import SAFE_BURST, Firmware
 
 _FLOAT = struct.Struct("<f")
 _TRIPLET = struct.Struct("<3f")
@@ -26,23 +27,58 @@ def _line(value: str | int | float) -> bytes:
     return f"{float(f'{value:.9g}') if isinstance(value, float) else value}\n".encode("ascii")
 
 
+def bursts(data: bytes, most: int) -> list[bytes]:
+    """Whole lines, unless one is longer than `most`. The last burst is the fullest, so that an address stays whole."""
+    filled = [b""]
+    for line in reversed(data.splitlines(keepends=True)):
+        if len(line) + len(filled[-1]) <= most:
+            filled[-1] = line + filled[-1]
+        else:
+            filled += [line[start : start + most] for start in reversed(range(0, len(line), most))]
+    return [burst for burst in reversed(filled) if burst]
+
+
 class Wire:
     def __init__(self, link: Link, firmware: Firmware) -> None:
         self.link = link
         self._firmware = firmware
         self._buffer = bytearray()
+        self._burst = min(firmware.input_buffer, SAFE_BURST)
+        self._unpaused = 0  # bytes sent since the last pause, or the last reply
+
+    def note(self, job: OpenJob) -> None:
+        """Before the lines that open it."""
+        if job != self.link.open_job:
+            self.link.note(job)
 
     def send(self, *values: str | int | float) -> None:
-        data, room = encode(*values), self._firmware.input_buffer
+        """In bursts that the board is known to take, with a pause between them."""
+        data = encode(*values)
         try:
-            while len(data) > room:
-                cut = data.rindex(b"\n", 0, room) + 1
-                self.link.write(data[:cut])
-                self.link.sleep(room * BYTE_TIME + 10 * POINT_TIME)
-                data = data[cut:]
-            self.link.write(data)
+            if self._unpaused + len(data) > self._burst:
+                self._send_paced(data)
+            else:
+                self.link.write(data)
+                self._unpaused += len(data)
         except OSError as error:
             raise LinkError(f"the port failed: {error}") from None
+
+    def pause(self, seconds: float) -> None:
+        self.link.sleep(seconds)
+        self._unpaused = 0
+
+    def _send_paced(self, data: bytes) -> None:
+        job = self.link.open_job or NO_JOB
+        for burst in bursts(data, self._burst):
+            if self._unpaused:
+                self.pause(POINT_TIME)
+            whole = burst.endswith(b"\n")
+            if not whole:
+                self.note(CUT_LINE)
+            self.link.write(burst)
+            self._unpaused = len(burst)
+            if whole:
+                self.note(job)
 
     def number(self, expected: float) -> float:
         """One float, which should take `expected` seconds."""
@@ -97,9 +133,9 @@ class Wire:
         if self._buffer:
             raise LinkError(f"the board sent {len(self._buffer)} more bytes than the job should return")
 
-    def drain(self, quiet: float = 0.05) -> bytes:
+    def drain(self, quiet: float = 0.05, longest: float = 0.0) -> bytes:
         """Take input until the board has been silent for `quiet` seconds."""
-        deadline = self.link.now() + _LONGEST_JOB
+        deadline = self.link.now() + _LONGEST_JOB + max(longest, 2 * quiet)
         data = bytearray()
         while more := self.offered(1, quiet):
             data += more
@@ -118,3 +154,5 @@ class Wire:
             self._buffer += self.link.read(max(0, size - len(self._buffer)), timeout)
         except OSError as error:
             raise LinkError(f"the port failed: {error}") from None
+        if size:  # the board has answered, or has had a long time
+            self._unpaused = 0

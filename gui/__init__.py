@@ -1,1 +1,5 @@
 """The operator's window. It only watches: a worker owns the port, and a timer draws."""
+
+import arcontrol
+
+arcontrol._check_our_packages()

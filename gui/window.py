@@ -56,6 +56,7 @@ class Window(QMainWindow):
         self.splitter.restoreState(settings.value("splitter", QByteArray()))
         self.history.run_opened.connect(lambda: self.views.setCurrentWidget(self.run))
         session.opened.connect(self._opened)
+        session.reset_needed.connect(self._ask_for_a_reset)
         session.worker.idle.connect(lambda: self.shut_down() if self._closing else None)
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -114,6 +115,10 @@ class Window(QMainWindow):
         strength = f"at up to {show(volts, 'V')}" + (f" for {show(width, 's')}" if width else "")
         question = f"{plan.name}: pulse {up_to}{count} cells, {strength}?\nA pulse cannot be taken back."
         return ask(self, question, f"Pulse {count} cells", "pulse")
+
+    def _ask_for_a_reset(self, cause: str) -> None:
+        if ask(self, f"{cause}.\nPress the board's reset button before you go on.", "I have pressed it"):
+            self.session.after_reset()
 
     def _choose_file(self) -> None:
         if path := choose_file(

@@ -22,6 +22,19 @@ class Received(NamedTuple):
     width: float
 
 
+class Shares(NamedTuple):
+    """Of a pulse, on the other cells."""
+
+    word_line: float  # the largest
+    bit_line: float
+    elsewhere: float
+
+
+_V_HALF = Shares(1 / 2, 1 / 2, 0)
+# The vendor's manual holds every idle line at V/3. The textbook holds the idle bit lines at 2V/3.
+_V_THIRD = {"manual": Shares(2 / 3, 1 / 3, 0), "textbook": Shares(1 / 3, 1 / 3, -1 / 3)}
+
+
 class Chip:
     """Lines count from 1 in the public methods."""
 
@@ -33,6 +46,7 @@ class Chip:
         for model in {id(model): model for model in models.values()}.values():
             model.join({(w, b): cell for (w, b), cell in self.cells.items() if models[w] is model})
         self.received: list[Received] | None = None  # give it a list, and every pulse is put down in it
+        self._under_v_third = _V_THIRD[preset.board.v3]
         self._crossbar = preset.wiring.crossbar
         self._g = np.reshape([1 / cell.ohms for cell in self.cells.values()], (SIZE, SIZE))
         self._onsets = np.reshape([cell.onset for cell in self.cells.values()], (SIZE, SIZE))
@@ -56,14 +70,19 @@ class Chip:
         if self.received is not None and volts:
             self.received.append(Received(time, word, bit, volts, width))
         self.drive(word, bit, volts, width, time, series)
-        share = 1 / 3 if scheme == V_THIRD else 1 / 2  # floating lines settle near V/2
-        if self._crossbar and scheme is not None and abs(volts) * share > self._least_onset:
-            for flat in np.flatnonzero(self._onsets < abs(volts) * share).tolist():
+        if not self._crossbar or scheme is None:
+            return
+        shares = self._under_v_third if scheme == V_THIRD else _V_HALF  # floating lines settle near V/2
+        most = abs(volts) * shares.word_line
+        if most > self._least_onset:
+            for flat in np.flatnonzero(self._onsets < most).tolist():
                 w, b = flat // SIZE + 1, flat % SIZE + 1
-                if (w == word) != (b == bit):
-                    self.drive(w, b, volts * share, width, time)
-                elif w != word and scheme == V_THIRD:  # this scheme biases all the rest in reverse
-                    self.drive(w, b, -volts * share, width, time)
+                if w == word and b != bit:
+                    self.drive(w, b, volts * shares.word_line, width, time)
+                elif b == bit and w != word:
+                    self.drive(w, b, volts * shares.bit_line, width, time)
+                elif w != word and shares.elsewhere:
+                    self.drive(w, b, volts * shares.elsewhere, width, time)
 
     def pulse_line(self, words: list[int], bit: int, volts: float, width: float, time: float) -> None:
         """Every other line is at V/2."""

@@ -31,6 +31,12 @@ class Emulator:
         self._wire_free = 0.0  # when the last byte from the host is through
         self._waiting: deque[tuple[float, int]] = deque()  # when the firmware takes each line, and its size
         self._held = 0
+        self.press_reset()
+
+    def press_reset(self) -> None:
+        """The button on the board: whatever job it was in is forgotten."""
+        self.board.reset()
+        self.output.clear()
         self._partial = b""
         self._lines: list[bytes] = []
         self._firmware = self._run()

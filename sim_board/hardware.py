@@ -20,6 +20,7 @@ class Hardware:
         self.settings = preset.board
         self.chip = chip
         self.time = 0.0  # the board is busy until then
+        self.bad_times = 0  # of waveforms, that did not rise
         self._noise = preset.noise
         self._random = random
         self._output = output

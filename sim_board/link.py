@@ -1,6 +1,7 @@
 """A link to an emulator in the same process, on a simulated clock."""
 
 import time
+from typing import Any
 
 from sim_board.emulator import Emulator
 
@@ -10,7 +11,7 @@ class SimulatedLink:
 
     def __init__(self, emulator: Emulator, speed: float = 0.0) -> None:
         self.emulator = emulator
-        self.unclean = False
+        self.open_job: Any = None  # the host's own record, which means nothing here
         self._now = emulator.board.time
         self._speed = speed
         self._real_origin = time.perf_counter() - (self._now / speed if speed else 0)
@@ -40,8 +41,12 @@ class SimulatedLink:
             self._check_plug()
         return data
 
+    def note(self, job: Any) -> None:
+        self.open_job = job
+
     def send_break(self) -> None:
-        """Whether a real board resets is not known, so this one does not."""
+        if self.emulator.board.settings.break_resets:
+            self.emulator.press_reset()
 
     def close(self, clean: bool = True) -> None:
         """There is nothing to release."""

@@ -38,6 +38,8 @@ class BoardTable(Table):
     timestamp_unit: float = Field(default=1e-6, gt=0)
     reads_before_relaxation: bool = True
     bnc_factor: float = Field(default=1.0, gt=0)  # on readings of the device on the BNCs
+    v3: Literal["manual", "textbook"] = "manual"  # what the idle bit lines get under V/3: V/3, or 2V/3
+    break_resets: bool = False
     old_firmware: bool = False  # gives no version and lacks job 141
 
 

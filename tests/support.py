@@ -52,7 +52,7 @@ def emulated_board(port, **profile):
 class Script:
     """A link that plays the given replies, one for each read, and keeps what is sent."""
 
-    unclean = False
+    open_job = None
 
     def __init__(self, *replies):
         self.replies, self.sent, self.time = list(replies), b"", 0.0
@@ -70,6 +70,9 @@ class Script:
         reply = self.replies.pop(0) if size and self.replies else b""
         self.time += timeout if len(reply) < size else 0
         return reply
+
+    def note(self, job):
+        self.open_job = job
 
     def close(self, clean=True):
         pass

@@ -1,6 +1,7 @@
 """What programs may rely on, a line each.
 
-`python -P tests/surface.py` adds what is new to tests/data/surface.txt. Without -P, tests/protocols hides the product's.
+`python -P tests/surface.py` adds what is new to tests/data/surface.txt. Without -P,
+tests/protocols would hide the product's package.
 """
 
 import argparse

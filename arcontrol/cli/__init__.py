@@ -1,1 +1,5 @@
 """The command line."""
+
+import arcontrol
+
+arcontrol._check_our_packages()

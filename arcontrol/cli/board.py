@@ -42,7 +42,7 @@ def doctor_command(arguments: Namespace) -> int:
         return 0
     if arguments.output:
         check_output(arguments.output, "overwrite" if arguments.overwrite else "new")
-    with closing(Doctor(arguments.port, profile, _finding)) as doctor:
+    with closing(Doctor(arguments.port, profile, _finding, arguments.after_reset)) as doctor:
         ohms = doctor.look(cell)
         if resistor:
             doctor.try_jobs(cell, ohms, resistor)

@@ -11,9 +11,10 @@ from typing import TextIO
 
 from arcontrol.cli.display import say
 from arcontrol.engine.reanalysis import reanalyse
-from arcontrol.engine.results import summary
+from arcontrol.engine.results import dies_tested, summary
 from arcontrol.storage import export
 from arcontrol.storage.datafile import DataFile, Run, open_file
+from arcontrol.storage.ownership import has_a_stray_journal, set_the_journal_aside
 from arcontrol.storage.store import Mode, Store, check_apart, check_output, exists
 from arcontrol.vendor.importing import import_file
 from drivers.errors import InputError
@@ -23,6 +24,15 @@ from protocols.core.registry import known_protocols
 def results_command(arguments: Namespace) -> None:
     file = open_file(arguments.file)
     _print_results(file, file.named(arguments.step), arguments.format)
+    dies, tested = file._dies()
+    if dies:
+        print(dies_tested(dies, tested), file=sys.stdout if arguments.format == "table" else sys.stderr)
+    _mention_a_stray_journal(file)
+
+
+def _mention_a_stray_journal(file: DataFile) -> None:
+    if file.beside_a_stray_journal:
+        say(f"The journal of another run lies beside {file.path.name}; `arcontrol recover` gives it its own file.")
 
 
 def _print_results(file: DataFile, runs: list[Run], kind: str) -> None:
@@ -56,6 +66,7 @@ def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> 
 
     if path.suffix.lower() not in (".html", ".htm") and exists(path):  # an earlier page may be replaced
         raise InputError(f"{path} already exists, and is no page; name a .html file")
+    _mention_a_stray_journal(file)
     page = report_page(file, known_protocols(protocols))
     with writing(path, True, file.path) as out:
         out.write(page)
@@ -71,9 +82,14 @@ def import_command(arguments: Namespace) -> None:
 
 
 def recover_command(arguments: Namespace) -> None:
-    file = open_file(arguments.file)
+    path = arguments.file
+    check_output(path, "append")
+    if has_a_stray_journal(path):
+        path = set_the_journal_aside(path)
+        say(f"{arguments.file} is not the file of the journal beside it, and is left as it is.")
+    file = open_file(path)
     Store(file.path, "append", {}).close()
-    say(f"{arguments.file} holds {file.count} readings")
+    say(f"{path} holds {file.count} readings")
 
 
 @contextmanager

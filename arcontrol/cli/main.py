@@ -1,6 +1,7 @@
 """The commands and their flags. A command's own module is imported only when it runs."""
 
 import argparse
+import io
 import os
 import re
 import signal
@@ -16,6 +17,7 @@ from drivers.errors import ArcontrolError, InputError
 
 _PORT = "COM5, /dev/ttyACM0, socket://127.0.0.1:N, or sim://PRESET?seed=N for the emulator"
 _CELLS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
+_AFTER_RESET = "the board's reset button has been pressed, as a message asked"
 _STATUS = (
     "Exit status: 0 done, 2 bad input (nothing pulsed), 3 board or link failed, 4 a step was destroying cells, "
     "130 interrupted, 1 other."
@@ -51,6 +53,7 @@ def build_parser(protocol: str | None = None) -> Parser:
         sub.add_argument("--dry-run", action="store_true", help="check it and print its cost, with no board")
         sub.add_argument("--resume", action="store_true", help="carry on in FILE from the first unfinished cell")
         sub.add_argument("--retry-interrupted", action="store_true", help="with --resume: pulse those cells again")
+        sub.add_argument("--after-reset", action="store_true", help=_AFTER_RESET)
 
     def data_file(sub: Parser, step: bool = True, own: bool = False) -> None:
         sub.add_argument("file", type=Path, metavar="FILE", help="a data file (.h5)")
@@ -128,6 +131,7 @@ def build_parser(protocol: str | None = None) -> Parser:
     sub.add_argument("--profile", type=Path, metavar="FILE", help="a bench profile to start from")
     sub.add_argument("--cell", metavar="CELL", help="the cell to read (default w1b1), and where the resistor is")
     sub.add_argument("--resistor", metavar="OHMS", help="the known resistor in that cell, on which each job is tried")
+    sub.add_argument("--after-reset", action="store_true", help=_AFTER_RESET)
     output(sub, "write what was measured into this bench profile", "PROFILE", required=False)
 
     command("ports", "board", "list the serial ports, the mbed ones first")
@@ -138,8 +142,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = _join_negative_values(sys.argv[1:] if argv is None else argv)
     if argv is None:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        for stream in sys.stdout, sys.stderr:  # a Windows pipe may have no Ω
-            getattr(stream, "reconfigure", dict)(errors="replace")
+        for stream in sys.stdout, sys.stderr:
+            _keep_symbols(stream)
     try:
         parser = build_parser(_protocol_named(words))
         words, settings = _split_settings(words) if words[:1] == ["analyse"] else (words, {})
@@ -165,6 +169,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
 
 
+def _keep_symbols(stream: object) -> None:
+    """Windows writes a pipe or a file in its code page, which may have no Ω. A terminal's encoding is its own."""
+    if not isinstance(stream, io.TextIOWrapper):
+        return
+    if stream.isatty():
+        stream.reconfigure(errors="replace")
+    else:
+        stream.reconfigure(encoding="utf-8", errors="replace")
+
+
 def _join_negative_values(words: Sequence[str]) -> list[str]:
     """argparse would take the -2V of `--amplitude -2V` for a flag."""
     joined: list[str] = []
@@ -180,7 +194,7 @@ def _protocol_named(words: Sequence[str]) -> str | None:
     if words[:1] != ["measure"]:
         return None
     pairs = zip(words[1:], words, strict=False)
-    takes_value = r"(?!--overwrite|--breaker|--dry-run|--resume|--retry-interrupted|--help)-[^=]+"
+    takes_value = r"(?!--overwrite|--breaker|--after-reset|--dry-run|--resume|--retry-interrupted|--help)-[^=]+"
     return next((word for word, before in pairs if word[:1] != "-" and not re.fullmatch(takes_value, before)), None)
 
 

@@ -47,7 +47,7 @@ def _start(plan: Plan, profile: Profile, arguments: Namespace) -> None:
         except InputError as error:
             print(f"Warning: {error}")
     else:
-        run_plan(plan, arguments.port, output, profile, mode, retry, at_the_terminal)
+        run_plan(plan, arguments.port, output, profile, mode, retry, at_the_terminal, arguments.after_reset)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from arcontrol.engine.connection import Connection
 from arcontrol.engine.control import Control, on_signals
+from arcontrol.engine.killed import suspected_job
 from arcontrol.engine.log import Log
 from arcontrol.engine.moving import notifying
 from arcontrol.engine.recorder import Recorder
@@ -17,9 +18,8 @@ from arcontrol.plans.cells import Cells
 from arcontrol.plans.documents import ProfileLike, load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
 from arcontrol.storage.datafile import DataFile, Run
-from arcontrol.storage.journal import journal_path
-from arcontrol.storage.store import Mode, Store, check_output, exists
-from drivers.errors import InputError, place
+from arcontrol.storage.store import Mode, Store, check_output, check_own_journal, exists
+from drivers.errors import ArcontrolError, InputError, located, place
 from drivers.profile import Profile
 from protocols.core.protocol import Protocol
 from protocols.core.registry import being_imported, find_protocol
@@ -28,15 +28,21 @@ PathLike = str | os.PathLike[str]
 
 
 def connect(
-    port: str, output: PathLike | None = None, *, profile: ProfileLike = None, overwrite: bool = False
+    port: str,
+    output: PathLike | None = None,
+    *,
+    profile: ProfileLike = None,
+    overwrite: bool = False,
+    after_reset: bool = False,
 ) -> "Bench":
     """Connect to a board, or to the emulator if `port` is sim://PRESET. Use it in a `with` block.
 
     Readings go to `output`, by default a new file in the working folder. `profile` is a bench
-    profile: its file, or its values.
+    profile: its file, or its values. `after_reset` says that the board's reset button has been
+    pressed, as ResetNeeded asked.
     """
     path = Path(output) if output else new_file_name(Path())
-    return Bench(port, path, load_profile(profile), "overwrite" if overwrite else "new")
+    return Bench(port, path, load_profile(profile), "overwrite" if overwrite else "new", after_reset)
 
 
 def new_file_name(folder: Path) -> Path:
@@ -62,13 +68,15 @@ def _awake(real: bool) -> AbstractContextManager[object]:
 class Bench:
     """Made by `connect`."""
 
-    def __init__(self, port: str, path: Path, profile: Profile, mode: Mode) -> None:
+    def __init__(self, port: str, path: Path, profile: Profile, mode: Mode, after_reset: bool = False) -> None:
         if being_imported.get():  # or a dry run, or --help, would pulse
             raise InputError('it connects while it is loaded; put that under `if __name__ == "__main__":`')
         check_output(path, mode)
+        if mode == "append":
+            check_own_journal(path)
         before = DataFile(path) if mode == "append" else None
         self._profile = profile
-        self._connection = Connection(port, profile, unclean=before is not None and journal_path(path).exists())
+        self._connection = Connection(port, profile, suspected_job(before, port), after_reset=after_reset)
         self._board = board = self._connection.board
         self.emulated = self._connection.emulated
         with ExitStack() as on_failure:
@@ -86,6 +94,8 @@ class Bench:
         self._closed = False
         self.file = DataFile(path)
         self._log = Log(path)
+        if store.set_aside:
+            self._log.note(f"another run's journal was beside this file; it now belongs to {store.set_aside.name}")
         self._log.note(f"connected to {port}{' (emulated)' * self.emulated}, firmware {firmware}")
 
     def measure(
@@ -131,6 +141,9 @@ class Bench:
         try:
             with on_signals(self.stop), _awake(not self.emulated):
                 runner.run()
+        except SystemExit as error:  # a lab's code must not end the night's run as if it were done
+            self._log.note(f"{runner.plan.name} ended: {located(error, '')}")
+            raise ArcontrolError(f"a protocol ended the run: {located(error, '')}") from error
         except BaseException as error:
             self._log.note(f"{runner.plan.name} ended: {str(error) or 'it was stopped'}")
             raise

@@ -9,6 +9,7 @@ from arcontrol.engine.emulation import is_emulator, simulated_link
 from drivers.arc_one import ArcOne
 from drivers.errors import InputError, LinkError
 from drivers.link import Link, SerialLink
+from drivers.open_job import ANY_JOB, NO_JOB, OpenJob
 from drivers.ports import find_ports, serial_number
 from drivers.profile import Profile
 from drivers.trace import ReplayLink, TracedLink
@@ -41,11 +42,22 @@ def open_link(port: str) -> Link:
 
 
 class Connection:
-    def __init__(self, port: str, profile: Profile, unclean: bool = False, driver: type[ArcOne] = ArcOne) -> None:
+    def __init__(
+        self,
+        port: str,
+        profile: Profile,
+        suspected: OpenJob | None = None,
+        driver: type[ArcOne] = ArcOne,
+        after_reset: bool = False,
+    ) -> None:
+        """`suspected` is the job that the board may be in, if the port has no record that names one."""
         self.port = port
         self._in_process = is_emulator(port) or port.startswith(_REPLAY)
         self.link = open_link(port)
-        self.link.unclean |= unclean and not self._in_process
+        if after_reset:
+            self.link.note(NO_JOB)
+        elif suspected and self.link.open_job in (None, ANY_JOB) and not self._in_process:
+            self.link.note(suspected)
         self.board = driver(self._traced(), profile)
         self._serial_number = serial_number(port)
         try:
@@ -55,12 +67,15 @@ class Connection:
             raise
         self.emulated = self.board.emulated or self._in_process  # a replay is no new measurement either
 
-    def reconnect(self) -> None:
+    def reconnect(self, after_reset: bool = False) -> None:
         """One attempt. A board that was unplugged may come back under another name."""
         if not self._in_process:
+            job = self.link.open_job
             self.link.close(clean=False)
             self.link = open_link(self._find())
-        self.link.unclean = True
+            self.link.note(job or NO_JOB)  # it may have kept its power, and its job
+        if after_reset:
+            self.link.note(NO_JOB)
         self.board.use(self._traced())
         self._greet()
         if self.board.emulated and not self.emulated:
@@ -82,4 +97,4 @@ class Connection:
         try:
             self.board.connect()
         except LinkError as error:
-            raise LinkError(f"{self.port}: {error}") from None
+            raise type(error)(f"{self.port}: {error}") from None

@@ -16,12 +16,14 @@ from protocols.core.statistics import change, level, spread
 
 
 class Doctor:
-    def __init__(self, port: str, profile: Profile, say: Callable[[str, str], object]) -> None:
+    def __init__(
+        self, port: str, profile: Profile, say: Callable[[str, str], object], after_reset: bool = False
+    ) -> None:
         """`say` gets ok, note or FAIL, and the finding."""
         self.measured: dict[str, object] = {}
         self.failures = 0
         self._say, self._profile = say, profile
-        self._connection = Connection(port, profile, driver=Survey)
+        self._connection = Connection(port, profile, driver=Survey, after_reset=after_reset)
         assert isinstance(self._connection.board, Survey)
         self._board = self._connection.board
 
@@ -62,14 +64,13 @@ class Doctor:
         if self._profile.routing == "bnc":
             self._learn("halve_bnc_readings", doubled or self._profile.firmware.halve_bnc_readings)
         if board.keeps_time(cell):
+            self._attempt("filling the input buffer", lambda: self._learn("input_buffer", board.input_buffer(cell)))
+            board.use_profile(self._profile.with_firmware(**self.measured))  # a small one must pace all that follows
             self._attempt("timing job 33", lambda: self._relaxation(cell))
             self._attempt("timing job 40", lambda: self._learn("waveform_points", board.waveform_points(cell), least=6))
-            self._attempt(
-                "filling the input buffer", lambda: self._learn("input_buffer", board.input_buffer(cell), least=32)
-            )
         else:
             self._say("note", "this emulator does not wait out board time, so nothing more can be timed")
-        board.profile = self._profile.with_firmware(**self.measured)
+        board.use_profile(self._profile.with_firmware(**self.measured))
         for name, trial in board.trials(cell, found).items():
             worked = self._attempt(f"job {name}", trial)
             if worked:
@@ -77,7 +78,9 @@ class Doctor:
             if name.startswith("14"):
                 self.measured |= {"ramp_job": name.split()[0]} if worked else {}
         self._say(
-            "note", "not measured: more waveform points than assumed, whether job 40 interpolates, and break_resets"
+            "note",
+            "not measured: more waveform points than assumed, whether job 40 interpolates, waveform_edge, "
+            "break_resets, and textbook_v3, which takes a voltmeter",
         )
 
     def _relaxation(self, cell: Cell) -> None:

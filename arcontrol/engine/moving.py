@@ -1,7 +1,6 @@
-"""Getting the probes onto the next die, and running a plan's other commands."""
+"""Getting the probes onto the next die, and telling of a run's end."""
 
 import math
-import subprocess
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from arcontrol.engine.connection import Connection
 from arcontrol.engine.log import Log
+from arcontrol.engine.programs import call_hook, run_command
 from arcontrol.plans.wafer import Command, Die, Wafer
 from drivers.errors import ArcontrolError
 from sim_board.link import SimulatedLink
@@ -22,28 +22,6 @@ class Question:
 
     text: str
     answer: bool | ArcontrolError | None = None
-
-
-def run_command(command: Command, values: dict[str, object], timeout: float) -> None:
-    words = command.filled(values)
-    try:
-        # In a session of its own, Ctrl-C does not reach it: a prober must not stop halfway.
-        done = subprocess.run(
-            words,
-            cwd=command.folder,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=timeout,
-            start_new_session=True,
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
-        raise ArcontrolError(f"{words[0]} did not finish within {timeout:g} s") from None
-    except (OSError, ValueError) as error:
-        raise ArcontrolError(f"cannot run {words[0]}: {error}") from None
-    if done.returncode:
-        said = (done.stderr or done.stdout).decode(errors="replace").strip().splitlines()[-1:]
-        raise ArcontrolError(": ".join([f"{words[0]} ended with status {done.returncode}", *said]))
 
 
 def move_to(
@@ -67,7 +45,7 @@ def move_to(
         return question.answer
     try:
         if wafer.hook:
-            wafer.hook(die)
+            call_hook(wafer.hook, die, wafer.settings.move_timeout)
         elif wafer.prober:
             values: dict[str, object] = {"name": die.name, "x": f"{die.x:.12g}", "y": f"{die.y:.12g}"}
             run_command(wafer.prober, values, wafer.settings.move_timeout)

@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from arcontrol.engine.results import analysed, concluded, with_damage
+from arcontrol.engine.results import concluded, with_damage
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.records import IMPORTED
+from arcontrol.storage.rows import analysed
 from arcontrol.storage.store import Mode, Store, check_apart
 from drivers.board import Cell
 from drivers.errors import InputError, place, unknown
@@ -29,7 +30,7 @@ def reanalyse(
                 rows = _rows_again(run, protocol, source.rows(run.id))
                 store.journal.put_rows(run.id, concluded(protocol, sorted(rows, key=lambda row: row["task"])))
                 store.journal.put_run(replace(run._info, parameters=protocol.model_dump(mode="json")))
-            store.journal.put_meta({"analysed_from": file.path.name, "criteria": []})
+            store.journal.put_meta({"analysed_from": file.path.name, "criteria": [], **store.identity})
         finally:
             store.close()
     return [run.id for run, _ in chosen]

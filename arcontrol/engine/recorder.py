@@ -12,12 +12,12 @@ import numpy as np
 
 from arcontrol.engine.control import Control
 from arcontrol.plans.cells import compress
-from arcontrol.storage.journal import Journal, journal_path
-from arcontrol.storage.records import Incident, Notes, StorageError, TaskInfo, plain_notes, timestamp
+from arcontrol.storage.journal import PILOTS, Journal, journal_path
+from arcontrol.storage.records import Incident, Notes, StorageError, TaskInfo, plain_notes, task_readings, timestamp
 from arcontrol.storage.store import Store
 from drivers.session import Observer, Reading
 from protocols.core.protocol import Protocol, Row, Task
-from protocols.core.readings import BULK, READING, Readings, Records
+from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
 _TICK, _COMMIT = 0.015, 0.25  # s
 _RESERVE = 20 * 2**20  # bytes left free, beside the room for the HDF5 file
@@ -36,6 +36,7 @@ class Recorder(Observer):
         self._run, self._task = 0, TaskInfo(0, "", 0, 0, "")
         self._part: list[Records] = []
         self._notes: Notes = {}
+        self._bulk = 0
         self._pulsed = False
         self._failure: str | None = None
         self._closing = threading.Event()
@@ -59,22 +60,47 @@ class Recorder(Observer):
     def doubt(self, count: int, reason: str) -> None:
         with self.writing() as journal:
             journal.put_incident(Incident(timestamp(), self._run, reason, self.count - count, self._count))
+            for records in reversed(self._part):  # the task's own copy is analysed if it is cut short
+                if count > 0:
+                    records["uncertain"][-count:] = True
+                count -= len(records)
 
     @property
     def count(self) -> int:
         self._gather()
         return self._count
 
-    def start_task(self, run: int, task: Task, rows: list[Row], protocol: Protocol) -> None:
-        """`rows` say that it was interrupted. They are on disk before its first pulse."""
+    def start_task(self, run: int, task: Task, rows: list[Row], protocol: Protocol) -> Readings | None:
+        """`rows` say that it was interrupted. They are on disk before its first pulse.
+
+        Gives what an earlier attempt left, if the protocol carries on from that.
+        """
         with self.writing() as journal:
+            earlier = self._earlier_attempt(run, task) if protocol.accumulates and task.number != PILOTS else None
             self._task = TaskInfo(task.number, "interrupted", self.count, -1, compress(task.cells))
-            self._part, self._notes = [], {}
+            self._part, self._notes, self._bulk = [], {}, 0
+            if earlier is not None:
+                self._part, self._notes, self._bulk = [earlier.certain().records], earlier.notes, earlier.bulk
+                journal.put_notes(run, task.number, self._notes)
             self._run, self._pulsed = run, False
             journal.put_task(run, self._task)
             journal.put_rows(run, rows)
             if protocol.pulses:
                 self.flush()
+        return earlier
+
+    def _earlier_attempt(self, run: int, task: Task) -> Readings | None:
+        """Its notes say where its readings are, and those of the attempts before it."""
+        journal = self._store.journal
+        before = journal.task(run, task.number)
+        if before is None:
+            return None
+        self._write_readings()
+        earlier = task_readings(journal, run, before)
+        if not (len(earlier) or earlier.notes):
+            return None
+        spans = [*map(tuple, earlier.notes.get(EARLIER, ())), (before.start, before.stop)]
+        return Readings(earlier.records, earlier.notes | {EARLIER: np.array(spans)}, earlier.bulk)
 
     @property
     def pulsed(self) -> bool:
@@ -85,7 +111,7 @@ class Recorder(Observer):
     def task_readings(self) -> Readings:
         with self._lock:
             self._gather()
-            return Readings(np.concatenate([np.empty(0, READING), *self._part]), self._notes)
+            return Readings(np.concatenate([np.empty(0, READING), *self._part]), self._notes, self._bulk)
 
     def end_task(self, status: str, rows: list[Row]) -> None:
         with self.writing() as journal:
@@ -128,7 +154,9 @@ class Recorder(Observer):
             self._count += size
             self._pulsed |= bool(records["amplitude"].any())
             self._unwritten.append(records)
-            if len(wanted := records[records["stage"] != BULK]):
+            wanted = records[records["stage"] != BULK]
+            self._bulk += size - len(wanted)
+            if len(wanted):
                 self._part.append(wanted)
             if self.listener:
                 self.listener(records)

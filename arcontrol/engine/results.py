@@ -1,33 +1,19 @@
 """From a protocol's analysis to stored rows."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
 from arcontrol.storage.journal import SUMMARY
 from arcontrol.storage.records import plain_row
+from arcontrol.storage.rows import marked
 from drivers.board import Cell
-from drivers.errors import located
+from drivers.errors import unknown
 from protocols.core.protocol import Protocol, Row, Task
-from protocols.core.readings import Readings
 
-
-def marked(task: Task, status: str, note: str = "") -> list[Row]:
-    """Rows for a task that has no results."""
-    return [plain_row({"task": task.number, **cell._asdict(), "status": status, "note": note}) for cell in task.cells]
-
-
-def analysed(protocol: Protocol, task: Task, readings: Readings) -> list[Row]:
-    """A faulty analysis fails its own cell. The readings are kept, and the run goes on."""
-    if not task.cells:
-        return []
-    start = {"task": task.number, **task.cells[0]._asdict(), "status": "done"} | dict.fromkeys(protocol.columns)
-    try:
-        with np.errstate(all="ignore"):
-            return [plain_row(start | row) for row in protocol.analyse_task(task, readings) or [{}]]
-    except Exception as error:
-        return marked(task, "failed", f"the analysis failed: {located(error, type(protocol).__module__)}")
+_NAMED_DIES = 10
+_OURS = ("task", "word", "bit", "status", "note", "damaged")
 
 
 def with_damage(protocol: Protocol, task: Task, rows: list[Row], damaged: Mapping[Cell, str]) -> list[Row]:
@@ -43,6 +29,15 @@ def with_damage(protocol: Protocol, task: Task, rows: list[Row], damaged: Mappin
             row = row | {"damaged": True, "note": row.get("note") or fate}
         assessed.append(row)
     return assessed
+
+
+def undeclared(protocol: Protocol, rows: Sequence[Row]) -> list[str]:
+    """Complaints of the results that its columns do not name. A protocol that declares none is left alone."""
+    if not protocol.columns:
+        return []
+    names = dict.fromkeys(name for row in rows for name in row)
+    strange = [name for name in names if name not in protocol.columns and name not in _OURS]
+    return [unknown("result", name, protocol.columns) for name in strange]
 
 
 def concluded(protocol: Protocol, rows: Sequence[Row]) -> list[Row]:
@@ -72,3 +67,14 @@ def summary(protocol: Protocol, rows: Sequence[Row], watched: bool) -> str:
     if watched:
         parts.append(f"the step damaged {len(damaged_cells(rows)) or 'none'}")
     return "; ".join(filter(None, parts))
+
+
+def dies_tested(dies: Sequence[str], tested: Container[str]) -> str:
+    """One line for an operator."""
+    untested = [die for die in dies if die not in tested]
+    if not untested:
+        return f"{len(dies)} of {len(dies)} dies were tested"
+    names = ", ".join(untested[:_NAMED_DIES])
+    if untested[_NAMED_DIES:]:
+        names += ", …"
+    return f"{len(dies) - len(untested)} of {len(dies)} dies were tested; {len(untested)} not tested: {names}"

@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 
 from arcontrol.engine.breaker import Breaker, BreakerTripped
 from arcontrol.engine.connection import Connection
+from arcontrol.engine.dry_run import stop_warning
 from arcontrol.engine.log import Log
 from arcontrol.engine.moving import Question, move_to
 from arcontrol.engine.progress import Progress
 from arcontrol.engine.recorder import Recorder
-from arcontrol.engine.results import concluded, summary
+from arcontrol.engine.results import concluded, dies_tested, summary
 from arcontrol.engine.tasks import StepRun, TaskRunner
+from arcontrol.engine.trust import Trust
 from arcontrol.plans.cells import compress, expand
 from arcontrol.plans.criteria import CriteriaNotMet
 from arcontrol.plans.former import EDITION
@@ -43,6 +45,7 @@ class Runner:
         self._retry = False
         self._resuming = False
         self._breakers: dict[str, Breaker] = {}  # by step
+        self._slow_to_stop: set[str] = set()  # the steps that have said so
         self._warned: set[str] = set()  # the steps that are destroying cells, and may
         self._unanalysed: dict[str, str | None] = {}  # by step: why its analysis failed, or None if it ever worked
 
@@ -71,6 +74,8 @@ class Runner:
         for number, die in enumerate(plan.dies):
             if (results := self._run_die(number, die)) is not None:
                 good[die.name] = [len(criterion.good(results)) for criterion in plan.criteria]
+        if plan.wafer:
+            self._tell(dies_tested([die.name for die in plan.dies], good))
         if plan.criteria:
             self._judge(good)
         for name, cause in self._unanalysed.items():
@@ -78,7 +83,7 @@ class Runner:
                 raise ArcontrolError(f"{name} has no results: {cause}. Its readings are kept for `arcontrol analyse`")
 
     def _run_die(self, number: int, die: Die) -> dict[str, list[Row]] | None:
-        """The latest results of each step, or None if the die is skipped."""
+        """The latest results of each step that a criterion may rest on, or None if the die is skipped."""
         plan = self.plan
         results: dict[str, list[Row]] = {}
         self._tasks.new_die()
@@ -88,15 +93,19 @@ class Runner:
         unfinished = (self._work_left(die, position, step) for position, step in enumerate(plan.steps))
         if plan.wafer and any(unfinished) and not self._land(number, die):
             return None
+        trust = Trust()
         for position, step in enumerate(plan.steps):
-            if self._work_left(die, position, step):
-                info = self._earlier.get((die.name, position))
+            info = self._earlier.get((die.name, position))
+            if not info or self._work_left(die, position, step):
                 info = info or self._new_run(die, position, step, step.selection.choose(results))
                 results[step.name] = self._run_step(number, info, step)
             else:
                 with self._recorder.writing() as journal:
-                    results[step.name] = journal.rows(self._earlier[die.name, position].id)
-        return results
+                    results[step.name] = journal.rows(info.id)
+            if plan.criteria:
+                with self._recorder.writing() as journal:
+                    trust.add(step, info, journal.tasks(info.id), results[step.name])
+        return trust.results
 
     def _land(self, number: int, die: Die) -> bool:
         assert self.plan.wafer
@@ -164,6 +173,7 @@ class Runner:
             journal.put_run(info)
         self.ids.append(info.id)
         self._log.note(f"{progress.title}: run {info.id} starts, with {len(tasks)} of {count} to do")
+        self._warn_of_long_jobs(step)
         try:
             self._run_tasks(info, step, tasks)
             info.status = "done"
@@ -183,6 +193,7 @@ class Runner:
                 self._tell(f"{info.title(protocol)}{emulated}: {summary(protocol, rows, info.watched)}")
             elif not count:
                 self._tell(f"{info.title(protocol)}: no cell meets its conditions")
+        self._tasks.warn_of_undeclared(step.name, protocol, rows)
         self._note_failures(info, rows)
         return rows
 
@@ -205,6 +216,12 @@ class Runner:
             if harm.damaged:
                 self._save_breakers()
                 self._heed(breaker, step)
+
+    def _warn_of_long_jobs(self, step: Step) -> None:
+        warning = stop_warning(step, self._connection.board.profile)
+        if warning and step.number not in self._slow_to_stop:
+            self._slow_to_stop.add(step.number)
+            self._log.warn(warning)
 
     def _heed(self, breaker: Breaker, step: Step) -> None:
         alarm = "" if step.number in self._warned else breaker.alarm()
@@ -238,8 +255,9 @@ class Runner:
         return Progress(label, step, steps, tasks, die, die_number + 1, dies, self.progress.pace(die_number))
 
     def _judge(self, good: dict[str, list[int]]) -> None:
+        untested = len(self.plan.dies) - len(good)
         verdicts = [
-            criterion.judge([(die, counts[n]) for die, counts in good.items()], len(self.plan.cells))
+            criterion.judge({die: counts[n] for die, counts in good.items()}, len(self.plan.cells), untested)
             for n, criterion in enumerate(self.plan.criteria)
         ]
         with self._recorder.writing() as journal:

@@ -4,22 +4,26 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from arcontrol.engine.connection import Connection
+from arcontrol.engine.control import Stopped
 from arcontrol.engine.harm import Harm, HarmWatch
 from arcontrol.engine.log import Log
 from arcontrol.engine.progress import Progress
 from arcontrol.engine.recorder import Recorder
-from arcontrol.engine.results import analysed, marked, with_damage
+from arcontrol.engine.results import undeclared, with_damage
 from arcontrol.storage.journal import PILOTS
 from arcontrol.storage.records import StorageError
+from arcontrol.storage.rows import analysed, interrupted, marked
 from drivers.board import Cell
-from drivers.errors import ArcontrolError, LinkError, located
+from drivers.errors import ArcontrolError, LinkError, ResetNeeded, located
 from protocols.core.protocol import Guarded, Protocol, Row, Skip, Task
+from protocols.core.readings import Readings
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.piloted import Piloted
 from protocols.probing.probe import R_SHORT
 
 _MOST_FAULTS = 10  # in a row; a board that connects and then fails must not use up every cell
 _MOST_FLIGHTS = 3  # of pilots; after that the step goes on with what they have shown
+Measure = Callable[[Readings | None], None]  # is given what an earlier attempt left
 
 
 @dataclass
@@ -41,15 +45,23 @@ class TaskRunner:
         self._log = log
         self._give_up_after = give_up_after
         self._faults = 0
+        self._complaints: set[tuple[str, str]] = set()
         self._watch = HarmWatch()
         self._harm = Harm()
+
+    def warn_of_undeclared(self, step: str, protocol: Protocol, rows: Sequence[Row]) -> None:
+        """Once for each name. The value is stored all the same, so that nothing is lost."""
+        for complaint in undeclared(protocol, rows):
+            if (step, complaint) not in self._complaints:
+                self._complaints.add((step, complaint))
+                self._log.warn(f"{step}: {complaint} (it is stored as it is, with no unit)")
 
     def new_die(self) -> None:
         self._watch = HarmWatch()
 
     def run(self, step: StepRun, task: Task) -> Harm:
         """After a fault, it is started again only if it cannot have pulsed."""
-        while not self._survives(step, task, lambda: self._measure(step, task)):
+        while not self._survives(step, task, lambda earlier: self._measure(step, task, earlier)):
             if self._recorder.pulsed:
                 break
         return self._harm
@@ -60,7 +72,7 @@ class TaskRunner:
             notes = journal.notes(step.id, PILOTS)
             flown = any(task.number == PILOTS and task.status == "done" for task in journal.tasks(step.id))
 
-        def fly() -> None:
+        def fly(_: Readings | None) -> None:
             self._board.keep(**notes)
             protocol.fly_pilots(self._board, cells, notes)
 
@@ -78,11 +90,13 @@ class TaskRunner:
             step.damaged.setdefault(Cell(*cell.tolist()), "destroyed as a pilot")
         return harm
 
-    def _measure(self, step: StepRun, task: Task) -> None:
+    def _measure(self, step: StepRun, task: Task, earlier: Readings | None) -> None:
         protocol = step.protocol
         if self._needs_a_look(protocol):
             self._watch.last |= {cell: self._board.peek(cell) for cell in task.cells}
-        if isinstance(protocol, Piloted):
+        if earlier is not None:
+            protocol.carry_on(self._board, task, earlier)
+        elif isinstance(protocol, Piloted):
             protocol.measure_among(self._board, task, step.neighbours)
         else:
             protocol.measure_task(self._board, task)
@@ -93,12 +107,14 @@ class TaskRunner:
             return protocol.pulses_unread and protocol.peak_voltage() > abs(self._board.profile.v_read)
         return protocol.pulses and protocol.breaker is True  # a lab's cells may not bear the bench's read voltage
 
-    def _survives(self, step: StepRun, task: Task, measure: Callable[[], None]) -> bool:
+    def _survives(self, step: StepRun, task: Task, measure: Measure) -> bool:
         """False if the link failed. The board is then back."""
         try:
             self._attempt(step, task, measure)
         except LinkError as error:
-            fate = "it is marked as interrupted" if self._recorder.pulsed else "it is started again"
+            fate = "it carries on" if step.protocol.accumulates else "it is started again"
+            if self._recorder.pulsed:
+                fate = "it is marked as interrupted"
             cells = ", ".join(map(str, task.cells[:4]))
             if task.number == PILOTS:
                 cells, fate = "the pilots", "others take their place"
@@ -108,17 +124,17 @@ class TaskRunner:
         self._faults = 0
         return True
 
-    def _attempt(self, step: StepRun, task: Task, measure: Callable[[], None]) -> None:
+    def _attempt(self, step: StepRun, task: Task, measure: Measure) -> None:
         board, recorder = self._board, self._recorder
         protocol, progress = step.protocol, step.progress
         recorder.before_job()  # a stop between two cells interrupts neither
         status = "interrupted"
         rows = marked(task, "interrupted")
-        recorder.start_task(step.id, task, rows, protocol)
+        earlier = recorder.start_task(step.id, task, rows, protocol)
         self._follow(step, task)
         board.mark(0)
         try:
-            measure()
+            measure(earlier)
             board.confirm(patient=True)
             rows = analysed(protocol, task, recorder.task_readings())
             status = "done"  # even if its analysis failed: that can be done again
@@ -126,9 +142,12 @@ class TaskRunner:
             status = "skipped"
             rows = marked(task, "skipped", str(reason))
         except (LinkError, StorageError) as error:
-            rows = marked(task, "interrupted", str(error))
+            rows = interrupted(protocol, task, recorder.task_readings(), str(error))
             raise
-        except Exception as error:
+        except Stopped:
+            rows = interrupted(protocol, task, recorder.task_readings())
+            raise
+        except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, ArcontrolError) else located(error, type(protocol).__module__)
             status = "failed"
             rows = marked(task, "failed", cause)
@@ -153,6 +172,7 @@ class TaskRunner:
         if trusted:
             r_short = getattr(step.protocol, "r_short", R_SHORT) if isinstance(step.protocol, Guarded) else R_SHORT
             self._harm = self._watch.assess(self._recorder.task_readings(), r_short)
+        self.warn_of_undeclared(step.progress.label, step.protocol, rows)
         step.damaged |= self._harm.damaged
         return with_damage(step.protocol, task, rows, step.damaged)
 
@@ -167,6 +187,8 @@ class TaskRunner:
                 self._recorder.before_job()
                 try:
                     self._connection.reconnect()
+                except ResetNeeded:
+                    raise
                 except LinkError as failure:
                     error = failure
                     self._board.wait(1.0)

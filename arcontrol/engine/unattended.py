@@ -15,7 +15,7 @@ from arcontrol.plans.former import as_started
 from arcontrol.plans.outline import difference, outline
 from arcontrol.plans.plan import Plan, load_plan
 from arcontrol.storage.datafile import DataFile
-from arcontrol.storage.store import Mode, exists
+from arcontrol.storage.store import Mode, check_own_journal, exists
 from drivers.errors import InputError
 from drivers.profile import Profile
 
@@ -31,17 +31,17 @@ def run(
     overwrite: bool = False,
     resume: bool = False,
     retry_interrupted: bool = False,
+    after_reset: bool = False,
 ) -> DataFile:
     """Check a plan file, run it, and return the finished file.
 
     `resume` carries on in `output` from the first unfinished cell. A cell that was interrupted is
-    pulsed again only with `retry_interrupted`.
+    pulsed again only with `retry_interrupted`. `after_reset` is as in `connect`.
     """
     settings = load_profile(profile)
     checked, path = load_plan(Path(plan), settings), Path(os.fspath(output))
-    return run_plan(
-        checked, port, path, settings, mode_for(path, overwrite, resume, retry_interrupted), retry_interrupted
-    )
+    mode = mode_for(path, overwrite, resume, retry_interrupted)
+    return run_plan(checked, port, path, settings, mode, retry_interrupted, after_reset=after_reset)
 
 
 def mode_for(path: Path, overwrite: bool, resume: bool, retry: bool) -> Mode:
@@ -54,6 +54,7 @@ def mode_for(path: Path, overwrite: bool, resume: bool, retry: bool) -> Mode:
 
 def to_resume(plan: Plan, profile: Profile, path: Path) -> tuple[Plan, Profile]:
     """The plan and the profile as the file was started with them. If they have changed, it is refused."""
+    check_own_journal(path)
     file = DataFile(path)
     meta = file.meta
     if "outline" not in meta:
@@ -74,10 +75,11 @@ def run_plan(
     mode: Mode,
     retry: bool = False,
     watch: Watch = lambda *_: nullcontext(),
+    after_reset: bool = False,
 ) -> DataFile:
     if mode == "append":
         plan, profile = to_resume(plan, profile, path)
-    with notifying(plan.notify, path, Log(path)), Bench(port, path, profile, mode) as bench:
+    with notifying(plan.notify, path, Log(path)), Bench(port, path, profile, mode, after_reset) as bench:
         runner = bench._runner(plan)
         with watch(bench, runner):
             if mode == "append":

@@ -1,6 +1,6 @@
 """A plan's [[require]] tables: what the results must show for the run to pass."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -20,6 +20,7 @@ class _Table(Settings):
     min_yield: Fraction = param(0.0, "Least share of good cells.", ge=0, le=1)
     min_cells: int = param(0, "Least number of good cells.", ge=0)
     each_die: bool = param(False, "It must hold on every die, and not only on the whole.")
+    max_untested_dies: int = param(0, "So many skipped dies are left out; any more count as failing.", ge=0)
 
 
 @dataclass(frozen=True)
@@ -39,18 +40,32 @@ class Criterion:
     def good(self, results: Results) -> set[Cell]:
         return set.intersection(*(condition.cells(results) for condition in self.conditions))
 
-    def judge(self, counts: Iterable[tuple[str, int]], cells: int) -> dict[str, Any]:
-        """`counts` has each tested die's good cells, of `cells`."""
-        good, table = dict(counts), self.table
-        worst = min(good, key=good.__getitem__, default="")
-        found, among = (good.get(worst, 0), cells) if table.each_die else (sum(good.values()), cells * len(good))
+    def judge(self, counts: Mapping[str, int], cells: int, untested: int = 0) -> dict[str, Any]:
+        """`counts` has each tested die's good cells, of `cells`. An untested die is no pass, unless it is allowed."""
+        table = self.table
+        too_many = max(untested - table.max_untested_dies, 0)
+        found = sum(counts.values())
+        among = cells * (len(counts) + too_many)
+        where = ""
+        if table.each_die:
+            worst = min(counts, key=counts.__getitem__, default="")
+            found = counts.get(worst, 0)
+            among = cells
+            where = f" on the worst die, {worst}" if worst else ""
         share = found / among if among else 0.0
-        wanted = [f"{100 * table.min_yield:g}%"] * bool(table.min_yield) + [f"{table.min_cells} cells"] * bool(
-            table.min_cells
-        )
+        passed = share >= table.min_yield and found >= table.min_cells and not (table.each_die and too_many)
         what = " and ".join(condition.text for condition in self.conditions)
-        on = f" on the worst die, {worst}" if table.each_die and worst else ""
-        return {
-            "passed": share >= table.min_yield and found >= table.min_cells,
-            "text": f"{what}: {found} of {among} cells ({share:.1%}){on}; at least {' and '.join(wanted)} required",
-        }
+        text = f"{what}: {found} of {among} cells ({share:.1%}){where}; at least {self._wanted} required"
+        if untested:
+            text += f"; {untested} of {len(counts) + untested} dies not tested"
+            text += f", where max_untested_dies allows {table.max_untested_dies}"
+        return {"passed": passed, "text": text}
+
+    @property
+    def _wanted(self) -> str:
+        wanted = []
+        if self.table.min_yield:
+            wanted.append(f"{100 * self.table.min_yield:g}%")
+        if self.table.min_cells:
+            wanted.append(f"{self.table.min_cells} cells")
+        return " and ".join(wanted)

@@ -14,6 +14,7 @@ from protocols.core.readings import Readings
 
 class Wait(Protocol):
     name = "wait"
+    accumulates = True
     pulses = False
     wait: Seconds = param(..., "How long.", ge=0, le=1e7)
 
@@ -21,7 +22,11 @@ class Wait(Protocol):
         return [Task(0, ())]
 
     def measure_task(self, board: Board, task: Task) -> None:
+        board.keep(began=board.now())
         board.wait(self.wait)
+
+    def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
+        board.wait(earlier.notes["began"] + self.wait - board.now())
 
     def figure(self, outcome: Outcome) -> Figure:
         return []

@@ -39,7 +39,9 @@ class Reference:
         return f"{self.step}.{self.name}"
 
     def values(self, results: Results) -> list[tuple[Cell, Any]]:
-        return [(Cell(row["word"], row["bit"]), row.get(self.name)) for row in results.get(self.step, ())]
+        """What an interrupted cell had measured so far decides nothing."""
+        rows = [row for row in results.get(self.step, ()) if row["status"] != "interrupted" or self.name == "status"]
+        return [(Cell(row["word"], row["bit"]), row.get(self.name)) for row in rows]
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class WaferSettings(Settings):
     dies: Any = param(..., "A die map file, or a list of { name, x, y }.")
     prober: Any = param(None, "A command that moves to a die.")
     hook: str | None = param(None, "FILE.py:FUNCTION, which is called with the die.")
-    move_timeout: Seconds = param(300.0, "Longest wait for the prober's command.", gt=0)
+    move_timeout: Seconds = param(300.0, "Longest wait for the prober's command, or for the hook.", gt=0)
     move_on_emulator: bool = param(False, "Also ask, or move, when the board is emulated.")
     contact_check: bool = param(True, "Skip a die whose cells all read open.")
     r_open: Ohms = param(200e6, "A cell that reads above this is open.", gt=0)

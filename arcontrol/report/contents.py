@@ -47,8 +47,18 @@ class StepReport:
         return summary(self.protocol, rows, any(run._info.watched for run in self.runs))
 
     def figure(self) -> Figure:
-        latest = next((run for run in reversed(self.runs) if run.cells), self.runs[-1])
-        return self.protocol.figure(Outcome(self.rows, latest._outcome().parts))
+        return self.protocol.figure(Outcome(self.rows, self._latest._outcome().parts))
+
+    @property
+    def caption(self) -> str:
+        """Which dies its figure is of."""
+        if len(self.runs) < 2:
+            return f"Of die {self._latest.die}." if self._latest.die else ""
+        return f"Histograms are of all {len(self.runs)} dies. Curves and maps are of die {self._latest.die} alone."
+
+    @property
+    def _latest(self) -> Run:
+        return next((run for run in reversed(self.runs) if run.cells), self.runs[-1])
 
     def settings(self) -> dict[str, str]:
         fields = self.protocol.parameters()
@@ -82,6 +92,7 @@ class Contents:
         self.statuses: Counter[str] = Counter()
         self.choices: tuple[str, ...] = ()  # of the labels on the dies' maps
         self.good_means = ""
+        self._good_labels: set[str] = set()
         for run in self.runs:
             die = self.dies.setdefault(run.die, DieReport(run.die))
             die.state = f"skipped: {run.error}" if run.status == "skipped" else run.status
@@ -102,11 +113,20 @@ class Contents:
         die.ohms |= {cell: row["resistance"] for cell, row in zip(cells, rows, strict=True) if row.get("resistance")}
         for name, column in step.protocol.columns.items():
             if column.good:
-                die.labels = {cell: row.get(name) or row["status"] for cell, row in zip(cells, rows, strict=True)}
+                # A cell that this step left out keeps the reason for that, such as "not formed".
+                die.labels = {cell: label for cell, label in die.labels.items() if label not in self._good_labels}
+                die.labels |= {cell: _label(row, name) for cell, row in zip(cells, rows, strict=True)}
+                self._good_labels.update(column.good)
                 die.choices = column.choices
                 die.good = sum(label in column.good for label in die.labels.values())
                 if len(column.choices) >= len(self.choices):
                     self.choices, self.good_means = column.choices, f"{run.name}.{name} is {' or '.join(column.good)}"
+
+    @property
+    def labels(self) -> list[str]:
+        """Those of the dies' maps: the deciding step's own, and then the others that occur."""
+        others = {label for die in self.dies.values() for label in die.labels.values()}
+        return [*self.choices, *sorted(others.difference(self.choices))]
 
     @property
     def judged(self) -> list[DieReport]:
@@ -145,6 +165,10 @@ class Contents:
         }
         switching = [row for row in latest.values() if row.get("verdict") == "switching"]
         return sorted(switching, key=lambda row: (row["p_value"], -(row["on_off_ratio"] or 0)))[:_BEST]
+
+
+def _label(row: Row, name: str) -> str:
+    return str(row.get(name) if row["status"] == "done" else row["status"])
 
 
 def _sweep_panels(steps: list[StepReport]) -> list[Panel]:

@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Sequence
 from importlib.resources import files
+from itertools import cycle
 from typing import Any
 
 import jinja2
@@ -12,6 +13,7 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm, to_hex, to_rgb
 from matplotlib.image import imsave
 
+from arcontrol.engine.results import dies_tested
 from arcontrol.report.contents import MOST_FIGURES, Contents, DieReport, StepReport
 from arcontrol.report.drawing import save_figure
 from arcontrol.report.portrait import portrait
@@ -23,19 +25,21 @@ from protocols.core.figure import LABEL_COLOURS, Figure
 from protocols.core.registry import Registry
 
 _NO_VALUE = "#e8e8e8"
+_OTHER_COLOURS = ("#8c6d31", "#ffffff", "#b5a0e0", "#44aa99", "#332288")  # apart from LABEL_COLOURS, and from no value
 _MOST_INCIDENTS = 200
 
 
 def report_page(file: DataFile, registry: Registry) -> str:
     contents = Contents(file, registry)
     profile = Profile.load(contents.meta.get("bench", {}))
-    colours = dict(zip(contents.choices, LABEL_COLOURS, strict=False))
+    colours = _colours(contents)
     judged, steps, panels = contents.judged, list(contents.steps.values()), contents.distributions()
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["shown"] = shown
     template = environment.from_string(files("arcontrol").joinpath("templates/report.html").read_text("utf-8"))
     return template.render(
         contents=contents,
+        dies_tested=dies_tested(*file._dies()),
         portrait=portrait(contents.runs),
         meta=contents.meta,
         file_name=file.path.name,
@@ -60,6 +64,11 @@ def report_page(file: DataFile, registry: Registry) -> str:
         most_incidents=_MOST_INCIDENTS,
         bench=_flat(profile),
     )
+
+
+def _colours(contents: Contents) -> dict[str, str]:
+    own = dict(zip(contents.choices, LABEL_COLOURS, strict=False))
+    return own | dict(zip(contents.labels[len(own) :], cycle(_OTHER_COLOURS), strict=False))
 
 
 def _uri(png: io.BytesIO) -> str:

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from arcontrol.plans.cells import expand
 from arcontrol.storage.hdf5 import Hdf5Reader
 from arcontrol.storage.journal import PILOTS, JournalReader, journal_path
+from arcontrol.storage.ownership import has_a_stray_journal
 from arcontrol.storage.records import (
     CHUNK,
+    CONTACT,
     IMPORTED,
     Incident,
     RunInfo,
@@ -23,13 +25,15 @@ from arcontrol.storage.records import (
     TaskInfo,
     check_version,
     column_names,
+    task_readings,
     to_columns,
 )
+from arcontrol.storage.rows import interrupted
 from arcontrol.storage.store import being_written, exists
 from drivers.board import Cell
 from drivers.errors import InputError, unknown
 from protocols.core.protocol import Outcome, Protocol, Row, Task
-from protocols.core.readings import BULK, READING, Readings, Records
+from protocols.core.readings import READING, Readings, Records
 from protocols.core.registry import Registry, known_protocols
 
 
@@ -50,6 +54,11 @@ class DataFile:
         """The file's attributes: the port, the bench settings, the plan's text and the versions."""
         with self._source() as source:
             return source.meta()
+
+    @property
+    def beside_a_stray_journal(self) -> bool:
+        """Whether the journal of another, killed, run lies beside it. `arcontrol recover` gives that its own file."""
+        return has_a_stray_journal(self.path) and not being_written(self.path)
 
     @property
     def emulated(self) -> bool:
@@ -77,6 +86,13 @@ class DataFile:
         if name is not None and not chosen:
             raise InputError(f"{self.path.name}: {unknown('step', name, dict.fromkeys(r.name for r in runs))}")
         return chosen
+
+    def _dies(self) -> tuple[list[str], set[str]]:
+        """The dies of its latest plan, and those of them that were reached and not skipped."""
+        meta = self.meta
+        last = {run.die: run for run in self._runs_from(meta.get("plan_first_run", 1))}
+        tested = {die for die, run in last.items() if run._info.position != CONTACT}
+        return [name for name, _, _ in meta.get("dies", [])], tested
 
     @property
     def incidents(self) -> list[Incident]:
@@ -112,7 +128,7 @@ class DataFile:
     def _open(self) -> Source:
         journal = journal_path(self.path)
         try:
-            if journal.exists():
+            if journal.exists() and not self.beside_a_stray_journal:
                 reader = JournalReader(journal)
                 reader.count()
                 return reader
@@ -177,16 +193,29 @@ class Run:
                 yield Task(task.number, tuple(expand(task.cells))), self._part(task)
 
     def _read_part(self, source: Source, task: TaskInfo) -> Readings:
-        stop = source.count() if task.stop < 0 else task.stop
-        pieces = (source.read(start, min(start + CHUNK, stop)) for start in range(task.start, stop, CHUNK))
-        own = [piece[(piece["stage"] != BULK) & (piece["run"] == self.id)] for piece in pieces]
-        return Readings(np.concatenate([np.empty(0, READING), *own]), source.notes(self.id, task.number))
+        return task_readings(source, self.id, task)
 
     def _shown(self, rows: list[Row], tasks: list[TaskInfo]) -> list[Row]:
         """Without the task in progress, whose rows say that it was interrupted only in case it is."""
         busy = [task.number for task in tasks if task.stop < 0 and self.status == "running"]
+        rows = [row for row in rows if row["task"] not in busy]
+        for task in tasks:
+            if task.status == "interrupted" and task.number not in busy:
+                rows = self._with_results_so_far(rows, task)
         names = [name for name in column_names(rows) if name != "task"]
-        return [{name: row.get(name) for name in names} for row in rows if row["task"] not in busy]
+        return [{name: row.get(name) for name in names} for row in rows]
+
+    def _with_results_so_far(self, rows: list[Row], task: TaskInfo) -> list[Row]:
+        """A kill leaves no time to work them out, so that is done here."""
+        cls = known_protocols().get(self.protocol)
+        own = [row for row in rows if row["task"] == task.number]
+        if not (cls and cls.accumulates and own) or any(
+            row.get(name) is not None for row in own for name in cls.columns
+        ):
+            return rows
+        cells = tuple(expand(task.cells))
+        so_far = interrupted(self._declared(), Task(task.number, cells), self._part(task), own[0].get("note") or "")
+        return sorted([row for row in rows if row["task"] != task.number] + so_far, key=lambda row: row["task"])
 
     def _declared(self, registry: Registry | None = None) -> Protocol:
         """The protocol with this run's parameters; a plain one if it is a lab's own and not loaded."""

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from arcontrol.storage.records import (
+    REPLACES,
     Incident,
     Notes,
     RunInfo,
@@ -32,7 +33,7 @@ _TYPES = {"bool": bool, "int": int, "float": float, "str": str}
 def write_hdf5(source: Source, path: Path) -> None:
     # Through a Python file, a full disk is an OSError and leaves the HDF5 library sound.
     with path.open("w+b") as raw, h5py.File(raw, "w") as file:
-        _put_attributes(file, source.meta())
+        _put_attributes(file, {key: value for key, value in source.meta().items() if key != REPLACES})
         readings, count = file.create_group("readings", track_order=True), source.count()
         for name, (kind, unit) in COLUMNS.items():
             options = {"chunks": (min(count, 2**14),), **_PACKED} if count else {}

@@ -58,6 +58,11 @@ class JournalReader:
         query = "SELECT number, status, start, stop, cells FROM tasks WHERE run = ? ORDER BY number"
         return [TaskInfo(*task) for task in self._db.execute(query, (run,))]
 
+    def task(self, run: int, number: int) -> TaskInfo | None:
+        query = "SELECT number, status, start, stop, cells FROM tasks WHERE run = ? AND number = ?"
+        found = self._db.execute(query, (run, number)).fetchone()
+        return TaskInfo(*found) if found else None
+
     def rows(self, run: int) -> list[Row]:
         found = self._db.execute("SELECT rows FROM results WHERE run = ? ORDER BY task", (run,))
         return [row for (rows,) in found for row in json.loads(rows)]

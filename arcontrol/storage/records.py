@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from drivers.errors import ArcontrolError, InputError
 from drivers.settings import Settings
 from protocols.core.protocol import Row
-from protocols.core.readings import Records
+from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
 FORMAT_VERSION = 1
 CHUNK = 2**16  # readings held at once when a file is walked
 CONTACT, IMPORTED = -1, -2  # the positions of runs that are no step of a plan
+REPLACES = "replaces"  # the journal's own fact: the fingerprint of the file that it was started over
 Notes = dict[str, Any]
 
 
@@ -86,6 +87,22 @@ class Source(Protocol):
 def chunks(source: Source) -> Iterator[tuple[int, Records]]:
     for start in range(0, source.count(), CHUNK):
         yield start, source.read(start, start + CHUNK)
+
+
+def task_readings(source: Source, run: int, task: TaskInfo) -> Readings:
+    """What a task's analysis is handed. One that was carried on has its earlier readings too, if they are certain."""
+    notes = source.notes(run, task.number)
+    spans = [*map(tuple, notes.get(EARLIER, ())), (task.start, source.count() if task.stop < 0 else task.stop)]
+    kept = [np.empty(0, READING)]
+    bulk = 0
+    for first, stop in spans:
+        for start in range(first, stop, CHUNK):
+            records = source.read(start, min(start + CHUNK, stop))
+            records = records[records["run"] == run]
+            bulk += int(np.count_nonzero(records["stage"] == BULK))
+            kept.append(records[records["stage"] != BULK])
+    readings = Readings(np.concatenate(kept), notes, bulk)
+    return readings.certain() if EARLIER in notes else readings
 
 
 def check_version(meta: Mapping[str, Any], path: object) -> None:

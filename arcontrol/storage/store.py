@@ -4,14 +4,16 @@ import contextlib
 import os
 import sqlite3
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import arcontrol
 from arcontrol.storage.hdf5 import Hdf5Reader, write_hdf5
 from arcontrol.storage.journal import Journal, JournalReader, journal_path, remove_journal
-from arcontrol.storage.records import FORMAT_VERSION, StorageError, timestamp
+from arcontrol.storage.ownership import fingerprint, has_a_stray_journal, may_replace, set_the_journal_aside
+from arcontrol.storage.records import FORMAT_VERSION, REPLACES, StorageError, timestamp
 from drivers.errors import InputError
 
 Mode = Literal["new", "overwrite", "append"]
@@ -35,6 +37,14 @@ def check_output(path: Path, mode: Mode) -> None:
         raise InputError(f"{path} already exists; name another file, or use --overwrite")
 
 
+def check_own_journal(path: Path) -> None:
+    if has_a_stray_journal(path):
+        raise InputError(
+            f"the journal beside {path} is of another run, so it is not clear which to carry on; "
+            f"`arcontrol recover {path}` gives that run a file of its own"
+        )
+
+
 def being_written(path: Path) -> bool:
     try:
         if _lock_path(path).exists():
@@ -50,15 +60,22 @@ class Store:
         self.path = path.absolute()
         self._journal_path = journal_path(self.path)
         check_output(path, mode)
+        if mode == "append":
+            check_own_journal(path)
+        self.set_aside: Path | None = None  # the new file of another run's journal that was in the way
         with contextlib.ExitStack() as on_failure:
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 self._lock = _lock(path, timeout=1.0)
                 on_failure.callback(self._unlock)
+                if has_a_stray_journal(self.path):
+                    self.set_aside = set_the_journal_aside(self.path)
                 if not (mode == "append" and self._journal_path.exists()):
                     self._start_journal(meta, copy=mode == "append" and path.exists())
                 self.journal = Journal(self._journal_path)
                 self.journal.end_open_tasks()
+                made = self.journal.meta()
+                self.identity = {key: made[key] for key in ("file_id", REPLACES) if key in made}
             except (OSError, sqlite3.Error) as error:
                 raise InputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
             on_failure.pop_all()
@@ -71,6 +88,9 @@ class Store:
                 self.journal.commit()
             with contextlib.closing(JournalReader(self._journal_path)) as source:
                 write_hdf5(source, partial)
+                own = may_replace(source, self.path)
+            if not own:
+                self._give_way(partial)
             _put_in_place(partial, self.path)
         except (OSError, sqlite3.Error) as error:
             partial.unlink(missing_ok=True)
@@ -84,6 +104,13 @@ class Store:
         finally:
             self._unlock()
 
+    def _give_way(self, partial: Path) -> NoReturn:
+        """Another file was put at the path while this one was being written."""
+        other = set_the_journal_aside(self.path)
+        _put_in_place(partial, other)
+        remove_journal(journal_path(other))
+        raise StorageError(f"another file has been put at {self.path}, and is left as it is. The data are in {other}")
+
     def _start_journal(self, meta: dict[str, Any], copy: bool) -> None:
         """Made under another name, so that a kill leaves a whole journal or none."""
         partial = self._journal_path.with_name(self._journal_path.name + ".partial")
@@ -94,6 +121,7 @@ class Store:
                     journal.put_all(source)
             else:
                 journal.put_meta(_made_now() | meta)
+            journal.put_meta({REPLACES: fingerprint(self.path)})
             journal.commit()
         remove_journal(self._journal_path)
         _put_in_place(partial, self._journal_path)
@@ -115,6 +143,8 @@ def made_at_once(path: Path, mode: Mode, meta: dict[str, Any]) -> Iterator[Journ
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_hdf5(journal, partial)
+            if has_a_stray_journal(path):
+                set_the_journal_aside(path)
             _put_in_place(partial, path)
             remove_journal(journal_path(path))
         except OSError as error:
@@ -124,7 +154,8 @@ def made_at_once(path: Path, mode: Mode, meta: dict[str, Any]) -> Iterator[Journ
 
 
 def _made_now() -> dict[str, Any]:
-    return {"format_version": FORMAT_VERSION, "program_version": arcontrol.__version__, "created": timestamp()}
+    versions = {"format_version": FORMAT_VERSION, "program_version": arcontrol.__version__}
+    return versions | {"created": timestamp(), "file_id": uuid.uuid4().hex}
 
 
 def _lock_path(path: Path) -> Path:

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from arcontrol import ArcontrolError, Bench, Cell, DataFile, LinkError, connect, open_file
+from arcontrol import ArcontrolError, Bench, Cell, DataFile, LinkError, ResetNeeded, connect, open_file
 from arcontrol.engine.control import Control
 from arcontrol.engine.moving import Question, notifying
 from arcontrol.engine.runner import Runner
@@ -25,6 +25,7 @@ class Session(QObject):
     changed = pyqtSignal()  # connected, busy, paused or lost
     opened = pyqtSignal()  # another file
     selection_changed = pyqtSignal()
+    reset_needed = pyqtSignal(str)  # why; `after_reset` tries again
     message = pyqtSignal(str)  # for the banner; empty clears it
     _asked = pyqtSignal(object)
 
@@ -43,6 +44,7 @@ class Session(QObject):
         self._asked.connect(self._ask)
         self.heard: float | None = None  # when the last reading came
         self._confirm = confirm
+        self._try_again: Callable[[], object] = lambda: None
         self._scratch = TemporaryDirectory(ignore_cleanup_errors=True)  # for imported logs
         self._inbox: Inbox = deque()
         self.watcher = Watcher()
@@ -73,10 +75,18 @@ class Session(QObject):
             bench._log.on_warning = self.message.emit
             self._show(bench.file, readings=False)
 
-        self._submit(lambda: connect(port, path, profile=profile), connected)
+        self._open_link(lambda reset: connect(port, path, profile=profile, after_reset=reset), connected)
 
     def reconnect(self) -> None:
-        self._submit(self.bench._connection.reconnect, lambda _: setattr(self, "lost", False))
+        self._open_link(self.bench._connection.reconnect, lambda _: setattr(self, "lost", False))
+
+    def after_reset(self) -> None:
+        """The operator has pressed the board's reset button."""
+        self._try_again()
+
+    def _open_link(self, opening: Callable[[bool], object], then: Callable[..., object]) -> None:
+        self._try_again = lambda: self._submit(lambda: opening(True), then)
+        self._submit(lambda: opening(False), then)
 
     def disconnect_board(self) -> None:
         bench, self.bench, self.lost = self.bench, None, False
@@ -165,6 +175,8 @@ class Session(QObject):
         self.lost |= lost
         self.message.emit(f"The board is lost: {error}. Every reading so far is in the file." if lost else str(error))
         self.changed.emit()
+        if isinstance(error, ResetNeeded) and not self.runner:
+            self.reset_needed.emit(error.cause)
 
     def _idle(self) -> None:
         if self.question:

@@ -1,13 +1,15 @@
+import math
 from typing import ClassVar
 
+import numpy as np
 from pydantic import field_validator
 
-from drivers.board import Board, Cell
+from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Amplitude, Width
 from protocols.core.figure import TIME, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, breaker_off
+from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, breaker_off
 from protocols.core.readings import Readings
 from protocols.core.statistics import change, ratio
 
@@ -26,6 +28,7 @@ class ConstantBias(Guarded):
     reads: int = param(25, "Readings in a period.", ge=2, le=5000)
     breaker: bool = breaker_off()
     pulses_unread = True
+    accumulates = True
     columns: ClassVar = {
         "r_initial": Column("The first reading under bias.", "Ω"),
         "resistance": Column("The last.", "Ω"),
@@ -44,6 +47,11 @@ class ConstantBias(Guarded):
         for _ in range(self.count):
             board.bias(cell, self.amplitude, self.width, self.reads)
 
+    def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
+        """A period that was begun ran to its end on the board, whether or not its readings came."""
+        for _ in range(self.count - math.ceil(len(earlier) / self.reads)):
+            board.bias(task.cells[0], self.amplitude, self.width, self.reads)
+
     def analyse(self, readings: Readings) -> Row:
         first, last = readings.resistance[[0, -1]]
         return {
@@ -54,8 +62,15 @@ class ConstantBias(Guarded):
         }
 
     def figure(self, outcome: Outcome) -> Figure:
-        curves = [Series(p.width.cumsum(), p.amplitude / p.resistance, p.label) for p in outcome.parts]
+        curves = [Series(_time_under_bias(p), p.amplitude / p.resistance, p.label) for p in outcome.parts]
         return [Panel(TIME, Axis("Current", "A"), curves)]
 
     def cost(self, profile: Profile) -> Cost:
         return Cost(self.count, self.count * self.reads, self.count * (self.width + 2e-3))
+
+
+def _time_under_bias(readings: Readings) -> Floats:
+    """A log that the first release imported has no times, and the whole duration as each row's width."""
+    if np.isnan(readings.time).all():
+        return np.asarray(readings.width.cumsum() / len(readings))
+    return readings.width.cumsum()

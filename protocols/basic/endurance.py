@@ -2,7 +2,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Floats
+from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
 from drivers.requests import Train
 from drivers.settings import param
@@ -10,11 +10,10 @@ from drivers.units import AmplitudeOrAuto, Cutoff, Number, Width
 from protocols.characterise.own_voltages import USED, TwoVoltages, negative_voltage, positive_voltage, voltages_used
 from protocols.characterise.thresholds import Thresholds
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, breaker_off
+from protocols.core.protocol import Column, Cost, Outcome, Row, breaker_off
 from protocols.core.readings import BULK, Readings
 from protocols.core.statistics import change, median
 from protocols.probing import search
-from protocols.probing.neighbours import Neighbours
 
 _ANALYSED = 20_000  # cycles
 _LASTING = 5  # cycles for which the window must stay shut to count as a failure
@@ -54,19 +53,28 @@ class Endurance(TwoVoltages):
     def threshold_search(self) -> Thresholds:
         return Thresholds(width=min(self.width, self.width_negative or self.width))
 
-    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
-        cell = task.cells[0]
-        v_positive, v_negative = self.voltages(board, cell, neighbours)
-        positive = Train(v_positive, self.width, self.count, self.cutoff_positive)
-        negative = Train(v_negative, self.width_negative or self.width, self.count, self.cutoff_negative)
+    def cycle(self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings) -> None:
+        up = Train(positive, self.width, self.count, self.cutoff_positive)
+        down = Train(negative, self.width_negative or self.width, self.count, self.cutoff_negative)
+        done = self._cycles_in(earlier)
         if self._stride == 1:
-            board.cycle(cell, positive, negative, self.cycles)
+            board.cycle(cell, up, down, self.cycles - done)
             return
-        for first in range(0, self.cycles, self._stride):
-            board.mark(0)
-            board.cycle(cell, positive, negative, 1)
-            board.mark(BULK)
-            board.cycle(cell, positive, negative, min(self._stride, self.cycles - first) - 1)
+        while done < self.cycles:
+            analysed = done % self._stride == 0
+            cycles = 1 if analysed else min(self._stride - done % self._stride, self.cycles - done, _ANALYSED)
+            board.mark(0 if analysed else BULK)
+            board.cycle(cell, up, down, cycles)
+            done += cycles
+
+    def _cycles_in(self, readings: Readings) -> int:
+        """Whole ones. Of a long run, only every so many are among the readings, and the rest are counted."""
+        return len(_train_ends(readings)[0]) + readings.bulk // (2 * self.count)
+
+    def longest_job(self, profile: Profile) -> float:
+        if self.cutoff_positive or self.cutoff_negative:  # only the job for whole cycles has cut-offs
+            return 2 * self.count * (self.longest_pulse() + profile.read_time)
+        return self.longest_pulse()
 
     @property
     def _stride(self) -> int:
@@ -83,7 +91,7 @@ class Endurance(TwoVoltages):
             "r_positive": median(up),
             "r_negative": median(down),
             "on_off_ratio": median(window),
-            "cycles_done": len(up) if self._stride == 1 else self.cycles,
+            "cycles_done": self._cycles_in(readings),
             "failed_at": failures[0] * self._stride + 1 if len(failures) else None,
             **voltages_used(readings.without(search.STAGE)),
         }

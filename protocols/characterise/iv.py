@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
+from drivers.board import SHORT_JOB, Board, Cell, Floats
 from drivers.errors import InputError
 from drivers.limits import Limits
 from drivers.profile import Profile
@@ -16,11 +16,10 @@ from drivers.settings import param
 from drivers.units import AmplitudeOrAuto, Cutoff, Number, Seconds, Volts, Width, show
 from protocols.characterise.own_voltages import USED, TwoVoltages, negative_voltage, positive_voltage, voltages_used
 from protocols.core.figure import RESISTANCE, VOLTAGE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task
+from protocols.core.protocol import Column, Cost, Outcome, Row
 from protocols.core.readings import Readings
 from protocols.core.statistics import level, logarithm, median
 from protocols.probing import search
-from protocols.probing.neighbours import Neighbours
 from protocols.probing.probe import R_OPEN, R_SHORT
 
 _DRAWN = 20_000  # the latest readings of a cell
@@ -69,16 +68,38 @@ class CurrentVoltage(TwoVoltages):
             points = max(self._points(limits.voltage))
             limits.check_width(points * (self.width + profile.read_time), "a half loop's time under bias")
 
-    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
-        cell = task.cells[0]
-        positive, negative = self.voltages(board, cell, neighbours)
+    def cycle(self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings) -> None:
+        done = int(earlier.index.max(initial=0))  # the loop that was cut short is traced again
         start = min(self.v_start, positive, -negative)
         loop = Loop(positive, -negative, start, self.v_step, self.width, self.gap, self.mode == "pulsed")
         loop = replace(loop, cutoff_positive=self.cutoff_positive, cutoff_negative=self.cutoff_negative, halt=self.halt)
-        for cycle in range(self.cycles) if self.cycles else count():
+        for cycle in range(done, self.cycles) if self.cycles else count(done):
             board.mark(0, cycle)
             for half in self._halves():  # a job each, so that Stop can come between them
-                board.sweep(cell, replace(loop, span=half))
+                for piece in self._pieces(replace(loop, span=half), board.profile):
+                    board.sweep(cell, piece)
+
+    def _pieces(self, half: Loop, profile: Profile) -> list[Loop]:
+        """Each step of a long pulsed loop is a job of its own, since the cell rests at 0 V between them anyway."""
+        if not self._divisible or self._half_time(profile) <= SHORT_JOB:
+            return [half]
+        rising = steps(half.start, half.step, half.positive if half.span == "positive" else half.negative)
+        return [replace(half, start=volts, positive=volts, negative=volts) for volts in [*rising, *rising[-2::-1]]]
+
+    @property
+    def _divisible(self) -> bool:
+        """A staircase's bias would drop between two jobs, and only the board sees a cut-off trip."""
+        turns_back = self.halt and (self.cutoff_positive or self.cutoff_negative)
+        return self.mode == "pulsed" and not turns_back
+
+    def _step_time(self, profile: Profile) -> float:
+        return self.width + profile.read_time + (self.gap if self.mode == "pulsed" else 0.0)
+
+    def _half_time(self, profile: Profile) -> float:
+        return max(self._points(profile.limits.voltage)) * self._step_time(profile)
+
+    def longest_job(self, profile: Profile) -> float:
+        return self._step_time(profile) if self._divisible else self._half_time(profile)
 
     def analyse(self, readings: Readings) -> Row:
         readings = readings.without(search.STAGE)

@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import numpy as np
+
 from drivers.board import Board, Cell
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import AUTO, AmplitudeOrAuto
 from protocols.characterise.thresholds import Thresholds
-from protocols.core.protocol import Column, Cost, Row, Skip
-from protocols.core.readings import Readings
+from protocols.core.protocol import Column, Cost, Row, Skip, Task
+from protocols.core.readings import READING, Readings
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.onsets import MOST_OVERDRIVE
 from protocols.probing.piloted import Piloted
 from protocols.probing.probe import Trains
-from protocols.probing.search import HIGHEST
+from protocols.probing.search import HIGHEST, STAGE
 
 _OVERDRIVE = 0.3  # of a threshold; as far past it as breakdown, from 1.6 times it, safely allows
 USED = {
@@ -39,6 +41,24 @@ def voltages_used(readings: Readings) -> Row:
 class TwoVoltages(Piloted):
     v_positive: AmplitudeOrAuto
     v_negative: AmplitudeOrAuto
+    accumulates = True
+
+    def cycle(self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings) -> None:
+        """Apply the cycles that `earlier` does not hold yet."""
+        raise NotImplementedError
+
+    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
+        positive, negative = self.voltages(board, task.cells[0], neighbours)
+        if self.automatic:
+            board.keep(v_positive=positive, v_negative=negative)
+        self.cycle(board, task.cells[0], positive, negative, Readings(np.empty(0, READING)))
+
+    def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
+        volts = [earlier.notes.get(name, getattr(self, name)) for name in ("v_positive", "v_negative")]
+        if AUTO in volts:  # it was cut short in the search
+            self.measure_task(board, task)
+        else:
+            self.cycle(board, task.cells[0], volts[0], volts[1], earlier.without(STAGE))
 
     @property
     def automatic(self) -> bool:

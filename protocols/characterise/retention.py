@@ -13,7 +13,7 @@ from protocols.core.correlated import slope_interval
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
 from protocols.core.fitting import FIT, Fit, fit, fitted
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task
-from protocols.core.readings import Readings
+from protocols.core.readings import EARLIER, Readings
 from protocols.core.statistics import change, logarithm, median
 
 
@@ -26,6 +26,7 @@ class Retention(Protocol):
     name = "retention"
     pulses = False
     takes_imports = True
+    accumulates = True
     duration: Seconds = param(60.0, "From the first round to the last.", gt=0)
     rounds: int = param(61, "Readings of each cell.", ge=3, le=1_000_000)
     spacing: Literal["linear", "log"] = param("linear", "log puts the second round at a thousandth of the duration.")
@@ -36,26 +37,42 @@ class Retention(Protocol):
         **fitted("exponent", "Of the drift; the interval allows for noise that wanders."),
         "drift": Column("The same as ΔR/R for each tenfold time.", "%"),
         "fit": FIT,
+        "elapsed": Column("From the first reading to the last; more than the duration if a resume came late.", "s"),
     }
 
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
         return [Task(0, tuple(cells))]
 
     def measure_task(self, board: Board, task: Task) -> None:
-        start = board.now()
-        for number, due in enumerate(self._times.tolist()):
-            board.wait(start + due - board.now())
+        self._read_rounds(board, task, board.now(), range(self.rounds))
+
+    def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
+        """Along the same time axis. Of the rounds that fell due meanwhile, only the last is made up for."""
+        start = earlier.time[0] - board.profile.read_time
+        overdue = int(np.searchsorted(self._times, board.now() - start, "right")) - 1
+        unfinished = len(earlier.where(index=earlier.index[-1]).certain()) < len(task.cells)
+        following = int(earlier.index[-1]) + (0 if unfinished else 1)
+        self._read_rounds(board, task, start, range(max(overdue, following), self.rounds))
+
+    def _read_rounds(self, board: Board, task: Task, start: float, numbers: range) -> None:
+        for number in numbers:
+            board.wait(start + self._times[number] - board.now())
             board.mark(0, number)
             board.read_many(task.cells)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        rows = []
-        for cell in task.cells:
-            own = readings.of(cell)
-            drift, (first, last) = _drift(own), own.resistance[[0, -1]]
-            row = cell._asdict() | {"change": float(change(first, last)), "r_initial": first, "resistance": last}
-            rows.append(row | drift.row("exponent") | {"drift": np.power(10, drift.values.get("exponent", np.nan)) - 1})
-        return rows
+        return [cell._asdict() | self._of_one(readings.of(cell)) for cell in task.cells]
+
+    def _of_one(self, readings: Readings) -> Row:
+        if not len(readings):
+            return {}
+        first, last = readings.resistance[[0, -1]]
+        drift = _drift(readings)
+        row = {"r_initial": first, "resistance": last, "elapsed": readings.time[-1] - readings.time[0]}
+        if readings.index[0] and EARLIER in readings.notes:
+            return row | {"r_initial": None, "fit": "failed: the first round was cut short before this cell"}
+        row["change"] = float(change(first, last))
+        return row | drift.row("exponent") | {"drift": np.power(10, drift.values.get("exponent", np.nan)) - 1}
 
     def figure(self, outcome: Outcome) -> Figure:
         series = []

@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from drivers.board import Board, Cell, Floats
 from drivers.profile import Profile
+from drivers.pulses import batch_piece, reading_time
 from drivers.requests import Pulse, steps
 from drivers.settings import param
 from drivers.units import AUTO, AmplitudeOrAuto, Fraction, Number, Ohms, Seconds, Volts, Width
@@ -88,7 +89,7 @@ class Volatility(Piloted):
         if 2 * self.compared > self.batch_size:
             raise ValueError("batch_size must be at least twice compared")
         if self.batch_size * self.average > 200_000:
-            raise ValueError("batch_size × average is above 200000, and a batch cannot be stopped")
+            raise ValueError("batch_size × average is above 200000, which would take more than a second")
         return self
 
     def trains(self) -> Trains:
@@ -249,8 +250,11 @@ class Volatility(Piloted):
             return HIGHEST
         return _PUBLISHED_LAST if self.v_max is None else abs(self.v_max)
 
+    def longest_job(self, profile: Profile) -> float:
+        return self.width + batch_piece(self.batch_size, self.average) * reading_time(self.average)
+
     def cost(self, profile: Profile) -> Cost:
-        batch_time = self.batch_size * (self.average * 5e-6 + 0.5e-3)
+        batch_time = self.batch_size * reading_time(self.average)
         batches = math.ceil(self.time_limit / batch_time) + 1
         readings = batches * self.batch_size + 2 * self.compared + math.ceil(self.retention) + 2
         pulses = self._most_amplitudes()

@@ -13,6 +13,7 @@ from drivers.profile import Profile
 from drivers.requests import Pulse
 from drivers.settings import param
 from drivers.units import Amplitude, Number, Volts, Width
+from drivers.waveform import edge_for
 from protocols.computing.cochlea import cochleagram
 from protocols.computing.readout import cross_validate
 from protocols.core.figure import Axis, Figure, Picture
@@ -55,6 +56,7 @@ class Reservoir(Guarded):
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         limits.check_width(_STEPS * self.width, "12 spikes in a row")
+        edge_for(self.width, profile.firmware)
         labels = [label for _, label in self._files]
         if len(set(labels)) < 2 or min(map(labels.count, set(labels))) < 2:
             raise InputError(f"{self.sounds} needs two labels or more, with two .wav files or more each")

@@ -72,7 +72,8 @@ class Outcome:
         """The rows of the cells whose readings are here, or else of the last few."""
         cells = [part.cells[0] for part in self.parts] or [Cell(row["word"], row["bit"]) for row in self.rows]
         chosen = list(dict.fromkeys(cells))[-most:]
-        return [(str(cell), Outcome([r for r in self.rows if (r["word"], r["bit"]) == cell], [])) for cell in chosen]
+        rows = [row for row in self.rows if row.get("die") == self.rows[-1].get("die")]
+        return [(str(cell), Outcome([r for r in rows if (r["word"], r["bit"]) == cell], [])) for cell in chosen]
 
 
 class Protocol(Settings):
@@ -86,6 +87,7 @@ class Protocol(Settings):
     columns: ClassVar[dict[str, Column]] = {}
     pulses: ClassVar[bool] = True  # False if it only ever reads
     takes_imports: ClassVar[bool] = False  # its analysis also works on other programs' readings
+    accumulates: ClassVar[bool] = False  # it measures over time or cycles: see `carry_on`
     analysis_only: ClassVar[tuple[str, ...]] = ()  # parameters that change nothing on the board
     breaker: bool = param(False, _BREAKER)
 
@@ -125,6 +127,10 @@ class Protocol(Settings):
     def measure_task(self, board: Board, task: Task) -> None:
         self.measure(board, task.cells[0])
 
+    def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
+        """If it `accumulates`: finish a task that was cut short. Its analysis gets all the readings, also meanwhile."""
+        self.measure_task(board, task)
+
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         """Rows that name no cell belong to the task's first."""
         return [self.analyse(readings)]
@@ -151,6 +157,10 @@ class Protocol(Settings):
 
     def longest_pulse(self) -> float:
         return max((value for _, value in self._limited("width")), default=0.0)
+
+    def longest_job(self, profile: Profile) -> float:
+        """Seconds for which Stop may have to wait, since a running job cannot be ended."""
+        return self.longest_pulse()
 
     def cost(self, profile: Profile) -> Cost | None:
         """For the time left and for a dry run. None: not known."""

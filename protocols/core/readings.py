@@ -25,6 +25,7 @@ COLUMNS = {
 READING = np.dtype([(name, kind) for name, (kind, _) in COLUMNS.items()])
 Records = NDArray[np.void]
 BULK = 255  # the stage of readings that are stored, and that no analysis is handed
+EARLIER = "earlier_readings"  # the note of a task that was carried on: where its earlier readings start and stop
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Readings:
 
     records: Records
     notes: dict[str, Any] = field(default_factory=dict)
+    bulk: int = 0  # how many more of the stage BULK there were, of a whole task
 
     def __len__(self) -> int:
         return len(self.records)
@@ -44,8 +46,12 @@ class Readings:
             chosen &= self.records[name] == value
         return Readings(self.records[chosen], self.notes)
 
+    def certain(self) -> "Readings":
+        """Without those of a reply that failed its checks."""
+        return Readings(self.records[~self.records["uncertain"]], self.notes, self.bulk)
+
     def without(self, stage: int) -> "Readings":
-        return Readings(self.records[self.records["stage"] != stage], self.notes)
+        return Readings(self.records[self.records["stage"] != stage], self.notes, self.bulk)
 
     def of(self, cell: Cell) -> "Readings":
         return self.where(word=cell.word, bit=cell.bit)

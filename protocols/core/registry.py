@@ -46,7 +46,7 @@ def import_file(path: Path) -> ModuleType:
     token = being_imported.set(True)
     try:
         spec.loader.exec_module(module)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         cause = located(error, spec.name)
         raise InputError(
             str(path) + cause.removeprefix(path.name) if cause.startswith(path.name) else f"{path}: {cause}"

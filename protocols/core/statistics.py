@@ -1,6 +1,7 @@
 """Statistics that pass over infinite and NaN readings."""
 
 import math
+import statistics
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,8 +26,8 @@ def median(values: ArrayLike) -> float:
 
 def level(ohms: Floats) -> float:
     """The resistance that a few readings agree on, which may be infinite."""
-    known = np.sort(ohms[~np.isnan(ohms)])
-    return float(known[len(known) // 2]) if len(known) else math.nan
+    known = ohms[~np.isnan(ohms)]
+    return statistics.median(known.tolist()) if len(known) else math.nan
 
 
 def spread(values: ArrayLike) -> float:

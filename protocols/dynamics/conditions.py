@@ -97,6 +97,11 @@ class Trains(Guarded):
         """The mean interval between its pulses."""
         return mean(np.diff(readings.notes[f"starts_{number}"]))
 
+    def longest_job(self, profile: Profile) -> float:
+        trains = [train for condition in self._conditions for train in (condition.priming, condition.train)]
+        cut = [events for train in trains for events in waveforms(train, profile, profile.limits)]
+        return max((events[-1].end - events[0].start for events in cut), default=0.0)
+
     def peak_voltage(self) -> float:
         events = [event for c in self._conditions for event in (*c.priming, *c.train)]
         return max(super().peak_voltage(), *(abs(event.amplitude) for event in events))

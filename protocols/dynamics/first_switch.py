@@ -73,6 +73,9 @@ class FirstSwitch(Guarded):
                 wait, on = self._wait(board.profile, gap), abs(volts) / self.current
                 board.ramp(cell, Ramp(volts, volts, self.width, count=self.count, gap=wait, stop_below=on))
 
+    def longest_job(self, profile: Profile) -> float:
+        return self.count * (self.width + max(self.gaps))
+
     def _trials(self, readings: Readings) -> tuple[Trials, list[float]]:
         """A trial in which the cell was on from the start is left out. Also each condition's achieved gap."""
         counts: list[list[float]] = [[] for _ in self._conditions]

@@ -54,6 +54,9 @@ class Potentiation(Guarded):
                 board.mark(0, number)
                 board.ramp(cell, Ramp(volts, volts, self.width, count=self.count, gap=gap))
 
+    def longest_job(self, profile: Profile) -> float:
+        return self.count * self.interval
+
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         trains = [readings.where(index=number) for number in range(2 * self.cycles)]
         curves = [np.exp(-logarithm(train.resistance)) for train in trains]

@@ -12,6 +12,7 @@ from drivers.link import BYTE_TIME
 from drivers.profile import Profile
 from drivers.requests import Pulse
 from drivers.units import show
+from drivers.waveform import points_of
 
 _LONGEST_WAVEFORM = 1.0  # s, where a gap allows a cut, because it cannot be stopped
 
@@ -62,6 +63,7 @@ def waveforms(train: Sequence[Event], profile: Profile, limits: Limits) -> list[
             cut.append(burst)
     for events in cut:
         limits.check_waveform(_steps(events))
+        points_of(_steps(events), profile.firmware)
     return cut
 
 

@@ -12,6 +12,7 @@ from drivers.limits import Limits
 from drivers.profile import Profile
 from drivers.settings import param
 from drivers.units import Hertz, show
+from drivers.waveform import edge_for
 from protocols.core.protocol import Guarded, Row, Task
 from protocols.core.readings import Readings
 from protocols.inputs.formats import open_recording
@@ -57,6 +58,8 @@ class Playback(Guarded):
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         _ = self.known_spikes  # reads the files
+        if not getattr(self, "width", None):
+            edge_for(1 / self.sampling_rate, profile.firmware)
         if self.highpass and not 1e-4 * self.sampling_rate <= self.highpass < self.sampling_rate / 2:
             raise InputError(f"highpass is {show(self.highpass, 'Hz')}, which does not suit the sampling rate")
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from random import Random
-from statistics import median
 from typing import Any
 
 from drivers.board import Board, Cell

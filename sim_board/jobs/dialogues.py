@@ -1,7 +1,7 @@
 """The jobs that go back and forth with the host."""
 
 import struct
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from sim_board.hardware import Address, Hardware
 from sim_board.jobs.lines import Job, Lines, address, integer, numbers
@@ -9,6 +9,7 @@ from sim_board.jobs.lines import Job, Lines, address, integer, numbers
 _SAMPLE_TIME = 5e-6  # 200 kS/s
 _READING_OVERHEAD = 0.35e-3  # s; makes 1000 readings of 100 samples take a second, sending included
 _SLICES = 8  # of an interpolated slope
+_TIMER_RUNS_OUT = 10.0  # s, the longest pulse
 
 
 def relaxation(board: Hardware) -> Lines[None]:
@@ -54,15 +55,24 @@ def _report(board: Hardware, cell: Address) -> None:
 
 
 def _play(board: Hardware, cell: Address, points: list[list[float]]) -> None:
-    for (start, volts), (end, next_volts) in pairwise(points):
-        if volts == next_volts or board.settings.waveform == "hold":
-            if volts:
-                board.pulse(cell, volts, end - start)
-            else:
-                board.time += max(end - start, 0)
+    segments = [part for first, second in pairwise(points) for part in _segments(board, first, second)]
+    for volts, alike in groupby(segments, key=lambda segment: segment[0]):
+        seconds = sum(length for _, length in alike)
+        if volts:
+            board.pulse(cell, volts, seconds)
         else:
-            for n in range(_SLICES):
-                board.pulse(cell, volts + (next_volts - volts) * (n + 0.5) / _SLICES, (end - start) / _SLICES)
+            board.time += seconds
+
+
+def _segments(board: Hardware, first: list[float], second: list[float]) -> list[tuple[float, float]]:
+    """Volts and seconds between two points."""
+    (start, volts), (end, next_volts) = first, second
+    if not end > start:  # what a board does then is not known, so this one does the worst: its timer runs out
+        board.bad_times += 1
+        return [(max(volts, next_volts, key=abs), _TIMER_RUNS_OUT)]
+    if volts == next_volts or board.settings.waveform == "hold":
+        return [(volts, end - start)]
+    return [(volts + (next_volts - volts) * (n + 0.5) / _SLICES, (end - start) / _SLICES) for n in range(_SLICES)]
 
 
 JOBS: dict[bytes, Job] = {b"33": relaxation, b"40": waveform}

@@ -53,7 +53,7 @@ def constant_bias(board: Hardware) -> Lines[None]:
     def run(cell: Address) -> None:
         for _ in range(count):
             board.pulse(cell, bias, duration / count - read_time)
-            board.send_floats(board.read(cell, read_time, volts=bias), bias, duration / count)
+            board.send_floats(board.read(cell, read_time, volts=bias), bias, duration)
         board.end_stream()
 
     yield from each_cell(run)

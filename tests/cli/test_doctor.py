@@ -69,7 +69,7 @@ def test_it_measures_a_board_that_differs_from_the_assumptions(cli, tmp_path, ol
 
 
 def test_a_failing_job_is_reported_and_the_rest_are_tried(cli, monkeypatch):
-    monkeypatch.setattr("drivers.survey.Survey.bias", lambda self, cell, *_: self._raw(cell, "02", *cell, then=4))
+    monkeypatch.setattr("drivers.survey.Survey.bias", lambda self, cell, *_: self._wire.number(0))
     status, out, _ = cli("doctor", "--port", "sim://resistors", *RESISTOR)
     assert (status, "FAIL job 220" in out, "ok   job 50" in out) == (3, True, True)
 
@@ -77,7 +77,7 @@ def test_a_failing_job_is_reported_and_the_rest_are_tried(cli, monkeypatch):
 @pytest.mark.parametrize("served", [False, True])
 def test_a_trace_replays_as_a_port(cli, serve, served):
     port = serve("--preset", "tiox-crossbar") if served else "sim://tiox-crossbar?faults.drop=0.004"
-    command = "measure", "classify", "--cells", "w1b1-8"
+    command = "measure", "classify", "--cells", "w1b1-8", "--amplitude", "4.5"
     assert cli(*command, "--port", port, "-o", "a.h5", "--trace", "bug.trace")[0] == 0
     assert cli(*command, "--port", "replay://bug.trace", "-o", "b.h5")[0] == 0
     first, second = (arcontrol.open_file(name) for name in ("a.h5", "b.h5"))
@@ -85,3 +85,8 @@ def test_a_trace_replays_as_a_port(cli, serve, served):
     status, _, err = cli(*command, "--amplitude", "4", "--port", "replay://bug.trace", "-o", "c.h5")
     assert (status, "bug.trace, line" in err, "the host now sends" in err) == (1, True, True)
     assert cli("ports", "--trace", "bug.trace")[0] == 2
+
+
+def test_a_small_buffer_is_measured_kept_and_respected(cli, tmp_path):
+    status, out, _ = cli("doctor", "--port", "sim://resistors?board.input_buffer=20", *RESISTOR, "-o", "bench.toml")
+    assert (status, load_profile(tmp_path / "bench.toml").firmware.input_buffer) == (0, 18), out

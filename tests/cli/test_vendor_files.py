@@ -117,3 +117,17 @@ def test_the_public_measurements(cli, tmp_path):
         pytest.approx(3, abs=0.01),
         True,
     )
+
+
+def test_a_constant_bias_has_its_whole_duration_on_each_row_of_a_log(cli, connect, tmp_path):
+    with connect("sim://resistors") as bench:
+        bench.measure("constant-bias", "w1b1-2", width=0.3, count=2, reads=7)
+    cli("export", bench.file.path, "--format", "arc1", "-o", "log.csv")
+    log = (tmp_path / "log.csv").read_text()
+    assert [line.split(",")[4] for line in log.splitlines()[3:]] == ["0.6"] * 28
+    cli("import", "log.csv", "-o", "x.h5")
+    run = arcontrol.open_file("x.h5")["constant-bias"]
+    assert run.readings["time"][[13, 27]] == pytest.approx([0.6, 0.6])
+    assert run._declared().figure(run._outcome())[0].series[0].x[-1] == pytest.approx(0.6)
+    cli("export", "x.h5", "--format", "arc1", "-o", "again.csv")
+    assert (tmp_path / "again.csv").read_text() == log

@@ -2,12 +2,13 @@ import os
 from types import SimpleNamespace
 
 import pytest
-from support import QUICK, emulated_board, needs_posix
+from support import QUICK, needs_posix
 
 import arcontrol
 from drivers.board import Cell
 from drivers.link import SerialLink
-from drivers.ports import find_ports
+from drivers.open_job import OpenJob
+from drivers.ports import Port, find_ports, serial_number
 
 
 def test_mbed_ports_come_first(monkeypatch):
@@ -52,23 +53,23 @@ def test_a_port_is_held_exclusively(serve, connect):
 
 
 @needs_posix
-def test_a_port_remembers_that_its_user_died():
+def test_a_port_remembers_the_job_that_its_user_died_in(tmp_path):
     master, slave = os.openpty()
-    for clean, found in (False, False), (True, True), (True, False):
-        link = SerialLink(os.ttyname(slave))
-        assert link.unclean == found
+    (alias := tmp_path / "board").symlink_to(os.ttyname(slave))
+    job = OpenJob("40", 0.25, endable=False)
+    for port, clean, found in (os.ttyname(slave), False, None), (str(alias), True, job), (str(alias), True, None):
+        link = SerialLink(port)
+        assert link.open_job == found
+        link.note(job)
         link.close(clean)
     os.close(master)
     os.close(slave)
 
 
-@pytest.mark.parametrize(
-    "stale", [b"40\n1\n2\n2\n1\n5\n0\n0\n", b"40\n1\n2\n2\n1\n48\n", b"33\n0\n0\n1000\n100\n1\n2\n2\n", b"3\n2\n2\n"]
-)
-def test_a_board_left_inside_a_job_never_takes_the_handshake_for_volts(stale):
-    board, emulator = emulated_board("sim://resistors")
-    board._wire.link.write(stale)
-    board._wire.link.unclean = True
-    board.connect()
-    assert board.read(Cell(3, 7)) == 3070
-    assert emulator.chip.received == []
+@pytest.mark.parametrize("port", ["COM5", "com5", r"\\.\COM5", "COM5:"])
+def test_a_windows_port_is_never_taken_for_a_path(port, monkeypatch):
+    monkeypatch.setattr(os.path, "realpath", pytest.fail)
+    monkeypatch.setattr(
+        "drivers.ports.find_ports", lambda _: [Port("COM15", "", "B", True), Port("COM5", "", "A", True)]
+    )
+    assert serial_number(port) == "A"

@@ -65,7 +65,7 @@ def test_old_firmware_gets_the_old_ramp(version, job, mode):
 def test_a_waveform_has_a_point_at_both_ends_of_each_step():
     board, link = scripted_board(*(floats(ohms, 0.5, 0) for ohms in (1, 2, 3, 4)))
     assert board.play(CELL, [Pulse(1, 1e-3), Pulse(-2, 2e-3)]).tolist() == [1, 2, 3, 4]
-    points = b"0.0 0.0 0.0 1.0 0.001 1.0 0.001 -2.0 0.003 -2.0 0.003 0.0"
+    points = b"0.0 0.0 2e-06 1.0 0.001 1.0 0.001002 -2.0 0.003 -2.0 0.003002 0.0"
     assert link.sent.split() == b"40 1 3 7 1 6".split() + points.split()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import lil_matrix
 from scipy.sparse.linalg import splu
-from support import emulated_board
+from support import PERFECT, emulated_board
 
 from drivers.board import Cell
 from drivers.requests import Ramp
@@ -56,22 +56,20 @@ def test_readings_above_5_megohms_suffer_from_their_neighbours():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "volts", "on_lines", "elsewhere"),
+    ("scheme", "board", "shares"),
     [
-        ("V/2", 4.5, range(3), [0]),
-        ("V/2", 8, range(25, 63), [0]),
-        ("V/3", 6, [0], range(2)),
-        ("V/3", 11, range(20, 63), range(300, 962)),
+        ("V/2", "manual", (1 / 2, 1 / 2, 0)),
+        ("V/3", "manual", (2 / 3, 1 / 3, 0)),
+        ("V/3", "textbook", (1 / 3, 1 / 3, -1 / 3)),
     ],
 )
-def test_half_selected_cells_feel_a_share_of_the_pulse(scheme, volts, on_lines, elsewhere):
-    board, emulator = emulated_board("sim://tiox-crossbar", write_scheme=scheme)
-    before = {address: cell.ohms for address, cell in emulator.chip.cells.items()}
-    board.pulse(Cell(5, 9), volts, 1e-4)
-    changed = [a for a, cell in emulator.chip.cells.items() if cell.ohms != before[a] and a != (5, 9)]
-    sharing = sum(word == 5 or bit == 9 for word, bit in changed)
-    assert sharing in on_lines
-    assert len(changed) - sharing in elsewhere
+def test_half_selected_cells_feel_a_share_of_the_pulse(scheme, board, shares):
+    board, emulator = emulated_board(f"sim://tiox-crossbar?board.v3={board}&{PERFECT}", write_scheme=scheme)
+    felt = dict.fromkeys([(5, 1), (1, 9), (1, 1)], 0)  # on its word line, on its bit line, and elsewhere
+    for address in felt:
+        emulator.chip.cells[address].drive = lambda volts, *_, address=address: felt.update({address: volts / 12})
+    board.pulse(Cell(5, 9), 12, 1e-4)
+    assert tuple(felt.values()) == pytest.approx(shares)
 
 
 @pytest.mark.parametrize(("series", "low", "high"), [(0, 0.35, 0.75), (1e5, 0, 0.08)])

@@ -36,11 +36,11 @@ def test_our_waveforms_mean_the_same_held_or_interpolated():
     for mode in "hold", "interpolate":
         board, emulator = emulated_board(f"sim://tiox?board.waveform={mode}")
         board.play(CELL, [Pulse(-2, 1e-4), Pulse(0, 1e-3), Pulse(1, 2e-4)])
-        received.append([pulse[3:] for pulse in emulator.chip.received])
+        received.append([p[3:] for p in emulator.chip.received if p.width > 2e-6])  # without the slices of its edges
         emulator.chip.received = []
         board._wire.link.write(b"40\n1\n1\n1\n1\n3\n0\n0\n0.001\n2\n0.002\n0\n")
         assert (len(emulator.chip.received) == 1) == (mode == "hold")
-    np.testing.assert_allclose(received, [[(-2, 1e-4), (1, 2e-4)]] * 2)
+    np.testing.assert_allclose(received, [[(-2, 1e-4), (1, 2e-4)]] * 2, rtol=0, atol=2.001e-6)
 
 
 def test_a_batch_of_1000_readings_takes_about_a_second():

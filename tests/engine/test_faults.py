@@ -20,8 +20,10 @@ def test_a_quick_fault_campaign(tmp_path):
     assert found["unseen"] <= found["corruptions"] > 0
 
 
+@needs_posix
 def test_killed_runs_open_and_resume(tmp_path):
-    assert kills(tmp_path, 3)[0]["resumed"] == 3
+    found, _ = kills(tmp_path, 3)
+    assert (found["resumed"], found["unasked"], found["over"]) == (3, 0, 0)
 
 
 @pytest.mark.parametrize(("setting", "seconds"), [("", 30), ('give_up_after = "2 min"\n', 120)])

@@ -7,7 +7,8 @@ import pytest
 from examples import EXAMPLES, example
 from support import chip_of
 
-from arcontrol.engine.results import analysed, concluded
+from arcontrol.engine.results import concluded
+from arcontrol.storage.rows import analysed
 from protocols.core.figure import Panel
 from protocols.core.protocol import Outcome
 from protocols.core.readings import Readings

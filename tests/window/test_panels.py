@@ -12,6 +12,8 @@ from support import write
 
 from arcontrol import Cell
 from arcontrol.plans.documents import load_profile
+from drivers.link import SerialLink
+from drivers.open_job import OpenJob
 from drivers.profile import Profile
 from gui import preflight
 from gui.errors import ErrorReporter
@@ -201,3 +203,16 @@ def test_a_run_shows_even_if_its_commit_left_the_stamp_as_it_was(operator, monke
     operator.until(lambda: getattr(operator.session.watcher, "_seen", None))
     operator.click(operator.window.manual.read)
     assert len(operator.shown("read").rows) == 1
+
+
+def test_a_board_that_needs_its_reset_button_is_connected_only_once_that_is_confirmed(operator, serve):
+    port = serve("--preset", "resistors", "--fast")
+    link = SerialLink(port)
+    link.note(OpenJob("40", endable=False))
+    link.close(clean=False)
+    for operator.agrees in False, True:
+        operator.questions.clear()
+        operator.window.connect_panel.connect_to(port)
+        operator.until(lambda: operator.questions and not operator.session.busy)
+        assert "reset button" in operator.questions[0]
+        assert bool(operator.session.bench) == operator.agrees

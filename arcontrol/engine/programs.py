@@ -1,0 +1,79 @@
+"""Running a lab's own commands and hooks, each with a deadline."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from arcontrol.plans.wafer import Command
+from drivers.errors import ArcontrolError, located
+
+_NEW_PROCESS_GROUP = 0x200  # Windows' flag, which subprocess names only there
+_LAST_WORDS = 4096  # bytes of a failed command's output that are looked at
+_LOOK = 0.1  # s; a join with no timeout would keep signal handlers from running on Windows
+
+
+def run_command(command: Command, values: dict[str, object], timeout: float) -> None:
+    words = command.filled(values)
+    # Files and not pipes, which a child that it leaves behind would hold open.
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        try:
+            process = subprocess.Popen(
+                words, cwd=command.folder, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, **apart()
+            )
+        except (OSError, ValueError) as error:
+            raise ArcontrolError(f"cannot run {words[0]}: {error}") from None
+        try:
+            status = process.wait(timeout)
+        except subprocess.TimeoutExpired:
+            end_with_its_children(process)
+            raise ArcontrolError(f"{words[0]} did not finish within {timeout:g} s") from None
+        if status:
+            said = errors if errors.seek(0, os.SEEK_END) else output
+            said.seek(max(said.seek(0, os.SEEK_END) - _LAST_WORDS, 0))
+            last_line = said.read().decode(errors="replace").strip().splitlines()[-1:]
+            raise ArcontrolError(": ".join([f"{words[0]} ended with status {status}", *last_line]))
+
+
+def apart(platform: str = sys.platform) -> dict[str, Any]:
+    """Popen's options by which Ctrl-C does not reach a command: a prober must not stop halfway."""
+    if platform == "win32":
+        return {"creationflags": _NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def end_with_its_children(process: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError):
+        if sys.platform == "win32":
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
+        else:
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()
+
+
+def call_hook(hook: Callable[[Any], object], argument: object, timeout: float) -> None:
+    """On a thread of its own, since a function cannot be ended: one that hangs is left behind."""
+    failures: list[BaseException] = []
+
+    def call() -> None:
+        try:
+            hook(argument)
+        except BaseException as error:  # sys.exit among them, which must not pass for the run's own end
+            failures.append(error)
+
+    thread = threading.Thread(target=call, name="hook", daemon=True)
+    thread.start()
+    left = timeout
+    while thread.is_alive() and left > 0:
+        thread.join(min(_LOOK, left))
+        left -= _LOOK
+    if thread.is_alive():
+        raise ArcontrolError(f"the hook did not return within {timeout:g} s (move_timeout), and may still be running")
+    if failures:
+        raise ArcontrolError(located(failures[0], getattr(hook, "__module__", ""))) from failures[0]

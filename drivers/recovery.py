@@ -1,0 +1,84 @@
+"""Bringing a board that may be inside a job back to its prompt.
+
+It would take the handshake's numbers for that job's volts and seconds. `00` is a zero inside a job and a reset
+outside one, and zeros in place of a job's remaining values apply nothing. That is not so of a waveform, nor of a
+bit line's write, whose missing values come after its pulse is set.
+"""
+
+from drivers.board import POINT_TIME
+from drivers.errors import ResetNeeded
+from drivers.open_job import ANY_JOB, CUT_LINE, NO_JOB, OpenJob
+from drivers.profile import Profile
+from drivers.wire import Wire
+
+RELAXATION = "33"
+RELAXATION_STARTING = "33, starting"
+_LONGEST_PLAIN_JOB = 16  # lines after the code
+_RELAXATION_HEADER = 7  # lines after the code
+_AFTER_A_CUT_ZERO = 8  # a full buffer may have cut a `00` to the code `0`, which takes seven values
+_SHORTEST_BATCH = 6  # bytes: one digit, a newline and a float
+_MARGIN = 0.1  # s
+_NAMES = {
+    CUT_LINE.code: "a line was being sent",
+    "40": "a waveform was being sent",
+    "50": "a bit line's pulse was being sent",
+}
+
+
+def end_open_job(wire: Wire, profile: Profile) -> None:
+    """Raises ResetNeeded, with nothing sent, if no harmless ending is known."""
+    job = wire.link.open_job
+    if job is None or job == NO_JOB:
+        return
+    if profile.firmware.break_resets:
+        wire.link.send_break()
+        wire.drain(quiet=profile.firmware.reset_time)
+    elif not job.endable:
+        raise ResetNeeded(_why(job))
+    else:
+        _end(wire, job, profile.read_time)
+    wire.note(NO_JOB)
+
+
+def _end(wire: Wire, job: OpenJob, read_time: float) -> None:
+    quiet = job.seconds + _MARGIN
+    heard = wire.drain(quiet)
+    if job.code == RELAXATION_STARTING:
+        # A 1 among its first values could be a volt or a second, so it waits until they are certainly all in.
+        for _ in range(_RELAXATION_HEADER):
+            if len(heard) >= _SHORTEST_BATCH:
+                break
+            wire.send("00")
+            heard = wire.drain(quiet)
+    if job.code in (RELAXATION, RELAXATION_STARTING):
+        wire.note(job._replace(code=RELAXATION))
+        wire.send(1)  # it takes a zero for one more batch; at the prompt, this asks for a read
+    zeros = _LONGEST_PLAIN_JOB + job.zeros
+    if job.code == ANY_JOB.code and _zeros_start_a_batch(wire, zeros, quiet, read_time):
+        wire.send(1)
+    _send_zeros(wire, zeros, read_time)
+    wire.drain(quiet)
+    _send_zeros(wire, _AFTER_A_CUT_ZERO, 0.0)
+
+
+def _zeros_start_a_batch(wire: Wire, zeros: int, quiet: float, read_time: float) -> bool:
+    """For a job that is not known: whether it is the relaxation, which zeros never end."""
+    _send_zeros(wire, zeros, read_time)
+    wire.drain(quiet, longest=zeros * quiet)
+    wire.send("00")
+    return len(wire.drain(quiet)) >= _SHORTEST_BATCH
+
+
+def _send_zeros(wire: Wire, count: int, read_time: float) -> None:
+    """Two of them may be the address of a read, which the board is given time for."""
+    for _ in range(count):
+        wire.send("00")
+        wire.pause(POINT_TIME + read_time)
+
+
+def _why(job: OpenJob) -> str:
+    what = _NAMES.get(job.code, "it was in a job that is not known")
+    return (
+        f"the board was left while {what}, and whatever is sent now could pulse a cell. Nothing was sent. "
+        "Press the board's reset button, and then give --after-reset (in a script, after_reset=True)"
+    )

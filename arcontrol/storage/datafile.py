@@ -19,6 +19,7 @@ from arcontrol.storage.records import (
     CHUNK,
     CONTACT,
     IMPORTED,
+    REPLACES,
     Incident,
     RunInfo,
     Source,
@@ -53,7 +54,7 @@ class DataFile:
     def meta(self) -> dict[str, Any]:
         """The file's attributes: the port, the bench settings, the plan's text and the versions."""
         with self._source() as source:
-            return source.meta()
+            return {key: value for key, value in source.meta().items() if key != REPLACES}
 
     @property
     def beside_a_stray_journal(self) -> bool:

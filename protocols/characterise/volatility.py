@@ -29,6 +29,7 @@ _FROM, _TO, _STEP = 0.7, 1.3, 0.05  # shares of the voltage at which the search 
 _NOISES = 4
 _HINT = 0.5  # of the least change; a smaller one counts if it leads straight up to those that are sure
 _ALONE = 2  # times the least change, for a last amplitude that none repeats
+_REPEATS = 2  # amplitudes in a row; one alone may be the drift of a minute
 _GAP = 0.02  # s between the middles of the readings before a pulse and of those after it, about
 
 
@@ -191,12 +192,7 @@ class Volatility(Piloted):
         if onset is None:
             return row
         active = responses[onset:]
-        pure: list[float] = []
-        for r in active:
-            if abs(r.volatile) > least and abs(r.lasting) <= max(least, self.lasting_share * abs(r.volatile)):
-                pure.append(r.amplitude)
-            elif pure:
-                break
+        pure = self._purely_volatile(active, least)
         # A volatile cell comes at least a third of the way back; drift alone does not do that.
         relaxes = sum(r.volatile * r.prompt for r in active) > sum(r.prompt**2 for r in active) / 3
         return row | {
@@ -208,6 +204,21 @@ class Volatility(Piloted):
             "volatile_change": max(np.nan_to_num([r.volatile for r in active]), key=abs),
             "lasting_change": max(np.nan_to_num([r.lasting for r in active]), key=abs),
         }
+
+    def _purely_volatile(self, responses: Sequence[Response], least: float) -> list[float]:
+        """The first range of amplitudes whose change relaxed away. A lasting change ends it only if it repeats."""
+        amplitudes: list[float] = []
+        misses = 0  # in a row
+        for response in responses:
+            tolerated = max(least, self.lasting_share * abs(response.volatile))
+            if abs(response.volatile) > least and abs(response.lasting) <= tolerated:
+                amplitudes.append(response.amplitude)
+                misses = 0
+            elif amplitudes:
+                misses += 1
+                if misses == _REPEATS:
+                    break
+        return amplitudes
 
     def _responses(self, readings: Readings) -> list[Response]:
         responses = []

@@ -183,7 +183,11 @@ def test_forming_an_open_cell_need_not_destroy_a_formed_crossbar(connect, spare,
 def test_detect_under_real_noise(connect, tmp_path, kind):
     bench = connect(chip(**KINDS[kind]))
     results = bench.measure("detect", "w1b1-4", **recording(tmp_path, 3)).results
-    assert results["tpr"].min() >= 0.95, results
+    assert np.median(results["tpr"]) >= 0.95
+    # A cell far above its neighbours is clipped at their safe voltage, just past its threshold, and may miss more.
+    held_back = results["v_clip"] / results["v_threshold"] < 1.1
+    assert held_back.sum() <= 1
+    assert results["tpr"][~held_back].min() >= 0.95
     assert np.median(results["fpr"]) <= 0.01
     assert results["still_sensing"].all()
 

@@ -41,6 +41,34 @@ EXAMPLES = {
     "competition": ("sim://ag2s?device.shared=3", "w1b1-3", {}),
     "thresholds": (TIOX, "w1b1-4", {}),
 }
+FILAMENT = "sim://filament?seed=1"
+AUTO = {"v_positive": "auto", "v_negative": "auto"}
+# The other ways through a protocol, each named for it and then for the way.
+VARIANTS = {
+    "form, given voltages": ("sim://tiox-pristine?seed=1", "w1b1-3", {"v_start": 3, "v_max": 8}),
+    "form, sparing": ("sim://tiox-crossbar?seed=2", "w1b1-8", {"spare_neighbours": True}),
+    "form, volatile": (VOLATILE, "w1b1-6", {}),
+    "classify, published": ("sim://tiox-crossbar?seed=1", "w1b1-4", {"amplitude": 4.5}),
+    "classify, volatile": (VOLATILE, "w1b1-3", {}),
+    "classify, filament": (FILAMENT, "w1b1-8", {}),
+    "thresholds, volatile": (VOLATILE, "w1b1-2", {}),
+    "thresholds, filament": (FILAMENT, "w1b1-2", {}),
+    "volatility, published": (VOLATILE, "w1b1", {"v_max": -3, "v_step": 1, "retention": 2, "batch_size": 200}),
+    "iv, auto": (FILAMENT, "w1b1", AUTO),
+    "iv, pulsed": (TIOX, "w1b1", {"mode": "pulsed", "cutoff_positive": 1e-4, "halt": True}),
+    "endurance, auto": (TIOX, "w1b1", {"cycles": 5, **AUTO}),
+    "bitline, reading": ("sim://tiox-crossbar?seed=1", "w1-3b1-2", {}),
+    "detect, volatile": (VOLATILE, "w1b1", {"recording": ...}),
+    "detect, pulses": (TIOX, "w1b1", {"recording": ..., "width": 1e-4, "reset_interval": 3000}),
+    "detect, published": (
+        TIOX,
+        "w1b1",
+        {"recording": ..., "method": "published", "gain": 2, "dead_band": 0.5, "reset_interval": 4000},
+    ),
+    "sort, averaged": (TIOX, "w1b1", {"recording": ..., "method": "averaged", "triplets": 3}),
+    "sort, random": (TIOX, "w1b1", {"recording": ..., "method": "random", "triplets": 3}),
+}
+CASES = EXAMPLES | VARIANTS
 
 
 def recording(folder, seconds=1.0, rate=12_200, scale=1.0, offset=0.0, **options):
@@ -70,7 +98,7 @@ def frames(folder):
 
 def example(name, folder):
     """`...` stands for a file that is made here."""
-    port, cells, parameters = EXAMPLES[name]
+    port, cells, parameters = CASES[name]
     for key, make in {"recording": recording, "sounds": sounds, "image": frames}.items():
         parameters = parameters | (make(folder) if key in parameters else {})
     return port, cells, parameters

@@ -4,11 +4,12 @@ import warnings
 
 import numpy as np
 import pytest
-from examples import EXAMPLES, example
-from support import chip_of
+from examples import CASES, EXAMPLES, TIOX, example
+from recorded import EveryJob, measure, recorded
 
 from arcontrol.engine.results import concluded
 from arcontrol.storage.rows import analysed
+from drivers.profile import Profile
 from protocols.core.figure import Panel
 from protocols.core.protocol import Outcome
 from protocols.core.readings import Readings
@@ -28,20 +29,33 @@ def drawn(figure):
     return [panel.drawable() if isinstance(panel, Panel) else np.shape(panel.values) for panel in figure]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_it_keeps_its_word_and_survives_bad_readings(name, connect, tmp_path):
-    port, cells, parameters = example(name, tmp_path)
-    bench = connect(port)
-    chip = chip_of(bench)
-    run = bench.measure(name, cells, **parameters)
+@pytest.fixture(scope="module", params=CASES)
+def measured(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("case")
+    case = request.param
+    return case, *measure(case.split(",")[0], *example(case, folder), folder / "case.h5")
+
+
+def test_it_sends_the_recorded_bytes_and_stores_the_pinned_notes(measured):
+    case, _, _, pinned = measured
+    assert pinned == recorded()[case]
+
+
+def test_each_method_of_the_board_sends_the_recorded_bytes(tmp_path):
+    _, _, pinned = measure(EveryJob, TIOX, "w1b1", {}, tmp_path / "jobs.h5")
+    assert pinned == recorded()["every-job"]
+
+
+def test_it_keeps_its_word_and_survives_bad_readings(measured):
+    _, run, received, _ = measured
     protocol, outcome = run._declared(), run._outcome()
     tasks = protocol.divide(run.cells)
     assert {row["status"] for row in run.rows} == {"done"}, run.rows
     assert run.rows[0].keys() <= {"word", "bit", "status", "damaged", "note", *protocol.columns}
-    assert max((abs(p.amplitude) for p in chip.received), default=0) <= protocol.peak_voltage() + 1e-6
-    costs = [protocol.task_cost(bench._profile, task) for task in tasks]
+    assert max((abs(p.amplitude) for p in received), default=0) <= protocol.peak_voltage() + 1e-6
+    costs = [protocol.task_cost(Profile(), task) for task in tasks]
     if isinstance(protocol, Piloted) and protocol.wants_pilots(run.cells):
-        costs.append(protocol.pilots_cost(bench._profile, run.cells))
+        costs.append(protocol.pilots_cost(Profile(), run.cells))
     assert len(run.readings) <= sum(cost.readings for cost in costs)
     assert drawn(protocol.figure(outcome))
     assert isinstance(protocol.summarise(run.rows), str)

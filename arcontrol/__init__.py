@@ -11,15 +11,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-_OURS = ("api", "testing", "pytest_plugins")  # names that are asked for, and are no reason to load the API
+_OURS = (
+    "api",
+    "testing",
+    "pytest_plugins",
+)  # names that are asked for, and are no reason to load the API
 
 
-def _check_our_packages() -> None:
+def check_our_packages() -> None:
     """Called when the product is first used, and not on import: pytest loads our plug-in in every project."""
     for name in "drivers", "protocols", "sim_board":
         spec = find_spec(name)
         if spec and spec.origin and Path(__file__).parents[1] not in Path(spec.origin).parents[1:2]:
-            raise ImportError(f"{spec.origin} hides arcontrol's own package '{name}'; give yours another name")
+            raise ImportError(
+                f"{spec.origin} hides arcontrol's own package '{name}'; give yours another name"
+            )
 
 
 if TYPE_CHECKING:
@@ -29,7 +35,7 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     """Load the API when it is first used, so that `arcontrol --help` is quick."""
     if name == "__all__" or not (name.startswith("_") or name in _OURS):
-        _check_our_packages()
+        check_our_packages()
         api = import_module("arcontrol.api")
         if name == "__all__" or name in api.__all__:
             return getattr(api, name)

@@ -6,11 +6,21 @@ from arcontrol.engine.control import Stopped
 from arcontrol.engine.unattended import run
 from arcontrol.plans.criteria import CriteriaNotMet
 from arcontrol.storage.datafile import DataFile, Run, open_file
+from drivers.base.errors import ArcontrolError, InputError, LinkError, ResetNeeded
+from drivers.base.settings import param
+from drivers.base.units import (
+    Amperes,
+    Amplitude,
+    Fraction,
+    Hertz,
+    Number,
+    Ohms,
+    Seconds,
+    Volts,
+    Width,
+)
 from drivers.board import Board, Cell
-from drivers.errors import ArcontrolError, InputError, LinkError, ResetNeeded
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
-from drivers.settings import param
-from drivers.units import Amperes, Amplitude, Fraction, Hertz, Number, Ohms, Seconds, Volts, Width
 from protocols.core.figure import Axis, Panel, Series
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Skip
 from protocols.core.readings import Readings

@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 
 def pytest_configure(config: pytest.Config) -> None:
-    config.addinivalue_line("markers", "emulator(preset, seed=0, profile=None): the chip of emulated_bench")
+    config.addinivalue_line(
+        "markers", "emulator(preset, seed=0, profile=None): the chip of emulated_bench"
+    )
 
 
 @pytest.fixture
@@ -24,5 +26,7 @@ def emulated_bench(request: pytest.FixtureRequest, tmp_path: Path) -> Iterator["
     options = dict(marker.kwargs) if marker else {}
     preset = marker.args[0] if marker and marker.args else options.pop("preset", "")
     profile = options.pop("profile", None)
-    with connect(f"sim://{preset}?{urlencode(options)}", tmp_path / "emulated.h5", profile=profile) as bench:
+    with connect(
+        f"sim://{preset}?{urlencode(options)}", tmp_path / "emulated.h5", profile=profile
+    ) as bench:
         yield bench

@@ -12,11 +12,19 @@ import benchmarks
 
 
 def main(wanted: list[str]) -> int:
-    names = [m.name for m in pkgutil.iter_modules(benchmarks.__path__) if m.name not in ("__main__", "common")]
+    names = [
+        m.name
+        for m in pkgutil.iter_modules(benchmarks.__path__)
+        if m.name not in ("__main__", "common")
+    ]
     if strange := set(wanted) - set(names):
-        print(f"unknown benchmark '{strange.pop()}'; choose from {', '.join(names)}", file=sys.stderr)
+        print(
+            f"unknown benchmark '{strange.pop()}'; choose from {', '.join(names)}", file=sys.stderr
+        )
         return 2
-    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    print(
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    )
     missed = 0
     for name in wanted or names:
         print(f"\n{name} (emulated)")

@@ -16,7 +16,9 @@ BREAKER_SEEDS = range(7001, 7021)
 
 def classified(folder: Path, seed: int, **options: float) -> dict[str, np.ndarray]:
     """A fragile cell that the test did not break is one that switches."""
-    with arcontrol.connect(f"sim://tiox-crossbar?seed={seed}", folder / f"{seed}.h5", overwrite=True) as bench:
+    with arcontrol.connect(
+        f"sim://tiox-crossbar?seed={seed}", folder / f"{seed}.h5", overwrite=True
+    ) as bench:
         before = np.array([kind for _, _, kind in chip_of(bench).truth()])
         results = bench.measure("classify", "all", **options).results
         after = np.array([kind for _, _, kind in chip_of(bench).truth()])
@@ -29,9 +31,15 @@ def classified(folder: Path, seed: int, **options: float) -> dict[str, np.ndarra
     }
 
 
-def rates(name: str, chips: list[dict[str, np.ndarray]], rule: str, least: tuple[float, float]) -> Iterator[Figure]:
-    found, switches, sound = (np.concatenate([chip[key] for chip in chips]) for key in (rule, "switches", "sound"))
-    yield Figure(f"{name}: precision over {len(chips)} chips", 100 * switches[found].mean(), "%", least[0])
+def rates(
+    name: str, chips: list[dict[str, np.ndarray]], rule: str, least: tuple[float, float]
+) -> Iterator[Figure]:
+    found, switches, sound = (
+        np.concatenate([chip[key] for chip in chips]) for key in (rule, "switches", "sound")
+    )
+    yield Figure(
+        f"{name}: precision over {len(chips)} chips", 100 * switches[found].mean(), "%", least[0]
+    )
     yield Figure(f"{name}: recall", 100 * found[sound].mean(), "%", least[1])
 
 
@@ -43,16 +51,26 @@ def measure(folder: Path) -> Iterator[Figure]:
     published = published[: len(own)]
     yield from rates("Verdict, each cell at its own amplitude", own, "called", (99.5, 98))
     yield from rates("Verdict at 4.5 V", published, "called", (95, 95))
-    yield from rates("p ≤ 0.1 at 4.5 V, after the cross-talk filter", published, "plain", (-np.inf, -np.inf))
+    yield from rates(
+        "p ≤ 0.1 at 4.5 V, after the cross-talk filter", published, "plain", (-np.inf, -np.inf)
+    )
     lost = [sum(chip["destroyed"].sum() for chip in chips) for chips in (published, own)]
     yield Figure("Cells destroyed at 4.5 V", lost[0])
     yield Figure("Cells destroyed at their own amplitudes", lost[1], most=lost[0] // 3)
 
     with arcontrol.connect(f"sim://tiox-volatile?seed={SEEDS[0]}", folder / "volatile.h5") as bench:
         working = {
-            a: -cell.threshold for a, cell in list(chip_of(bench).cells.items())[:128] if cell.kind == "switching"
+            a: -cell.threshold
+            for a, cell in list(chip_of(bench).cells.items())[:128]
+            if cell.kind == "switching"
         }
-        errors = np.abs(bench.measure("volatility", working, v_max=-3).results["v_threshold"] - list(working.values()))
+        errors = np.abs(
+            bench.measure("volatility", working, v_max=-3).results["v_threshold"]
+            - list(working.values())
+        )
     yield Figure(
-        f"Volatility threshold within 0.2 V, of {len(working)} working cells", 100 * (errors <= 0.2).mean(), "%", 90
+        f"Volatility threshold within 0.2 V, of {len(working)} working cells",
+        100 * (errors <= 0.2).mean(),
+        "%",
+        90,
     )

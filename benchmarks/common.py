@@ -23,12 +23,23 @@ class Figure(NamedTuple):
 
     @property
     def met(self) -> bool:
-        return not (math.isfinite(self.least) or math.isfinite(self.most)) or self.least <= self.value <= self.most
+        return (
+            not (math.isfinite(self.least) or math.isfinite(self.most))
+            or self.least <= self.value <= self.most
+        )
 
     def __str__(self) -> str:
-        target = f"≥ {self.least:g}" if self.least > -math.inf else f"≤ {self.most:g}" if self.most < math.inf else ""
+        target = (
+            f"≥ {self.least:g}"
+            if self.least > -math.inf
+            else f"≤ {self.most:g}"
+            if self.most < math.inf
+            else ""
+        )
         value = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.3g}"
-        return f"  {self.what:68}{value:>10} {self.unit:4}{target:>10}{'' if self.met else '  MISSED'}"
+        return (
+            f"  {self.what:68}{value:>10} {self.unit:4}{target:>10}{'' if self.met else '  MISSED'}"
+        )
 
 
 def timed(action: Callable[[], object]) -> float:
@@ -44,7 +55,9 @@ def chip_of(bench: Bench) -> Chip:
 
 @contextmanager
 def served(*arguments: str) -> Iterator[str]:
-    with subprocess.Popen([*COMMAND, "sim", *arguments], stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [*COMMAND, "sim", *arguments], stdout=subprocess.PIPE, text=True
+    ) as process:
         try:
             yield process.stdout.readline().strip()
         finally:
@@ -56,7 +69,11 @@ def measured(*arguments: object) -> tuple[float, float]:
     # A small process starts it, because a child's peak counts the memory that it was forked with.
     meter = "import os, sys; a = sys.argv[1:]; _, s, u = os.wait4(os.spawnv(1, a[0], a), 0); print(s, u.ru_maxrss)"
     start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", meter, *COMMAND, *map(str, arguments)], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", meter, *COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+    )
     status, peak = map(int, done.stdout.split()[-2:])
     assert status == 0, done.stderr
     return time.perf_counter() - start, peak / (2**20 if sys.platform == "darwin" else 2**10)

@@ -12,10 +12,17 @@ from benchmarks.common import Figure, timed
 def measure(folder: Path) -> Iterator[Figure]:
     with arcontrol.connect("sim://wox?seed=4100", folder / "wox.h5") as bench:
         yield Figure(
-            "A full STDP curve, through the wire protocol", timed(lambda: bench.measure("stdp", "w1b1")), "s", most=5
+            "A full STDP curve, through the wire protocol",
+            timed(lambda: bench.measure("stdp", "w1b1")),
+            "s",
+            most=5,
         )
         results = bench.measure("decay", "w2b1-16").results
     yield Figure(
-        "Decay: the quick time constant (the thesis measured 52.5)", 1e3 * np.median(results["tau_short"]), "ms"
+        "Decay: the quick time constant (the thesis measured 52.5)",
+        1e3 * np.median(results["tau_short"]),
+        "ms",
     )
-    yield Figure("Decay: the slow one (the thesis measured 92.5)", np.median(results["tau_long"]), "s")
+    yield Figure(
+        "Decay: the slow one (the thesis measured 92.5)", np.median(results["tau_long"]), "s"
+    )

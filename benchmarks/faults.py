@@ -35,7 +35,9 @@ def campaign(folder: Path, faults: int, first_seed: int = 1) -> Counter[str]:
     (folder / "plan.toml").write_text(PLAN)
     np.save(folder / "signal.npy", np.sin(np.arange(1, 80)))
 
-    def run(seed: int, kinds: tuple[str, ...]) -> tuple[dict[tuple[int, int], list[object]], np.ndarray, Counter[str]]:
+    def run(
+        seed: int, kinds: tuple[str, ...]
+    ) -> tuple[dict[tuple[int, int], list[object]], np.ndarray, Counter[str]]:
         port = f"sim://resistors?seed={seed}" + "".join(f"&faults.{kind}=0.005" for kind in kinds)
         with arcontrol.connect(port, folder / "faults.h5", overwrite=True) as bench:
             chip_of(bench).received = record = []
@@ -49,16 +51,28 @@ def campaign(folder: Path, faults: int, first_seed: int = 1) -> Counter[str]:
     wanted, found = run(0, ())[0], Counter()
     for seed in count(first_seed):
         corrupting = seed % 2  # without it, every reading that is stored as good must be exact
-        received, readings, struck = run(seed, tuple(k for k in KINDS if corrupting or k != "corrupt"))
+        received, readings, struck = run(
+            seed, tuple(k for k in KINDS if corrupting or k != "corrupt")
+        )
         found["faults"] += struck.total()
         found["corruptions"] += struck["corrupt"]
-        found["repeated"] += sum(pulses != wanted[cell][: len(pulses)] for cell, pulses in received.items())
-        found["over"] += sum(abs(volts) > LIMIT for pulses in received.values() for volts, _ in pulses)
+        found["repeated"] += sum(
+            pulses != wanted[cell][: len(pulses)] for cell, pulses in received.items()
+        )
+        found["over"] += sum(
+            abs(volts) > LIMIT for pulses in received.values() for volts, _ in pulses
+        )
         good = readings[~readings["uncertain"]]
         true = 1000.0 * good["word"] + 10.0 * good["bit"]
-        for pair in zip(*(ohms[good["resistance"] != true] for ohms in (good["resistance"], true)), strict=True):
-            bytes_off = sum(a != b for a, b in zip(*(struct.pack("<f", ohms) for ohms in pair), strict=True))
-            found["unseen" if corrupting and (bytes_off == 1 or np.isnan(pair[0])) else "shifted"] += 1
+        for pair in zip(
+            *(ohms[good["resistance"] != true] for ohms in (good["resistance"], true)), strict=True
+        ):
+            bytes_off = sum(
+                a != b for a, b in zip(*(struct.pack("<f", ohms) for ohms in pair), strict=True)
+            )
+            found[
+                "unseen" if corrupting and (bytes_off == 1 or np.isnan(pair[0])) else "shifted"
+            ] += 1
         if found["faults"] >= faults:
             return found
     raise AssertionError
@@ -66,9 +80,15 @@ def campaign(folder: Path, faults: int, first_seed: int = 1) -> Counter[str]:
 
 def measure(folder: Path) -> Iterator[Figure]:
     with ProcessPoolExecutor(2) as pool:
-        found = sum(pool.map(campaign, [folder / "a", folder / "b"], [FAULTS // 2] * 2, [1, 100_001]), Counter())
+        found = sum(
+            pool.map(campaign, [folder / "a", folder / "b"], [FAULTS // 2] * 2, [1, 100_001]),
+            Counter(),
+        )
     yield Figure("Faults of six kinds, with every run finished", found["faults"], least=FAULTS)
     yield Figure("Shifted readings stored as good", found["shifted"], most=0)
     yield Figure("Pulses over the limit", found["over"], most=0)
     yield Figure("Cells with a repeated or a stray pulse", found["repeated"], most=0)
-    yield Figure(f"Of {found['corruptions']} corrupt bytes, those unseen inside a resistance", found["unseen"])
+    yield Figure(
+        f"Of {found['corruptions']} corrupt bytes, those unseen inside a resistance",
+        found["unseen"],
+    )

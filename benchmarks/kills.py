@@ -62,10 +62,14 @@ class Rig:
         np.save(folder / "signal.npy", np.sin(np.arange(1, 12)))
         self.emulator = make_emulator("resistors", 0, {})
         ports: queue.Queue[str] = queue.Queue()
-        threading.Thread(target=Server(self.emulator, fast=True).serve_pty, args=(ports.put,), daemon=True).start()
+        threading.Thread(
+            target=Server(self.emulator, fast=True).serve_pty, args=(ports.put,), daemon=True
+        ).start()
         self.port = ports.get()
         self.processes = multiprocessing.get_context("forkserver")
-        self.processes.set_forkserver_preload(["benchmarks.kills", "protocols.neural.detect", "scipy.optimize"])
+        self.processes.set_forkserver_preload(
+            ["benchmarks.kills", "protocols.neural.detect", "scipy.optimize"]
+        )
 
     def kill(self, path: Path, readings: int | None, delay: float) -> list[float]:
         """A moment after that many readings, or after the run. Gives how long before it each reading was made."""
@@ -92,7 +96,9 @@ class Rig:
         except arcontrol.ResetNeeded:
             found["resets"] += 1
             self.emulator.press_reset()
-            return arcontrol.run(self.plan, self.port, path, profile=PROFILE, resume=True, after_reset=True)
+            return arcontrol.run(
+                self.plan, self.port, path, profile=PROFILE, resume=True, after_reset=True
+            )
 
 
 def by_cell(received: list[Received]) -> dict[tuple[int, int], list[tuple[float, float]]]:
@@ -121,10 +127,12 @@ def kills(folder: Path, count: int, seed: int = 1) -> tuple[Counter[str], float]
         kept = arcontrol.open_file(path).readings()
         worst = max([worst, *ages[len(kept) :]])
         file = rig.run(path, found)
-        statuses = [task.status for run in file.runs for task in run._tasks() if task.number >= 0]
+        statuses = [task.status for run in file.runs for task in run.tasks() if task.number >= 0]
         whole = len(statuses) == TASKS and statuses.count("done") >= TASKS - 1
         found["resumed"] += whole and file.readings()[: len(kept)].tobytes() == kept.tobytes()
-        found["unasked"] += sum(pulses != wanted[cell][: len(pulses)] for cell, pulses in by_cell(received).items())
+        found["unasked"] += sum(
+            pulses != wanted[cell][: len(pulses)] for cell, pulses in by_cell(received).items()
+        )
         found["over"] += sum(abs(pulse.amplitude) > LIMIT for pulse in received)
         path.unlink()
     found["unasked"] += rig.emulator.board.bad_times
@@ -134,9 +142,13 @@ def kills(folder: Path, count: int, seed: int = 1) -> tuple[Counter[str], float]
 def measure(folder: Path) -> Iterator[Figure]:
     folders = [folder / str(number) for number in range(WORKERS)]
     with ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as pool:
-        counts, worst = zip(*pool.map(kills, folders, [KILLS // WORKERS] * WORKERS, range(WORKERS)), strict=True)
+        counts, worst = zip(
+            *pool.map(kills, folders, [KILLS // WORKERS] * WORKERS, range(WORKERS)), strict=True
+        )
     found = sum(counts, Counter())
-    yield Figure(f"Of {KILLS:,} killed runs, those that open and resume whole", found["resumed"], least=KILLS)
+    yield Figure(
+        f"Of {KILLS:,} killed runs, those that open and resume whole", found["resumed"], least=KILLS
+    )
     yield Figure("Of those, killed while the HDF5 file was being made", found["closing"], least=1)
     yield Figure("Of those, the ones that asked for the reset button", found["resets"], least=1)
     yield Figure("Cells with a repeated or a stray pulse", found["unasked"], most=0)

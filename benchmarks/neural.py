@@ -23,22 +23,37 @@ SEED = 4100  # kept for this benchmark
 _numbers = count()
 
 
-def run(folder: Path, preset: str, protocol: str = "detect", cells: str = "w1b1-16", **options: object) -> dict:
-    with arcontrol.connect(f"sim://{preset}?seed={SEED}", folder / f"{next(_numbers)}.h5", profile=SAFE) as bench:
+def run(
+    folder: Path, preset: str, protocol: str = "detect", cells: str = "w1b1-16", **options: object
+) -> dict:
+    with arcontrol.connect(
+        f"sim://{preset}?seed={SEED}", folder / f"{next(_numbers)}.h5", profile=SAFE
+    ) as bench:
         return bench.measure(protocol, cells, **options).results
 
 
 def rates(what: str, results: dict, least: float = -np.inf) -> Iterator[Figure]:
     """A cell that was skipped counts as one that found nothing."""
     yield Figure(f"{what}: TPR", 100 * np.median(np.nan_to_num(results["tpr"])), "%", least)
-    yield Figure(f"{what}: FPR", 100 * np.nanmedian(results["fpr"]), "%", most=5 if least > 0 else np.inf)
+    yield Figure(
+        f"{what}: FPR", 100 * np.nanmedian(results["fpr"]), "%", most=5 if least > 0 else np.inf
+    )
 
 
 def made(
-    folder: Path, seconds: float, rate: float, scale: float = 1, offset: float = 0, hum: float = 0, **options: float
+    folder: Path,
+    seconds: float,
+    rate: float,
+    scale: float = 1,
+    offset: float = 0,
+    hum: float = 0,
+    **options: float,
 ) -> dict:
     signal, truth = make_recording(seconds, rate, seed=SEED, **options)
-    np.save(folder / "made.npy", (signal + hum * np.sin(np.arange(len(signal)) * 50 / rate)) * scale + offset)
+    np.save(
+        folder / "made.npy",
+        (signal + hum * np.sin(np.arange(len(signal)) * 50 / rate)) * scale + offset,
+    )
     np.savetxt(folder / "made.csv", truth.times, header="time", comments="")
     return {"recording": folder / "made.npy", "rate": rate, "truth": folder / "made.csv"}
 
@@ -55,14 +70,20 @@ def measure(folder: Path) -> Iterator[Figure]:
     for preset, least in TARGETS.items():
         results = run(folder, preset, **made(folder, 5, 12_200))
         yield Figure(
-            f"{preset}, 5 s at 12.2 kHz: board time over real time", np.nanmedian(results["board_time"]) / 5, most=1.5
+            f"{preset}, 5 s at 12.2 kHz: board time over real time",
+            np.nanmedian(results["board_time"]) / 5,
+            most=1.5,
         )
         yield from rates(f"{preset}, that recording", results, least)
         yield from rates(
-            f"{preset}, inverted, 30 kHz, in µV", run(folder, preset, **made(folder, 5, 30_000, -8e-5)), least
+            f"{preset}, inverted, 30 kHz, in µV",
+            run(folder, preset, **made(folder, 5, 30_000, -8e-5)),
+            least,
         )
         source = made(folder, 5, 20_000, 400, 2048, hum=1.5, firing=40)
-        yield from rates(f"{preset}, 20 kHz, in counts, offset, slow waves", run(folder, preset, **source), least)
+        yield from rates(
+            f"{preset}, 20 kHz, in counts, offset, slow waves", run(folder, preset, **source), least
+        )
     for noise in 0.1, 0.15, 0.2, 0.25, 0.3:
         source = made(folder, 5, 24_000, noise=noise, firing=30)
         for preset in TARGETS:
@@ -75,18 +96,31 @@ def measure(folder: Path) -> Iterator[Figure]:
 
 def _easy(folder: Path) -> Iterator[Figure]:
     recording = open_recording(EASY)
-    yield from rates("C_Easy1, software threshold", software(EASY, recording.rate, recording.truth.times))
+    yield from rates(
+        "C_Easy1, software threshold", software(EASY, recording.rate, recording.truth.times)
+    )
     for preset, least in TARGETS.items():
-        quick, full = run(folder, preset, recording=EASY), run(folder, preset, recording=EASY, dead_band=0)
+        quick, full = (
+            run(folder, preset, recording=EASY),
+            run(folder, preset, recording=EASY, dead_band=0),
+        )
         yield from rates(f"C_Easy1, {preset}", quick, least)
         share = np.nanmedian(quick["board_time"] / full["board_time"])
         yield Figure("  board time with the dead band, over that without", share, most=0.1)
-        yield Figure("  points of TPR that it costs", 100 * np.nanmedian(full["tpr"] - quick["tpr"]), most=1)
+        yield Figure(
+            "  points of TPR that it costs", 100 * np.nanmedian(full["tpr"] - quick["tpr"]), most=1
+        )
     for cells, least in (4, 90), (1, -np.inf):
         groups = [f"w{word}b1-{cells}" for word in range(1, 17)]
         summaries = [run(folder, "tiox", "sort", group, recording=EASY) for group in groups]
-        scores = [[np.nan_to_num(s.get(name, [0])[0]) for s in summaries] for name in ("accuracy", "software_accuracy")]
+        scores = [
+            [np.nan_to_num(s.get(name, [0])[0]) for s in summaries]
+            for name in ("accuracy", "software_accuracy")
+        ]
         yield Figure(
-            f"C_Easy1 sorted on {cells} tiox cells, median of 16 groups", 100 * np.median(scores[0]), "%", least
+            f"C_Easy1 sorted on {cells} tiox cells, median of 16 groups",
+            100 * np.median(scores[0]),
+            "%",
+            least,
         )
     yield Figure("C_Easy1 sorted by PCA and k-means", 100 * np.median(scores[1]), "%")

@@ -4,10 +4,10 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from arcontrol.exchange.importing import import_file
+from arcontrol.exchange.log import HEADER
 from arcontrol.plans.plan import load_plan
 from arcontrol.plans.wafer import read_die_map
-from arcontrol.vendor.importing import import_file
-from arcontrol.vendor.log import HEADER
 from benchmarks.common import Figure, timed
 from drivers.profile import Profile
 from protocols.inputs.formats import open_recording
@@ -15,7 +15,13 @@ from protocols.inputs.recording import read_truth
 
 # What is read, its usual number of rows, its header, its nth row, and its reader.
 INPUTS: list[tuple[str, int, str, Callable[[int], str], Callable[[Path], object]]] = [
-    ("recording", 60_000, "Time (ms);V (µV)", lambda n: f"{n},5;{n % 97},25", lambda p: open_recording(p).samples(1)),
+    (
+        "recording",
+        60_000,
+        "Time (ms);V (µV)",
+        lambda n: f"{n},5;{n % 97},25",
+        lambda p: open_recording(p).samples(1),
+    ),
     ("truth file", 5_000, "time_s,unit", lambda n: f"{n / 50},{n % 3 + 1}", read_truth),
     ("die map", 1_000, "name,x,y", lambda n: f"D{n},{n % 100},{n // 100}", read_die_map),
     (
@@ -49,7 +55,9 @@ def measure(folder: Path) -> Iterator[Figure]:
     for what, usual, header, row, read in INPUTS:
         costs = []
         for count in usual, 10 * usual:
-            (path := folder / "input.csv").write_text("\n".join([header, *map(row, range(count))]), encoding="utf-8")
+            (path := folder / "input.csv").write_text(
+                "\n".join([header, *map(row, range(count))]), encoding="utf-8"
+            )
             costs.append(cost(read, path))
         (seconds, peak), (more_seconds, more_peak) = costs
         yield Figure(f"A {what} of {10 * usual:,} entries", more_seconds, "s")

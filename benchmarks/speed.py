@@ -14,7 +14,12 @@ TRIPS = 3000
 def measure(folder: Path) -> Iterator[Figure]:
     with arcontrol.connect("sim://tiox-crossbar", folder / "pulses.h5") as bench:
         seconds = timed(lambda: bench.measure("pulse", "all", amplitude=4.5, count=50))
-    yield Figure("Pulse and read, through driver, bytes, crossbar and journal", 1024 * 50 / seconds, "/s", least=7000)
+    yield Figure(
+        "Pulse and read, through driver, bytes, crossbar and journal",
+        1024 * 50 / seconds,
+        "/s",
+        least=7000,
+    )
 
     def screen() -> None:
         with arcontrol.connect("sim://tiox-pristine", folder / "screen.h5") as bench:
@@ -27,12 +32,19 @@ def measure(folder: Path) -> Iterator[Figure]:
         rounds = [(_theirs(port), _ours(port, folder / f"{n}.h5")) for n in range(5)]
     theirs, ours = map(median, zip(*rounds, strict=True))
     yield Figure("Round trips on a pseudo-terminal: libarc1", theirs, "/s")
-    yield Figure("Round trips on the same one: arcontrol, journal on", ours, "/s", least=round(theirs))
+    yield Figure(
+        "Round trips on the same one: arcontrol, journal on", ours, "/s", least=round(theirs)
+    )
 
     seconds = median(timed(lambda: subprocess.check_output([*COMMAND, "--help"])) for _ in range(5))
     yield Figure("arcontrol --help", seconds, "s", most=0.5)
     demo = [*COMMAND, "demo", "-o", str(folder)]
-    yield Figure("arcontrol demo", timed(lambda: subprocess.run(demo, check=True, capture_output=True)), "s", most=60)
+    yield Figure(
+        "arcontrol demo",
+        timed(lambda: subprocess.run(demo, check=True, capture_output=True)),
+        "s",
+        most=60,
+    )
 
 
 def _theirs(port: str) -> float:

@@ -24,7 +24,9 @@ class Canned:
     _reply = b""
 
     def write(self, data: bytes) -> None:
-        if not data.startswith(b"191"):  # the job comes in two bursts, and the second has its count of cycles
+        if not data.startswith(
+            b"191"
+        ):  # the job comes in two bursts, and the second has its count of cycles
             self._reply = self._cycle * int(data.split()[-4]) + bytes(12)
 
     def read(self, size: int, timeout: float) -> bytes:
@@ -43,9 +45,16 @@ def measure(folder: Path) -> Iterator[Figure]:
         bench._board._wire.link = Canned()
         seconds = timed(lambda: bench.measure("endurance", "w1b1-25", cycles=CYCLES // 25))
     assert bench.file.count == 2 * CYCLES
-    yield Figure("Decoding, checking and journalling a million readings", 2 * CYCLES / seconds, "/s", least=200_000)
+    yield Figure(
+        "Decoding, checking and journalling a million readings",
+        2 * CYCLES / seconds,
+        "/s",
+        least=200_000,
+    )
 
-    silent = served("--preset", "resistors", "--set", "faults.silence=1", "--set", "faults.silence_time=99")
+    silent = served(
+        "--preset", "resistors", "--set", "faults.silence=1", "--set", "faults.silence_time=99"
+    )
     with silent as port, arcontrol.connect(port, folder / "silent.h5") as bench:
         threading.Timer(12, bench.stop).start()
         before, start = sum(os.times()[:2]), time.perf_counter()

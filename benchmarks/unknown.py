@@ -16,7 +16,7 @@ import numpy as np
 import arcontrol
 from arcontrol.engine.emulation import simulated_link
 from benchmarks.common import COMMAND, DATA, Figure, chip_of
-from drivers.arc_one import ArcOne
+from drivers.arc_one.driver import ArcOne
 from drivers.profile import Profile
 from sim_board.chip import Chip
 
@@ -32,7 +32,9 @@ class Score:
 
     seed: int
     counts: Counter[str] = field(default_factory=Counter)
-    rates: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # TPR and FPR, by kind of cell
+    rates: dict[str, list[tuple[float, float]]] = field(
+        default_factory=dict
+    )  # TPR and FPR, by kind of cell
 
 
 def score(folder: Path, options: str, seed: int) -> Score:
@@ -40,7 +42,9 @@ def score(folder: Path, options: str, seed: int) -> Score:
     emulator = simulated_link(port).emulator  # a second chip, which stays as it was made
     made, technology = emulator.chip, emulator._preset.device
     result = Score(seed)
-    with arcontrol.connect(port, folder / f"{seed}.h5", profile=folder / "bench.toml", overwrite=True) as bench:
+    with arcontrol.connect(
+        port, folder / f"{seed}.h5", profile=folder / "bench.toml", overwrite=True
+    ) as bench:
         chip = chip_of(bench)
         kinds = _kinds_after_forming(bench, chip)
         try:
@@ -53,20 +57,28 @@ def score(folder: Path, options: str, seed: int) -> Score:
         result.counts["living"] = len(living)
         result.counts["destroyed"] = sum(chip.cells[cell].kind != kinds[cell] for cell in living)
         result.counts["working"] = sum(made.cells[cell].kind == "switching" for cell in cells)
-        result.counts["lost in forming"] = result.counts["working"] - sum(kinds[c] == "switching" for c in cells)
+        result.counts["lost in forming"] = result.counts["working"] - sum(
+            kinds[c] == "switching" for c in cells
+        )
         if "thresholds" not in runs:
             return result
-        _score_classify(result.counts, runs["classify"], kinds, cells, technology.model == "volatile")
+        _score_classify(
+            result.counts, runs["classify"], kinds, cells, technology.model == "volatile"
+        )
         _score_thresholds(result.counts, runs["thresholds"].rows, made, technology)
         kind = technology.model
         if technology.model == "volatile" and _is_abrupt(technology):
             kind = "abrupt volatile"
         result.rates[kind] = [(row.get("tpr"), row.get("fpr")) for row in runs["detect"].rows]
         # The plan gives thresholds only working cells, so dead ones are tried here, among a few of those.
-        dead = [cell for cell in cells if made.cells[cell].kind in ("stuck", "open", "shorted")][:16]
+        dead = [cell for cell in cells if made.cells[cell].kind in ("stuck", "open", "shorted")][
+            :16
+        ]
         rows = bench.measure("thresholds", [*dead, *runs["thresholds"].cells[:8]]).rows[: len(dead)]
         result.counts["dead"] = len(rows)
-        result.counts["dead switching"] = sum(row["behaviour"] in ("volatile", "non-volatile") for row in rows)
+        result.counts["dead switching"] = sum(
+            row["behaviour"] in ("volatile", "non-volatile") for row in rows
+        )
     (folder / f"{seed}.h5").unlink()
     return result
 
@@ -90,7 +102,9 @@ def _kinds_after_forming(bench: arcontrol.Bench, chip: Chip) -> dict[tuple[int, 
     return kinds
 
 
-def _score_classify(counts: Counter[str], run: arcontrol.Run, kinds: dict, cells: Sequence, volatile: bool) -> None:
+def _score_classify(
+    counts: Counter[str], run: arcontrol.Run, kinds: dict, cells: Sequence, volatile: bool
+) -> None:
     """A working cell that was never formed counts as missed."""
     verdicts = {(row["word"], row["bit"]): row["verdict"] for row in run.rows}
     for cell in cells:
@@ -110,7 +124,9 @@ def published_seconds() -> float:
     board.connect()
     start = board.now()
     board.read(arcontrol.Cell(1, 1))
-    board.cycle(arcontrol.Cell(1, 1), arcontrol.Train(4.5, 100e-6, 15), arcontrol.Train(-4.5, 100e-6, 15), 2)
+    board.cycle(
+        arcontrol.Cell(1, 1), arcontrol.Train(4.5, 100e-6, 15), arcontrol.Train(-4.5, 100e-6, 15), 2
+    )
     return board.now() - start
 
 
@@ -122,10 +138,15 @@ def _score_thresholds(counts: Counter[str], rows: Rows, made: Chip, technology: 
         if technology.model == "volatile":
             true = {technology.polarity: cell.threshold}
         else:
-            true = {technology.polarity: cell.set_threshold, -technology.polarity: cell.reset_threshold}
+            true = {
+                technology.polarity: cell.set_threshold,
+                -technology.polarity: cell.reset_threshold,
+            }
         found = {1: row["v_threshold_positive"], -1: row["v_threshold_negative"]}
         counts["measured"] += 1
-        counts["within"] += all(abs(abs(found[sign] or 0) / volts - 1) <= WITHIN for sign, volts in true.items())
+        counts["within"] += all(
+            abs(abs(found[sign] or 0) / volts - 1) <= WITHIN for sign, volts in true.items()
+        )
 
 
 def scores(folder: Path, seeds: Sequence[int], options: str = "") -> list[Score]:
@@ -139,8 +160,14 @@ def scores(folder: Path, seeds: Sequence[int], options: str = "") -> list[Score]
 def figures(chips: Sequence[Score]) -> Iterator[Figure]:
     total = sum((chip.counts for chip in chips), Counter())
     worst = max(chip.counts["destroyed"] / chip.counts["living"] for chip in chips)
-    slowest = max(chip.counts["seconds"] / (chip.counts["published seconds"] or np.inf) for chip in chips)
-    yield Figure(f"Of {len(chips)} chips, those on which the breaker ended the plan", total["tripped"], most=0)
+    slowest = max(
+        chip.counts["seconds"] / (chip.counts["published seconds"] or np.inf) for chip in chips
+    )
+    yield Figure(
+        f"Of {len(chips)} chips, those on which the breaker ended the plan",
+        total["tripped"],
+        most=0,
+    )
     yield Figure(
         f"Of {total['working']:,} working cells, lost in forming",
         100 * total["lost in forming"] / total["working"],
@@ -156,10 +183,14 @@ def figures(chips: Sequence[Score]) -> Iterator[Figure]:
     yield Figure("classify: precision", 100 * total["found"] / total["called"], "%", least=99)
     yield Figure("classify: recall", 100 * total["found"] / total["true"], "%", least=95)
     yield Figure(
-        "classify: volatile for non-volatile, or the reverse", 100 * total["wrong kind"] / total["called"], "%"
+        "classify: volatile for non-volatile, or the reverse",
+        100 * total["wrong kind"] / total["called"],
+        "%",
     )
     yield Figure(
-        "classify: board time over the published method's", total["seconds"] / total["published seconds"], most=4
+        "classify: board time over the published method's",
+        total["seconds"] / total["published seconds"],
+        most=4,
     )
     yield Figure("  on the slowest chip", slowest)
     yield Figure(
@@ -168,22 +199,33 @@ def figures(chips: Sequence[Score]) -> Iterator[Figure]:
         "%",
         least=90,
     )
-    yield Figure(f"thresholds: of {total['dead']} dead cells, called switching", total["dead switching"], most=0)
+    yield Figure(
+        f"thresholds: of {total['dead']} dead cells, called switching",
+        total["dead switching"],
+        most=0,
+    )
     for kind, title, gradual in (
         ("bipolar", "gradual non-volatile", True),
         ("volatile", "gradual volatile", True),
         ("filament", "filamentary", False),
         ("abrupt volatile", "abrupt volatile", False),
     ):
-        rates = np.array([pair for chip in chips for pair in chip.rates.get(kind, [])], float).reshape(-1, 2)
+        rates = np.array(
+            [pair for chip in chips for pair in chip.rates.get(kind, [])], float
+        ).reshape(-1, 2)
         accepted = 100 * rates[~np.isnan(rates[:, 0])]
         if len(accepted):
             least = (90, 95) if gradual else (-np.inf, -np.inf)
             yield Figure(
-                f"detect, {len(rates)} {title} cells: accepted", 100 * len(accepted) / len(rates), "%", least[0]
+                f"detect, {len(rates)} {title} cells: accepted",
+                100 * len(accepted) / len(rates),
+                "%",
+                least[0],
             )
             yield Figure("  median TPR", np.median(accepted[:, 0]), "%", least[1])
-            yield Figure("  median FPR", np.median(accepted[:, 1]), "%", most=1 if gradual else np.inf)
+            yield Figure(
+                "  median FPR", np.median(accepted[:, 1]), "%", most=1 if gradual else np.inf
+            )
             yield Figure("  lowest TPR", accepted[:, 0].min(), "%")
             yield Figure("  highest FPR", accepted[:, 1].max(), "%")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import arcontrol
-from arcontrol.report.twin import preset
-from arcontrol.vendor.log import HEADER
+from arcontrol.analysis.twin import preset
+from arcontrol.exchange.log import HEADER
 from benchmarks.common import Figure, chip_of, measured
 
 
@@ -21,7 +21,8 @@ def measure(folder: Path) -> Iterator[Figure]:
         for cell in range(1000):
             for n, ohms in enumerate(random.uniform(1e3, 1e5, 1000)):
                 print(
-                    f"{cell // 32 + 1},{cell % 32 + 1},{ohms:.3f},{2.0 * (-1) ** n},0.0001,{tags[n]},R2,0.5", file=log
+                    f"{cell // 32 + 1},{cell % 32 + 1},{ohms:.3f},{2.0 * (-1) ** n},0.0001,{tags[n]},R2,0.5",
+                    file=log,
                 )
     yield Figure(
         "arcontrol import of a million rows",
@@ -31,27 +32,50 @@ def measure(folder: Path) -> Iterator[Figure]:
     )
 
     for cycles in 100_000, 1_000_000:
-        options = "--port", "sim://tiox", "--cells", "w1b1", "--cycles", cycles, "-o", folder / f"{cycles}.h5"
+        options = (
+            "--port",
+            "sim://tiox",
+            "--cells",
+            "w1b1",
+            "--cycles",
+            cycles,
+            "-o",
+            folder / f"{cycles}.h5",
+        )
         yield Figure(
-            f"Peak memory of endurance, {cycles:,} cycles", measured("measure", "endurance", *options)[1], "MB"
+            f"Peak memory of endurance, {cycles:,} cycles",
+            measured("measure", "endurance", *options)[1],
+            "MB",
         )
 
     with arcontrol.connect("sim://tiox?seed=4100", folder / "chip.h5") as chip:
         cells = {a: c for a, c in list(chip_of(chip).cells.items())[:16] if c.kind == "switching"}
         (folder / "twin.toml").write_text(preset(chip.file, [chip.measure("fit", cells)]))
         with arcontrol.connect(f"sim://{folder}/twin.toml", folder / "twin.h5") as twin:
-            errors = [np.abs(_respond(twin, *cell) / _respond(chip, *cell) - 1) for cell in cells.items()]
+            errors = [
+                np.abs(_respond(twin, *cell) / _respond(chip, *cell) - 1) for cell in cells.items()
+            ]
     yield Figure(
         f"A twin's error on other pulses: rms, worst of {len(cells)} cells",
         100 * max(np.sqrt((e**2).mean()) for e in errors),
         "%",
         most=5,
     )
-    yield Figure("  at its worst reading, median of the cells", 100 * np.median([e.max() for e in errors]), "%", most=5)
+    yield Figure(
+        "  at its worst reading, median of the cells",
+        100 * np.median([e.max() for e in errors]),
+        "%",
+        most=5,
+    )
 
 
 def _respond(bench: arcontrol.Bench, address: tuple[int, int], cell: object) -> np.ndarray:
     up, down = -cell.reset_threshold, cell.set_threshold
-    trains = (down + 0.2, 50e-6, 40), (up - 0.35, 20e-6, 60), (down + 0.3, 10e-6, 50), (up - 0.15, 300e-6, 10)
+    trains = (
+        (down + 0.2, 50e-6, 40),
+        (up - 0.35, 20e-6, 60),
+        (down + 0.3, 10e-6, 50),
+        (up - 0.15, 300e-6, 10),
+    )
     runs = [bench.measure("pulse", [address], amplitude=a, width=w, count=n) for a, w, n in trains]
     return np.concatenate([run.readings["resistance"] for run in runs])

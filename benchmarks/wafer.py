@@ -16,11 +16,18 @@ step = [{{ protocol = "form" }}, {{ protocol = "classify" }}]
 
 def measure(folder: Path) -> Iterator[Figure]:
     def run(count: int, columns: int) -> tuple[float, float]:
-        dies = ", ".join(f'{{ name = "D{n + 1}", x = {n % columns}, y = {n // columns} }}' for n in range(count))
+        dies = ", ".join(
+            f'{{ name = "D{n + 1}", x = {n % columns}, y = {n // columns} }}' for n in range(count)
+        )
         (plan := folder / "plan.toml").write_text(PLAN.format(count=count, dies=dies))
         path = folder / f"{count}.h5"
-        seconds, megabytes = measured("run", plan, "--port", "sim://?wafer.no_contact=0", "-o", path, "--overwrite")
-        assert sum(len(run.rows) for run in arcontrol.open_file(path).named("classify")) == 1024 * count
+        seconds, megabytes = measured(
+            "run", plan, "--port", "sim://?wafer.no_contact=0", "-o", path, "--overwrite"
+        )
+        assert (
+            sum(len(run.rows) for run in arcontrol.open_file(path).named("classify"))
+            == 1024 * count
+        )
         return seconds / count, megabytes
 
     # The small wafer is run before and after, so that a change in the machine's load falls on both sizes.

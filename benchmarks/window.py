@@ -50,7 +50,9 @@ def measure(folder: Path) -> Iterator[Figure]:
     session.connect_to("sim://tiox?speed=16.5", folder / "live.h5", Profile())
     while not session.ready:
         spin(0.1)
-    session.start(lambda profile: one_step(Endurance(cycles=10**7, v_negative=-2.4), "w1b1", profile))
+    session.start(
+        lambda profile: one_step(Endurance(cycles=10**7, v_negative=-2.4), "w1b1", profile)
+    )
     spin(1)
     window.live.canvas.viewport().installEventFilter(paints)
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
@@ -61,16 +63,26 @@ def measure(folder: Path) -> Iterator[Figure]:
     window.views.setCurrentWidget(window.run)
     spin(SECONDS / 2)
     timer.stop()
-    yield Figure(f"Readings that arrive (on {application.platformName()})", readings / SECONDS, "/s", least=7000)
+    yield Figure(
+        f"Readings that arrive (on {application.platformName()})",
+        readings / SECONDS,
+        "/s",
+        least=7000,
+    )
     yield Figure("Frames drawn meanwhile, each with new readings", frames / SECONDS, "/s", least=30)
     yield Figure(
-        "Longest stall of the event loop, live plot or run figure", 1000 * np.diff(ticks).max(), "ms", most=100
+        "Longest stall of the event loop, live plot or run figure",
+        1000 * np.diff(ticks).max(),
+        "ms",
+        most=100,
     )
     asked = time.perf_counter()
     session.stop()
     while session.busy:
         spin(0.005)
-    yield Figure("From Stop until the run has ended", 1000 * (time.perf_counter() - asked), "ms", most=500)
+    yield Figure(
+        "From Stop until the run has ended", 1000 * (time.perf_counter() - asked), "ms", most=500
+    )
 
     session.traces.clear()
     records = np.zeros(100_000, READING)
@@ -89,9 +101,16 @@ def measure(folder: Path) -> Iterator[Figure]:
         window.live.canvas.viewport().repaint()
 
     yield Figure(
-        "Redrawing 10 million readings, slowest of 20", 1000 * max(timed(redraw) for _ in range(20)), "ms", most=50
+        "Redrawing 10 million readings, slowest of 20",
+        1000 * max(timed(redraw) for _ in range(20)),
+        "ms",
+        most=50,
     )
-    yield Figure("Points drawn at the one outlier among them", (window.live.curves[0].getData()[1] == 6).sum(), least=1)
+    yield Figure(
+        "Points drawn at the one outlier among them",
+        (window.live.curves[0].getData()[1] == 6).sum(),
+        least=1,
+    )
     window.shut_down()
     while window.isVisible():
         spin(0.05)

@@ -1,1 +1,1 @@
-"""The Board interface, the ArC ONE driver, ports and limits."""
+"""What a protocol may ask of a board, the guard around every driver, and the drivers."""

@@ -1,30 +1,107 @@
-"""What a protocol may ask of a board."""
+"""What a protocol may ask of a board, and what a board says that it can do."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.base.errors import InputError
+from drivers.base.units import show
 from drivers.limits import Limits
-from drivers.profile import Profile
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
+from drivers.timing import Timing
+
+if TYPE_CHECKING:
+    from drivers.profile import Profile
 
 Floats = NDArray[np.float64]
-SHORT_JOB = 0.25  # s; a running job cannot be stopped, so work is cut into jobs of about this length
-STOP_TIME = 0.5  # s within which Stop acts, unless a step has said that it takes longer
-POINT_TIME = 1e-3  # s that the host leaves after a waveform point, or a job with no reply
-SERIES_RESISTORS = (0.0, 1e3, 1e4, 1e5, 1e6)
+# What a driver may do itself, beside reading and pulsing. Each is a method of Board.
+Job = Literal[
+    "read_many",
+    "pulse",
+    "ramp",
+    "cycle",
+    "relax",
+    "search",
+    "approach",
+    "play",
+    "sweep",
+    "bias",
+    "read_line",
+    "write_line",
+    "select",
+]
+# The jobs that the host cannot make of reads and pulses, in an operator's words.
+_BOARD_ONLY: dict[Job, str] = {
+    "play": "time a waveform",
+    "sweep": "read an I-V loop under bias",
+    "bias": "read under a constant bias",
+    "read_line": "read a whole bit line at once",
+    "write_line": "pulse a whole bit line at once",
+    "select": "connect a cell to its BNCs",
+}
 
 
 class Cell(NamedTuple):
+    """Where a word line crosses a bit line. Both count from 1."""
+
     word: int
     bit: int
 
     def __str__(self) -> str:
         return f"w{self.word}b{self.bit}"
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a measurement asks of a board, beside reads and pulses."""
+
+    jobs: tuple[Job, ...] = ()
+    series_resistor: float = 0.0  # Ω; 0: none
+    cutoff: bool = False  # a pulse must end at a current
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """What a kind of board can do. The defaults are those of one that only reads and pulses."""
+
+    name: str  # as it stands in a sentence: "the ArC ONE"
+    words: int
+    bits: int
+    highest_voltage: float  # V
+    least_width: float  # s
+    series_resistors: tuple[float, ...] = ()  # Ω
+    cutoffs: bool = False
+    write_schemes: tuple[str, ...] = ("V/2",)
+    waveform_steps: int = 0
+    jobs: frozenset[Job] = frozenset()  # its driver's own; the host does the others that it can
+    timing: Timing = field(default_factory=Timing)
+
+    def check(self, needs: Needs) -> None:
+        """Raise InputError for what the board lacks. A protection is never dropped in silence."""
+        for job in needs.jobs:
+            if job in _BOARD_ONLY and job not in self.jobs:
+                raise InputError(f"{self.name} cannot {_BOARD_ONLY[job]}")
+        if needs.series_resistor and needs.series_resistor not in self.series_resistors:
+            choices = [show(ohms, "Ω") for ohms in self.series_resistors]
+            raise InputError(
+                f"{self.name} has no series resistor of {show(needs.series_resistor, 'Ω')}; "
+                f"give {', '.join([*choices, '0 for none'])}"
+            )
+        if needs.cutoff and not self.cutoffs:
+            raise InputError(f"{self.name} has no current cut-off; give 0 for none")
+
+    def check_width(self, width: float, name: str = "the width") -> None:
+        """Raise InputError if the board cannot make a pulse so short."""
+        if width < self.least_width:
+            raise InputError(
+                f"{name} is {show(width, 's')}, below the board's shortest pulse of "
+                f"{show(self.least_width, 's')}"
+            )
 
 
 class Board(ABC):
@@ -33,7 +110,7 @@ class Board(ABC):
     Resistances are in ohms and may be infinite or NaN.
     """
 
-    profile: Profile
+    profile: "Profile"
     limits: Limits
 
     @abstractmethod
@@ -85,7 +162,14 @@ class Board(ABC):
         """Alternate two trains, the positive one first. Returns the reading after each pulse."""
 
     @abstractmethod
-    def relax(self, cell: Cell, pulse: Pulse, batch: int, average: int, more: Callable[[Floats, Floats], bool]) -> None:
+    def relax(
+        self,
+        cell: Cell,
+        pulse: Pulse,
+        batch: int,
+        average: int,
+        more: Callable[[Floats, Floats], bool],
+    ) -> None:
         """Read, pulse, read in batches while `more(seconds since the pulse, resistances)`, and read."""
 
     @abstractmethod
@@ -124,5 +208,11 @@ class Board(ABC):
         """Close a cell's switches. With the routing `matrix`, that puts it on the BNCs."""
 
     @property
+    def capabilities(self) -> Capabilities:
+        """What this board can do."""
+        return self.profile.capabilities
+
+    @property
     def most_steps(self) -> int:
-        return self.profile.firmware.waveform_points // 2 - 1
+        """How many steps fit in one waveform."""
+        return self.capabilities.waveform_steps

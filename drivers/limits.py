@@ -3,16 +3,20 @@
 import math
 from collections.abc import Sequence
 
-from drivers.errors import InputError
-from drivers.settings import Settings, param
-from drivers.units import Seconds, Volts, show
+from drivers.base.errors import InputError
+from drivers.base.settings import Settings, param
+from drivers.base.units import Seconds, Volts, show
 
-SHORTEST_PULSE = 90e-9
+HIGHEST_VOLTAGE = 12.0  # V
+SHORTEST_PULSE = 90e-9  # s
+_LONGEST_PULSE = 10.0  # s
 
 
 class Limits(Settings):
-    voltage: Volts = param(12.0, "Largest magnitude of any pulse or read voltage.", gt=0, le=12)
-    width: Seconds = param(10.0, "Longest pulse.", ge=SHORTEST_PULSE, le=10)
+    voltage: Volts = param(
+        HIGHEST_VOLTAGE, "Largest magnitude of any pulse or read voltage.", gt=0, le=HIGHEST_VOLTAGE
+    )
+    width: Seconds = param(_LONGEST_PULSE, "Longest pulse.", ge=SHORTEST_PULSE, le=_LONGEST_PULSE)
 
     def __and__(self, other: "Limits") -> "Limits":
         """The stricter of both."""
@@ -26,9 +30,13 @@ class Limits(Settings):
     def check_width(self, width: float, name: str = "the width") -> None:
         if width < SHORTEST_PULSE:
             shortest = show(SHORTEST_PULSE, "s")
-            raise InputError(f"{name} is {show(width, 's')}, below the board's shortest pulse of {shortest}")
+            raise InputError(
+                f"{name} is {show(width, 's')}, below the board's shortest pulse of {shortest}"
+            )
         if not width <= self.width:
-            raise InputError(f"{name} is {show(width, 's', 9)}, above the limit of {show(self.width, 's')}")
+            raise InputError(
+                f"{name} is {show(width, 's', 9)}, above the limit of {show(self.width, 's')}"
+            )
 
     def check_pulse(self, amplitude: float, width: float) -> None:
         self.check_voltage(amplitude)

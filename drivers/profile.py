@@ -2,50 +2,37 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
-from drivers.errors import InputError
+from drivers.arc_one.capabilities import arc_one_capabilities
+from drivers.arc_one.firmware import Firmware
+from drivers.base.errors import InputError
+from drivers.base.settings import Settings, param
+from drivers.base.units import Volts, show
+from drivers.board import Capabilities
 from drivers.limits import Limits
-from drivers.settings import Settings, param
-from drivers.units import Seconds, Volts, show
 
-SAFE_BURST = 38  # bytes; the most that the vendor's programs send at once
-
-
-class Firmware(Settings):
-    """What the vendor does not document."""
-
-    input_buffer: int = param(
-        SAFE_BURST, "Bytes that the board can hold unread. No more than 38 are sent at once.", ge=4
-    )
-    waveform_points: int = param(48, "Most points in one waveform.", ge=6)
-    waveform_edge: Seconds | None = param(
-        None, "Time of each change of voltage in a waveform; by default 2 µs, or half its shortest step.", gt=0, le=1e-3
-    )
-    textbook_v3: bool = param(False, "V/3 was measured to hold the idle bit lines at 2V/3, and not at V/3.")
-    read_time: Seconds = param(2e-3, "Time of one read at 50 cycles.", gt=0)
-    timestamp_unit: Seconds = param(1e-6, "Unit of the relaxation job's timestamps.", gt=0)
-    reads_before_relaxation: bool = param(True, "The relaxation job's first reading precedes its pulse.")
-    ramp_job: Literal["auto", "14", "141"] = param("auto", "auto takes 141 if the board gives a version.")
-    reset_time: Seconds = param(1.0, "Wait after a reset.", ge=0)
-    reply_margin: Seconds = param(1.0, "Added to twice a reply's expected time, as its deadline.", gt=0)
-    break_resets: bool = param(False, "Send a serial break to reset a board that is stuck in a job.")
-    halve_bnc_readings: bool = param(False, "With the routing bnc, the board reports twice the resistance.")
-    usb_id: str = param("0d28:0204", "USB id of the ports that are offered first.")
+MOST_LINES = 255  # a stored reading names each of its lines in one byte
 
 
 class Profile(Settings):
-    words: int = param(32, "Word lines of the array.", ge=1, le=32)
-    bits: int = param(32, "Bit lines of the array.", ge=1, le=32)
-    read_mode: Literal["four-point", "tia", "classic"] = param("four-point", "classic reads at 0.5 V only.")
+    """How a bench is set up. It knows what its board can do, so a plan is checked with no board."""
+
+    words: int = param(32, "Word lines of the array.", ge=1, le=MOST_LINES)
+    bits: int = param(32, "Bit lines of the array.", ge=1, le=MOST_LINES)
+    read_mode: Literal["four-point", "tia", "classic"] = param(
+        "four-point", "classic reads at 0.5 V only."
+    )
     v_read: Volts = param(0.5, "Read voltage.")
     read_cycles: int = param(50, "Samples averaged in one reading.", ge=1, le=10_000)
     write_scheme: Literal["V/3", "V/2", "floating"] = param("V/2", "Bias of the unselected lines.")
     routing: Literal["socket", "bnc", "matrix"] = param(
-        "socket", "The on-board socket, one device on the BNCs, or the BNCs routed to the selected cell."
+        "socket",
+        "The on-board socket, one device on the BNCs, or the BNCs routed to the selected cell.",
     )
     limits: Limits = param(Limits(), "Limits of this bench.")
     firmware: Firmware = param(Firmware(), "Assumptions about the firmware.")
+    _capabilities: Capabilities | None = PrivateAttr(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -58,24 +45,56 @@ class Profile(Settings):
         self.check_read_voltage(self.v_read, self.limits)
         return self
 
+    @property
+    def capabilities(self) -> Capabilities:
+        """Of the bench's board, which is an ArC ONE unless `on` has named another."""
+        return self._capabilities or arc_one_capabilities(self.firmware)
+
+    def on(self, board: Capabilities) -> Self:
+        """This profile for that board. Raises InputError if it asks for what the board lacks.
+
+        An array whose size was not given is as large as the board takes.
+        """
+        changes: dict[str, Any] = {"limits": self.limits & Limits(voltage=board.highest_voltage)}
+        for lines, most in ("words", board.words), ("bits", board.bits):
+            if lines not in self.model_fields_set:
+                changes[lines] = most
+            elif getattr(self, lines) > most:
+                raise InputError(f"{lines} is {getattr(self, lines)}, but must be at most {most}")
+        if self.write_scheme not in board.write_schemes:
+            raise InputError(
+                f"write_scheme is {self.write_scheme}, which {board.name} does not have; "
+                f"use {' or '.join(board.write_schemes)}"
+            )
+        fitted = self.model_copy(update=changes)
+        fitted.check_read_voltage(fitted.v_read, fitted.limits)
+        fitted._capabilities = board
+        return fitted
+
     def check_read_voltage(self, volts: float, limits: Limits) -> None:
         limits.check_voltage(volts, "v_read")
         if volts == 0:
             raise InputError("v_read is 0 V, at which nothing can be read")
         if self.read_mode == "classic" and volts != 0.5:
-            raise InputError(f"v_read is {show(volts, 'V')}, but the classic read mode has 0.5 V only")
+            raise InputError(
+                f"v_read is {show(volts, 'V')}, but the classic read mode has 0.5 V only"
+            )
 
     def with_firmware(self, **changes: object) -> Self:
         return self.load(self.model_dump() | {"firmware": self.firmware.model_dump() | changes})
 
     def check_can_measure(self) -> None:
         if self.routing == "matrix":
-            raise InputError("the routing is matrix, so the board only connects a cell to its BNCs; use select")
+            raise InputError(
+                "the routing is matrix, so the board only connects a cell to its BNCs; use select"
+            )
 
     def check_cell(self, cell: tuple[int, int]) -> None:
         word, bit = cell
         if word not in range(1, self.words + 1) or bit not in range(1, self.bits + 1):
-            raise InputError(f"w{word}b{bit} is off the {self.words} × {self.bits} array; lines count from 1")
+            raise InputError(
+                f"w{word}b{bit} is off the {self.words} × {self.bits} array; lines count from 1"
+            )
 
     @property
     def half_selected(self) -> float:
@@ -86,4 +105,5 @@ class Profile(Settings):
 
     @property
     def read_time(self) -> float:
-        return self.firmware.read_time * self.read_cycles / 50
+        """Seconds for one read."""
+        return self.capabilities.timing.read_time(self.read_cycles)

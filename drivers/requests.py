@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 
 Span = Literal["positive-first", "negative-first", "positive", "negative"]
 
@@ -43,7 +43,9 @@ class Ramp:
     def pulses(self) -> list[Pulse]:
         """Every pulse of the ramp, if nothing stops it."""
         if self.first * self.last <= 0 or abs(self.first) > abs(self.last):
-            raise InputError(f"a ramp from {self.first:g} V to {self.last:g} V does not rise on one side of 0")
+            raise InputError(
+                f"a ramp from {self.first:g} V to {self.last:g} V does not rise on one side of 0"
+            )
         if min(self.step, self.width, self.width_growth, self.count) <= 0 or self.gap < 0:
             raise InputError("a ramp's step, width, width growth and count must be above 0")
         widths = [self.width]
@@ -56,7 +58,10 @@ class Ramp:
 def steps(first: float, step: float, last: float) -> list[float]:
     """Voltages from |first| up to |last| and never beyond, with the sign of `last`."""
     count = math.floor((abs(last) - abs(first)) / abs(step) + 1e-6) + 1
-    return [math.copysign(min(round(abs(first) + n * abs(step), 9), abs(last)), last) for n in range(count)]
+    return [
+        math.copysign(min(round(abs(first) + n * abs(step), 9), abs(last)), last)
+        for n in range(count)
+    ]
 
 
 @dataclass(frozen=True)

@@ -2,4 +2,4 @@
 
 import arcontrol
 
-arcontrol._check_our_packages()
+arcontrol.check_our_packages()

@@ -23,9 +23,13 @@ class ErrorReporter(QObject):
     def install(self) -> None:
         sys.excepthook = self.report
 
-    def report(self, kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    def report(
+        self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
         details = "".join(traceback.format_exception(kind, error, trace))
-        if details != self._last or not (self.dialog and self.dialog.isVisible()):  # a timer may fail at every tick
+        if details != self._last or not (
+            self.dialog and self.dialog.isVisible()
+        ):  # a timer may fail at every tick
             self._last = details
             logging.getLogger("arcontrol").error("Unexpected error\n%s", details)
             self._raised.emit(f"{kind.__name__}: {error}", details)

@@ -7,8 +7,8 @@ from typing import Any
 from PyQt5.QtCore import QEvent, QObject, pyqtSignal
 from PyQt5.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QWidget
 
-from drivers.errors import InputError
-from drivers.settings import Parameter, Settings
+from drivers.base.errors import InputError
+from drivers.base.settings import Parameter, Settings
 from gui.widgets import button, choose_file, column, combo, label, row
 
 
@@ -44,7 +44,9 @@ class Form(QWidget):
             elif isinstance(editor, QCheckBox):
                 values |= {name: editor.isChecked()} if editor.isChecked() != field.default else {}
             else:
-                text = (editor.currentText() if isinstance(editor, QComboBox) else editor.text()).strip()
+                text = (
+                    editor.currentText() if isinstance(editor, QComboBox) else editor.text()
+                ).strip()
                 if text and text != field.text(field.default):
                     values[name] = int(text) if field.kind is int and text.isdecimal() else text
         return values
@@ -74,7 +76,9 @@ class Form(QWidget):
                 self._check(made := self.cls.load(self.values()))
             except InputError as error:
                 made, problems = None, {"": str(error)}
-        if (first := problems.get("", "").split(" ")[0]) in self.errors:  # a message starts with its field
+        if (
+            first := problems.get("", "").split(" ")[0]
+        ) in self.errors:  # a message starts with its field
             problems[first] = problems.pop("", "")
         for name, shown in self.errors.items():
             shown.setText(problems.get(name, ""))
@@ -82,7 +86,9 @@ class Form(QWidget):
         return made
 
     def eventFilter(self, a0: QObject | None, a1: QEvent | None) -> bool:
-        if a1.type() == (QEvent.Type.MouseButtonRelease if isinstance(a0, QCheckBox) else QEvent.Type.FocusIn):
+        if a1.type() == (
+            QEvent.Type.MouseButtonRelease if isinstance(a0, QCheckBox) else QEvent.Type.FocusIn
+        ):
             # A check box must not move from under the mouse in the middle of a click.
             for editor, hint in self._hints.items():
                 hint.setVisible(editor is a0)
@@ -98,17 +104,26 @@ class Form(QWidget):
             return
         beside = []
         if field.choices:
-            editor = combo([""] * (field.default is None) + [str(choice) for choice in field.choices], self._edited)
+            editor = combo(
+                [""] * (field.default is None) + [str(choice) for choice in field.choices],
+                self._edited,
+            )
         elif field.kind is bool:
             editor = QCheckBox()
             editor.toggled.connect(self._edited)
         else:
             editor = line = QLineEdit()
-            line.setPlaceholderText("required" if field.required else field.text(field.default) or "not set")
+            line.setPlaceholderText(
+                "required" if field.required else field.text(field.default) or "not set"
+            )
             line.textChanged.connect(self._edited)
             if field.kind is Path:
                 beside = [
-                    button("…", lambda: line.setText(str(choose_file(self, field.name) or line.text())), "Browse")
+                    button(
+                        "…",
+                        lambda: line.setText(str(choose_file(self, field.name) or line.text())),
+                        "Browse",
+                    )
                 ]
                 beside[0].setFixedWidth(28)
         words = field.help + (f" Must be {field.bounds}." if field.bounds else "")

@@ -18,7 +18,9 @@ def why_qt_cannot_start() -> str | None:
     if not sys.platform.startswith("linux"):
         return None
     platform = os.environ.get("QT_QPA_PLATFORM", "").split(":")[0] or "xcb"
-    if missing := _missing_libraries(Path(spec.origin).parent / f"Qt5/plugins/platforms/libq{platform}.so"):
+    if missing := _missing_libraries(
+        Path(spec.origin).parent / f"Qt5/plugins/platforms/libq{platform}.so"
+    ):
         packages = " ".join(sorted({debian_package(library) for library in missing}))
         return f"Qt cannot start without {', '.join(missing)}. On Debian or Ubuntu, run: sudo apt install {packages}"
     if platform == "xcb" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):

@@ -17,7 +17,7 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 
 STYLE = """
 QPushButton[role="pulse"]:enabled { background: #f0a202; color: black; font-weight: bold; }
@@ -55,7 +55,9 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
     return made
 
 
-def combo(items: Iterable[str] = (), action: Callable[[], object] | None = None, tip: str = "") -> QComboBox:
+def combo(
+    items: Iterable[str] = (), action: Callable[[], object] | None = None, tip: str = ""
+) -> QComboBox:
     """One that can shrink, and that the mouse wheel does not change in passing."""
     made = _Combo()
     made.addItems(items)
@@ -126,7 +128,9 @@ def scrolling(widget: QWidget) -> QScrollArea:
 
 def ask(parent: QWidget, question: str, verb: str, role: str = "") -> bool:
     """Cancel is the default, so that a stray Enter does nothing."""
-    box = QMessageBox(QMessageBox.Icon.Question, "arcontrol", question, QMessageBox.StandardButton.Cancel, parent)
+    box = QMessageBox(
+        QMessageBox.Icon.Question, "arcontrol", question, QMessageBox.StandardButton.Cancel, parent
+    )
     box.setTextFormat(Qt.TextFormat.PlainText)
     yes: QObject | None = box.addButton(verb, QMessageBox.ButtonRole.AcceptRole)
     yes.setProperty("role", role)
@@ -135,7 +139,9 @@ def ask(parent: QWidget, question: str, verb: str, role: str = "") -> bool:
     return box.clickedButton() is yes
 
 
-def choose_file(parent: QWidget, title: str, kinds: str = "", save_as: Path | str = "") -> Path | None:
+def choose_file(
+    parent: QWidget, title: str, kinds: str = "", save_as: Path | str = ""
+) -> Path | None:
     """With `save_as`, a file to write, which gets that suggestion's ending if it has none."""
     if not save_as:
         name = QFileDialog.getOpenFileName(parent, title, "", kinds)[0]

@@ -9,7 +9,7 @@ from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QMainWindow, QSplitter, QTabWidget, QWidget
 
 from arcontrol.plans.plan import Plan
-from drivers.units import show
+from drivers.base.units import show
 from gui.panels.connect import ConnectPanel
 from gui.panels.history import HistoryPanel
 from gui.panels.manual import ManualPanel
@@ -28,23 +28,41 @@ _FRAME = 25  # ms
 class Window(QMainWindow):
     def __init__(self, settings: QSettings) -> None:
         super().__init__()
-        sys.setswitchinterval(2e-4)  # every Qt call must win the interpreter back from a busy worker
+        sys.setswitchinterval(
+            2e-4
+        )  # every Qt call must win the interpreter back from a busy worker
         self._settings = settings
         self._closing = False
         self._frames = 0
         self._others: list[Window] = []
         self.session = session = Session(self._confirm)
-        self.status, self.map, self.manual = StatusStrip(session), ArrayMap(session), ManualPanel(session)
+        self.status, self.map, self.manual = (
+            StatusStrip(session),
+            ArrayMap(session),
+            ManualPanel(session),
+        )
         self.live, self.run = LiveView(session), RunView(session)
-        self.connect_panel, self.protocol = ConnectPanel(session, settings), ProtocolPanel(session, settings)
+        self.connect_panel, self.protocol = (
+            ConnectPanel(session, settings),
+            ProtocolPanel(session, settings),
+        )
         self.plan, self.history = PlanPanel(session), HistoryPanel(session, self._choose_file)
         self.views = _tabs({"Live": self.live, "Run": self.run})
         self.panels = _tabs(
-            {"Connect": self.connect_panel, "Protocol": self.protocol, "Plan": self.plan, "History": self.history}
+            {
+                "Connect": self.connect_panel,
+                "Protocol": self.protocol,
+                "Plan": self.plan,
+                "History": self.history,
+            }
         )
         self.splitter = QSplitter()
         self.splitter.setChildrenCollapsible(False)
-        for widget in fill(QWidget(), column((self.map, 1), self.manual), 0), self.views, self.panels:
+        for widget in (
+            fill(QWidget(), column((self.map, 1), self.manual), 0),
+            self.views,
+            self.panels,
+        ):
             self.splitter.addWidget(widget)
         self.splitter.setStretchFactor(1, 1)
         self.splitter.setSizes([350, 620, 360])
@@ -84,7 +102,10 @@ class Window(QMainWindow):
         session = self.session
         if not self._closing:
             question = "A measurement is running. Everything measured so far is kept."
-            if not ((not session.runner or ask(self, question, "Stop and close")) and self.plan.may_discard()):
+            if not (
+                (not session.runner or ask(self, question, "Stop and close"))
+                and self.plan.may_discard()
+            ):
                 a0.ignore()
                 return
         if session.busy or session.bench:
@@ -113,22 +134,30 @@ class Window(QMainWindow):
         width = max(step.protocol.longest_pulse() for step in pulsing)
         up_to = "up to " if any(step.selection.where for step in pulsing) else ""
         strength = f"at up to {show(volts, 'V')}" + (f" for {show(width, 's')}" if width else "")
-        question = f"{plan.name}: pulse {up_to}{count} cells, {strength}?\nA pulse cannot be taken back."
+        question = (
+            f"{plan.name}: pulse {up_to}{count} cells, {strength}?\nA pulse cannot be taken back."
+        )
         return ask(self, question, f"Pulse {count} cells", "pulse")
 
     def _ask_for_a_reset(self, cause: str) -> None:
-        if ask(self, f"{cause}.\nPress the board's reset button before you go on.", "I have pressed it"):
+        if ask(
+            self, f"{cause}.\nPress the board's reset button before you go on.", "I have pressed it"
+        ):
             self.session.after_reset()
 
     def _choose_file(self) -> None:
         if path := choose_file(
-            self, "Open a data file", "Data files and logs (*.h5 *.h5.journal *.csv *.csv.gz);;All files (*)"
+            self,
+            "Open a data file",
+            "Data files and logs (*.h5 *.h5.journal *.csv *.csv.gz);;All files (*)",
         ):
             self.open_file(path.with_name(path.name.removesuffix(".journal")))
 
     def _opened(self) -> None:
         session = self.session
-        self.setWindowTitle(f"{session.file.path.name}{' (EMULATED)' * session.emulated} – arcontrol")
+        self.setWindowTitle(
+            f"{session.file.path.name}{' (EMULATED)' * session.emulated} – arcontrol"
+        )
         self.panels.setCurrentWidget(self.protocol if session.bench else self.history)
         self.views.setCurrentWidget(self.live if session.bench else self.run)
 

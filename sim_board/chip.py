@@ -41,11 +41,17 @@ class Chip:
     def __init__(self, preset: Preset, random: Random, defect_factor: float = 1.0) -> None:
         lines = range(1, SIZE + 1)
         second = preset.second
-        models = {w: second.device if second and w >= second.from_word else preset.device for w in lines}
-        self.cells = {(w, b): models[w].make(w, b, random, defect_factor) for w, b in product(lines, lines)}
+        models = {
+            w: second.device if second and w >= second.from_word else preset.device for w in lines
+        }
+        self.cells = {
+            (w, b): models[w].make(w, b, random, defect_factor) for w, b in product(lines, lines)
+        }
         for model in {id(model): model for model in models.values()}.values():
             model.join({(w, b): cell for (w, b), cell in self.cells.items() if models[w] is model})
-        self.received: list[Received] | None = None  # give it a list, and every pulse is put down in it
+        self.received: list[Received] | None = (
+            None  # give it a list, and every pulse is put down in it
+        )
         self._under_v_third = _V_THIRD[preset.board.v3]
         self._crossbar = preset.wiring.crossbar
         self._g = np.reshape([1 / cell.ohms for cell in self.cells.values()], (SIZE, SIZE))
@@ -53,18 +59,29 @@ class Chip:
         self._least_onset = float(self._onsets.min())
         # A current drawn at position j of a line drops shared[i, j] volts per ampere at position i.
         wiring = preset.wiring
-        self._shared = wiring.access_resistance + wiring.segment_resistance * np.minimum.outer(lines, lines)
+        self._shared = wiring.access_resistance + wiring.segment_resistance * np.minimum.outer(
+            lines, lines
+        )
         self._seen_from: tuple[int, int] | None = None
         self._surroundings = (1.0, 0.0, 0.0)
         self._noise_table = preset.noise.cell
-        self._noises: dict[tuple[int, int], CellNoise] = {}  # each is made when its cell is first read
+        self._noises: dict[
+            tuple[int, int], CellNoise
+        ] = {}  # each is made when its cell is first read
         self._random = random
 
     def truth(self) -> list[tuple[int, int, str]]:
         return [(word, bit, cell.kind) for (word, bit), cell in self.cells.items()]
 
     def pulse(
-        self, word: int, bit: int, volts: float, width: float, time: float, scheme: int | None, series: float = 0.0
+        self,
+        word: int,
+        bit: int,
+        volts: float,
+        width: float,
+        time: float,
+        scheme: int | None,
+        series: float = 0.0,
     ) -> None:
         """With no `scheme`, the cell has no neighbours."""
         if self.received is not None and volts:
@@ -72,7 +89,9 @@ class Chip:
         self.drive(word, bit, volts, width, time, series)
         if not self._crossbar or scheme is None:
             return
-        shares = self._under_v_third if scheme == V_THIRD else _V_HALF  # floating lines settle near V/2
+        shares = (
+            self._under_v_third if scheme == V_THIRD else _V_HALF
+        )  # floating lines settle near V/2
         most = abs(volts) * shares.word_line
         if most > self._least_onset:
             for flat in np.flatnonzero(self._onsets < most).tolist():
@@ -84,7 +103,9 @@ class Chip:
                 elif w != word and shares.elsewhere:
                     self.drive(w, b, volts * shares.elsewhere, width, time)
 
-    def pulse_line(self, words: list[int], bit: int, volts: float, width: float, time: float) -> None:
+    def pulse_line(
+        self, words: list[int], bit: int, volts: float, width: float, time: float
+    ) -> None:
         """Every other line is at V/2."""
         for word in words:
             self.pulse(word, bit, volts, width, time, None)
@@ -93,7 +114,9 @@ class Chip:
                 if (w in words) != (b == bit):
                     self.drive(w, b, volts / 2, width, time)
 
-    def drive(self, word: int, bit: int, volts: float, width: float, time: float, series: float = 0.0) -> None:
+    def drive(
+        self, word: int, bit: int, volts: float, width: float, time: float, series: float = 0.0
+    ) -> None:
         """Bias one cell alone."""
         cell = self.cells[word, bit]
         if abs(volts) > cell.onset:
@@ -128,7 +151,9 @@ class Chip:
         own = np.array([1 / self.resistance(word, bit, time, volts) for word in words])
         if self._crossbar:
             rows = np.subtract(words, 1)
-            own /= (1 + self._g[rows] @ self._shared[bit - 1]) * (1 + self._shared[rows] @ self._g[:, bit - 1])
+            own /= (1 + self._g[rows] @ self._shared[bit - 1]) * (
+                1 + self._shared[rows] @ self._g[:, bit - 1]
+            )
         return float(own.sum())
 
     def _changed(self, word: int, bit: int, cell: Device) -> None:

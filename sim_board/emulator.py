@@ -29,7 +29,9 @@ class Emulator:
         if preset.board.old_firmware:
             del self._jobs[b"999"], self._jobs[b"141"]
         self._wire_free = 0.0  # when the last byte from the host is through
-        self._waiting: deque[tuple[float, int]] = deque()  # when the firmware takes each line, and its size
+        self._waiting: deque[tuple[float, int]] = (
+            deque()
+        )  # when the firmware takes each line, and its size
         self._held = 0
         self.press_reset()
 
@@ -48,13 +50,17 @@ class Emulator:
 
     def load_die(self, name: str, radius: float, changes: Mapping[str, object]) -> None:
         """Put a new chip under the probes. `radius` is 0 at the wafer's centre and 1 at its edge."""
-        preset = changed(self._preset.model_dump(), changes, "the emulator") if changes else self._preset
+        preset = (
+            changed(self._preset.model_dump(), changes, "the emulator") if changes else self._preset
+        )
         wafer, random = preset.wafer, Random(f"{self._seed} die {name}")
         factor = wafer.centre_defects + (wafer.edge_defects - wafer.centre_defects) * radius**2
         factor *= random.lognormvariate(0, 0.1)
         if random.random() < wafer.no_contact:
             factor = 1.0
-            preset = preset.model_copy(update={"device": preset.device.model_copy(update={"defects": Defects(open=1)})})
+            preset = preset.model_copy(
+                update={"device": preset.device.model_copy(update={"defects": Defects(open=1)})}
+            )
         received, self.board.chip = self.chip.received, Chip(preset, random, factor)
         self.chip.received = received
 

@@ -16,7 +16,9 @@ _CUTOFF_DELAY = 1e-6  # s
 
 
 class Hardware:
-    def __init__(self, preset: Preset, chip: Chip, random: Random, output: Callable[[float, bytes], None]) -> None:
+    def __init__(
+        self, preset: Preset, chip: Chip, random: Random, output: Callable[[float, bytes], None]
+    ) -> None:
         self.settings = preset.board
         self.chip = chip
         self.time = 0.0  # the board is busy until then
@@ -46,7 +48,9 @@ class Hardware:
 
     def pulse_line(self, words: list[int], bit: int, volts: float, width: float) -> None:
         if width > 0 and self._reaches((1, bit)):
-            self.chip.pulse_line(words, bit, min(max(volts, -12.0), 12.0), min(width, 10.0), self.time)
+            self.chip.pulse_line(
+                words, bit, min(max(volts, -12.0), 12.0), min(width, 10.0), self.time
+            )
             self.time += min(width, 10.0)
 
     def pulse_with_cutoff(self, cell: Address, volts: float, width: float, cutoff: float) -> bool:
@@ -64,7 +68,12 @@ class Hardware:
         return False
 
     def read(
-        self, cell: Address, duration: float = 0.0, cycles: float = 0.0, volts: float = 0.0, drive: bool = True
+        self,
+        cell: Address,
+        duration: float = 0.0,
+        cycles: float = 0.0,
+        volts: float = 0.0,
+        drive: bool = True,
     ) -> float:
         """A reading in ohms, with the set averaging and voltage unless others are given."""
         cycles = cycles or self.read_cycles
@@ -85,18 +94,26 @@ class Hardware:
         self.time += self.settings.read_time * self.read_cycles / 50
         if not (words and self._reaches((1, bit))):
             return math.inf
-        return self.measure(self.chip.line_conductance(words, bit, self.time, volts), volts, self.read_cycles)
+        return self.measure(
+            self.chip.line_conductance(words, bit, self.time, volts), volts, self.read_cycles
+        )
 
     def _reaches(self, cell: Address) -> bool:
         """On the BNCs there is one device. As a switch matrix, the board's own source is not connected."""
-        return cell == (1, 1) if self.routing == _ON_BNCS else not self.routing and cell in self.chip.cells
+        return (
+            cell == (1, 1)
+            if self.routing == _ON_BNCS
+            else not self.routing and cell in self.chip.cells
+        )
 
     def measure(self, conductance: float, volts: float, cycles: float) -> float:
         """What the amplifier makes of a conductance."""
         noise = self._noise
         if not volts:
             return math.nan
-        sigma = math.hypot(conductance * noise.relative, noise.current / volts) * math.sqrt(50 / cycles)
+        sigma = math.hypot(conductance * noise.relative, noise.current / volts) * math.sqrt(
+            50 / cycles
+        )
         conductance += self._random.gauss(0, sigma)
         if conductance < 1 / _FLOAT32_MAX:
             return math.nan if self._random.random() < noise.nan_chance else math.inf

@@ -57,5 +57,8 @@ class SimulatedLink:
 
     def _advance(self, to: float) -> None:
         self._now = to
-        if self._speed and (ahead := self._real_origin + to / self._speed - time.perf_counter()) > 2e-3:
+        if (
+            self._speed
+            and (ahead := self._real_origin + to / self._speed - time.perf_counter()) > 2e-3
+        ):
             time.sleep(ahead)

@@ -12,7 +12,9 @@ from pydantic import Field
 
 from sim_board.devices.base import Growth, Spread, Table
 
-_TIME_CONSTANTS = tuple(10.0**power for power in range(-3, 4))  # s; from one read to a quarter of an hour
+_TIME_CONSTANTS = tuple(
+    10.0**power for power in range(-3, 4)
+)  # s; from one read to a quarter of an hour
 _READ_INTERVAL = 2.5e-3  # s between the reads whose scatter `flicker` is
 
 
@@ -37,7 +39,9 @@ class CellNoise:
 
     def factor(self, ohms: float, time: float) -> float:
         """What the resistance is multiplied by at this time."""
-        elapsed = round(time - self._time, 5)  # to 10 µs, so that a stream of reads shares its coefficients
+        elapsed = round(
+            time - self._time, 5
+        )  # to 10 µs, so that a stream of reads shares its coefficients
         if elapsed > 0:
             self._time = time
             self._advance(elapsed)
@@ -46,9 +50,14 @@ class CellNoise:
     def _advance(self, elapsed: float) -> None:
         gauss = self._random.gauss
         steps = _steps(self._table.slope, elapsed)
-        self._walks = [gauss(walk * kept, fresh) for walk, (kept, fresh) in zip(self._walks, steps, strict=True)]
+        self._walks = [
+            gauss(walk * kept, fresh)
+            for walk, (kept, fresh) in zip(self._walks, steps, strict=True)
+        ]
         if self._trap:
-            flipped = -math.expm1(-2 * elapsed / self._stay) / 2  # the chance of an odd number of flips
+            flipped = (
+                -math.expm1(-2 * elapsed / self._stay) / 2
+            )  # the chance of an odd number of flips
             if self._random.random() < flipped:
                 self._trap = -self._trap
 
@@ -57,7 +66,9 @@ class CellNoise:
 def _sizes(slope: float) -> tuple[float, ...]:
     """Each walk's standard deviation, scaled so that the noise of one read is 1."""
     sizes = {tau: tau ** ((slope - 1) / 2) for tau in _TIME_CONSTANTS}
-    one_read = math.sqrt(sum(-(size**2) * math.expm1(-_READ_INTERVAL / tau) for tau, size in sizes.items()))
+    one_read = math.sqrt(
+        sum(-(size**2) * math.expm1(-_READ_INTERVAL / tau) for tau, size in sizes.items())
+    )
     return tuple(size / one_read for size in sizes.values())
 
 

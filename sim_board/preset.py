@@ -38,7 +38,9 @@ class BoardTable(Table):
     timestamp_unit: float = Field(default=1e-6, gt=0)
     reads_before_relaxation: bool = True
     bnc_factor: float = Field(default=1.0, gt=0)  # on readings of the device on the BNCs
-    v3: Literal["manual", "textbook"] = "manual"  # what the idle bit lines get under V/3: V/3, or 2V/3
+    v3: Literal["manual", "textbook"] = (
+        "manual"  # what the idle bit lines get under V/3: V/3, or 2V/3
+    )
     break_resets: bool = False
     old_firmware: bool = False  # gives no version and lacks job 141
 
@@ -52,7 +54,9 @@ class Wiring(Table):
 class Noise(Table):
     relative: float = Field(default=0.0, ge=0)  # of a reading, at 50 cycles
     current: float = Field(default=0.0, ge=0)  # A, at 50 cycles
-    nan_chance: float = Field(default=0.0, ge=0, le=1)  # that an unmeasurable current reads NaN and not inf
+    nan_chance: float = Field(
+        default=0.0, ge=0, le=1
+    )  # that an unmeasurable current reads NaN and not inf
     cell: CellNoiseTable | None = None  # the cells' own, which averaging does not lessen
 
 
@@ -65,7 +69,13 @@ class WaferTable(Table):
 
 
 AnyModel = Annotated[
-    BipolarModel | FilamentModel | VolatileModel | SecondOrderModel | FirstOrderModel | SilverModel | ResistorModel,
+    BipolarModel
+    | FilamentModel
+    | VolatileModel
+    | SecondOrderModel
+    | FirstOrderModel
+    | SilverModel
+    | ResistorModel,
     Field(discriminator="model"),
 ]
 
@@ -96,7 +106,9 @@ def preset_path(name: str) -> Path:
     """The file of a built-in preset, or `name` itself if it is a user's file."""
     path = _FOLDER / f"{name}.toml" if name in preset_names() else Path(name)
     if not path.is_file():
-        raise PresetError(f"unknown preset '{name}'; give a .toml file or one of {', '.join(preset_names())}")
+        raise PresetError(
+            f"unknown preset '{name}'; give a .toml file or one of {', '.join(preset_names())}"
+        )
     return path
 
 
@@ -104,8 +116,12 @@ def load_preset(name: str, changes: Mapping[str, object] | None = None, seed: in
     """`changes` replaces single values, by dotted keys such as `noise.relative`. `seed` draws a [technology]."""
     try:
         tables = _read(preset_path(name))
-        if isinstance(second := tables.get("second"), dict) and "based_on" in second.get("device", ()):
-            second["device"] = _merged(_built_in(second["device"].pop("based_on"))["device"], second["device"])
+        if isinstance(second := tables.get("second"), dict) and "based_on" in second.get(
+            "device", ()
+        ):
+            second["device"] = _merged(
+                _built_in(second["device"].pop("based_on"))["device"], second["device"]
+            )
         if "based_on" in tables:
             tables = _merged(_built_in(tables.pop("based_on")), tables)
     except (tomllib.TOMLDecodeError, UnicodeError, OSError) as error:
@@ -138,7 +154,9 @@ def _checked(cls: type[_T], tables: object, title: str) -> _T:
 
 def _read(path: Path) -> dict[str, Any]:
     data = path.read_bytes()
-    return tomllib.loads(data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"))
+    return tomllib.loads(
+        data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    )
 
 
 def _built_in(name: object) -> dict[str, Any]:
@@ -148,7 +166,11 @@ def _built_in(name: object) -> dict[str, Any]:
 
 
 def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    both = {k: _merged(base[k], v) for k, v in own.items() if isinstance(v, dict) and isinstance(base.get(k), dict)}
+    both = {
+        k: _merged(base[k], v)
+        for k, v in own.items()
+        if isinstance(v, dict) and isinstance(base.get(k), dict)
+    }
     return base | own | both
 
 

@@ -35,7 +35,9 @@ class Server:
         with socket.create_server(("127.0.0.1", port)) as listener:
             announce(f"socket://127.0.0.1:{listener.getsockname()[1]}")
             while True:
-                if select.select([listener], [], [], _IDLE_POLL)[0]:  # a bare accept hides Ctrl-C on Windows
+                if select.select([listener], [], [], _IDLE_POLL)[
+                    0
+                ]:  # a bare accept hides Ctrl-C on Windows
                     self._serve_client(listener)
 
     def _serve_client(self, listener: socket.socket) -> None:
@@ -65,7 +67,9 @@ class Server:
                 pass
             except ConnectionError:
                 return
-            if listener and self._emulator.faults.is_unplugged(max(now, self._fast * self._emulator.board.time)):
+            if listener and self._emulator.faults.is_unplugged(
+                max(now, self._fast * self._emulator.board.time)
+            ):
                 return  # a pseudo-terminal cannot go away and come back, so there the board only falls silent
             timeout = _BUSY_POLL if now - heard < 2 else _IDLE_POLL
             timeout = min(timeout, max(output[0][0] - now, 0)) if output else timeout

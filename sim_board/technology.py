@@ -112,13 +112,19 @@ class _Draw:
         bend = self._value("nonlinearity")
         device: Tables = {
             "polarity": self._stream("polarity").choice((1, -1)),
-            "failure_voltage": {"median": self._larger * self._value("breakdown"), "sigma": technology.breakdown_sigma},
+            "failure_voltage": {
+                "median": self._larger * self._value("breakdown"),
+                "sigma": technology.breakdown_sigma,
+            },
             "nonlinearity": {"low": bend / 5, "high": bend},  # as in the measured loops
             "defects": self._defects(),
         }
         if self._chance("pristine"):
             device["forming"] = {
-                "pristine_resistance": {"median": 10 ** self._between("r_pristine", 7.5, 9), "sigma": 0.4},
+                "pristine_resistance": {
+                    "median": 10 ** self._between("r_pristine", 7.5, 9),
+                    "sigma": 0.4,
+                },
                 "voltage": {"median": self._larger * self._value("forming"), "sigma": 0.06},
                 "short_chance": 0.6,
                 "protection": 1e3,
@@ -172,7 +178,9 @@ class _Draw:
     def _volatile_cell(self) -> Tables:
         depth = math.log(self._window)
         rate = {"median": self._rate(), "sigma": 0.3}
-        lasting = self._between("lasting", 0.0, 0.2)  # the share of the change that outlasts a measurement
+        lasting = self._between(
+            "lasting", 0.0, 0.2
+        )  # the share of the change that outlasts a measurement
         if self._abrupt:
             rate["median"] *= 30  # one pulse just past the threshold then does it all
         decay_time = {"median": self._value("decay_time"), "sigma": 0.2}

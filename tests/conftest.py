@@ -33,7 +33,9 @@ def spawn(tmp_path):
     def start(*arguments):
         command = [sys.executable, "-m", "arcontrol", *map(str, arguments)]
         pipe = subprocess.PIPE
-        processes.append(subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, cwd=tmp_path))
+        processes.append(
+            subprocess.Popen(command, stdout=pipe, stderr=pipe, text=True, cwd=tmp_path)
+        )
         return processes[-1]
 
     yield start

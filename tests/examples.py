@@ -32,7 +32,11 @@ EXAMPLES = {
     "rate": (WOX, "w1b1", {}),
     "sliding-threshold": (WOX, "w1b1", {"primings": [50]}),
     "potentiation": (WOX, "w1b1", {}),
-    "first-switch": ("sim://ag2s", "w1b1", {"amplitudes": [0.2, 0.22], "gaps": [0.001], "trials": 10, "count": 200}),
+    "first-switch": (
+        "sim://ag2s",
+        "w1b1",
+        {"amplitudes": [0.2, 0.22], "gaps": [0.001], "trials": 10, "count": 200},
+    ),
     "store": (ARRAY, "w1-4b1-5", {"vector": [1, 0, 0.5, 0.2]}),
     "sparse-code": (ARRAY, "w1-16b1-8", {"image": ..., "atoms": 6, "patches": 100}),
     "place-cells": (ARRAY, "w1-32b1-6", {"dimensions": 2, "passes": 3}),
@@ -53,7 +57,11 @@ VARIANTS = {
     "classify, filament": (FILAMENT, "w1b1-8", {}),
     "thresholds, volatile": (VOLATILE, "w1b1-2", {}),
     "thresholds, filament": (FILAMENT, "w1b1-2", {}),
-    "volatility, published": (VOLATILE, "w1b1", {"v_max": -3, "v_step": 1, "retention": 2, "batch_size": 200}),
+    "volatility, published": (
+        VOLATILE,
+        "w1b1",
+        {"v_max": -3, "v_step": 1, "retention": 2, "batch_size": 200},
+    ),
     "iv, auto": (FILAMENT, "w1b1", AUTO),
     "iv, pulsed": (TIOX, "w1b1", {"mode": "pulsed", "cutoff_positive": 1e-4, "halt": True}),
     "endurance, auto": (TIOX, "w1b1", {"cycles": 5, **AUTO}),
@@ -63,7 +71,13 @@ VARIANTS = {
     "detect, published": (
         TIOX,
         "w1b1",
-        {"recording": ..., "method": "published", "gain": 2, "dead_band": 0.5, "reset_interval": 4000},
+        {
+            "recording": ...,
+            "method": "published",
+            "gain": 2,
+            "dead_band": 0.5,
+            "reset_interval": 4000,
+        },
     ),
     "sort, averaged": (TIOX, "w1b1", {"recording": ..., "method": "averaged", "triplets": 3}),
     "sort, random": (TIOX, "w1b1", {"recording": ..., "method": "random", "triplets": 3}),
@@ -84,10 +98,18 @@ def sounds(folder):
     """Noisy chirps that rise, fall or stay."""
     (folder := folder / "sounds").mkdir()
     random, time = np.random.default_rng(0), np.arange(2400) / 8000
-    for label, (start, slope) in {"up": (400, 4000), "down": (2800, -4000), "flat": (1500, 0)}.items():
+    for label, (start, slope) in {
+        "up": (400, 4000),
+        "down": (2800, -4000),
+        "flat": (1500, 0),
+    }.items():
         for take in range(6):
             sound = np.sin(2 * np.pi * (start * random.normal(1, 0.05) + slope * time) * time)
-            wavfile.write(folder / f"{label}_{take}.wav", 8000, (sound + random.normal(0, 0.02, 2400)).astype("f4"))
+            wavfile.write(
+                folder / f"{label}_{take}.wav",
+                8000,
+                (sound + random.normal(0, 0.02, 2400)).astype("f4"),
+            )
     return {"sounds": folder}
 
 

@@ -65,7 +65,11 @@ def measure(protocol, port, cells, parameters, path):
     with patch.object(SimulatedLink, "write", listening), arcontrol.connect(port, path) as bench:
         chip = chip_of(bench)
         run = bench.measure(protocol, cells, **parameters)
-    return run, chip.received, {"bytes": sent.hexdigest()[:16], "readings": bench.file.count, "notes": note_names(path)}
+    return (
+        run,
+        chip.received,
+        {"bytes": sent.hexdigest()[:16], "readings": bench.file.count, "notes": note_names(path)},
+    )
 
 
 def note_names(path):
@@ -89,6 +93,8 @@ def record_again():
             if case == "every-job":
                 pinned[case] = measure(EveryJob, TIOX, "w1b1", {}, folder / "x.h5")[2]
             else:
-                pinned[case] = measure(case.split(",")[0], *example(case, folder), folder / "x.h5")[2]
+                pinned[case] = measure(case.split(",")[0], *example(case, folder), folder / "x.h5")[
+                    2
+                ]
     lines = [f" {json.dumps(case)}: {json.dumps(facts)}" for case, facts in pinned.items()]
     RECORDED.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")

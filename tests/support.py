@@ -6,14 +6,16 @@ from pathlib import Path
 import pytest
 
 from arcontrol.engine.emulation import simulated_link
-from drivers.arc_one import ArcOne
+from drivers.arc_one.driver import ArcOne
+from drivers.arc_one.session import Observer
 from drivers.profile import Profile
-from drivers.session import Observer
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets are not here")
-needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals and signals")
+needs_posix = pytest.mark.skipif(
+    sys.platform == "win32", reason="needs pseudo-terminals and signals"
+)
 QUICK = {"firmware": {"reset_time": 0.01}}
 PERFECT = "&".join(f"device.defects.{kind}=0" for kind in ("open", "shorted", "stuck", "weak"))
 

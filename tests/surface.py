@@ -11,7 +11,7 @@ from pathlib import Path
 import arcontrol
 from arcontrol.cli.main import build_parser
 from arcontrol.plans import plan  # noqa: F401  (it loads every class that declares keys)
-from drivers.settings import Settings
+from drivers.base.settings import Settings
 from protocols.core.registry import PLAN_KEYS, known_protocols
 
 PROMISED = Path(__file__).parent / "data" / "surface.txt"
@@ -21,14 +21,22 @@ def calls(name, thing):
     yield name
     if inspect.isfunction(thing):
         for place, (argument, about) in enumerate(inspect.signature(thing).parameters.items()):
-            yield f"{name}({argument})" if about.kind is about.KEYWORD_ONLY else f"{name}({place}: {argument})"
+            yield (
+                f"{name}({argument})"
+                if about.kind is about.KEYWORD_ONLY
+                else f"{name}({place}: {argument})"
+            )
 
 
 def exports():
     for name in arcontrol.__all__:
         thing = getattr(arcontrol, name)
         yield from calls(f"arcontrol.{name}", thing)
-        own = inspect.isclass(thing) and thing.__module__.split(".")[0] in ("arcontrol", "drivers", "protocols")
+        own = inspect.isclass(thing) and thing.__module__.split(".")[0] in (
+            "arcontrol",
+            "drivers",
+            "protocols",
+        )
         for member in {*vars(thing), *inspect.get_annotations(thing)} if own else ():
             if not member.startswith(("_", "model_")):
                 yield from calls(f"arcontrol.{name}.{member}", vars(thing).get(member))
@@ -45,8 +53,11 @@ def commands():
 
 def keys():
     for cls in Settings.__subclasses__():
-        if cls.__module__.startswith(("arcontrol.plans", "drivers.limits", "drivers.profile")):
-            yield from (f"key {cls.__module__.split('.')[-1]} {key}" for key in cls.model_fields)
+        if cls.__module__.startswith(("arcontrol.plans", "drivers.")):
+            home = cls.__module__.split(".")[-1].replace(
+                "firmware", "profile"
+            )  # a table of that file
+            yield from (f"key {home} {key}" for key in cls.model_fields)
     yield from (f"key step {key}" for key in (*PLAN_KEYS, "wait", "step"))
 
 

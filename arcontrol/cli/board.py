@@ -12,11 +12,12 @@ from arcontrol.engine.doctor import Doctor
 from arcontrol.plans.cells import parse_cells
 from arcontrol.plans.documents import load_profile, read_document
 from arcontrol.storage.store import check_output
-from drivers.errors import InputError, place
-from drivers.link import NO_PERMISSION
-from drivers.ports import find_ports
-from drivers.profile import Firmware, Profile
-from drivers.units import parse
+from drivers.arc_one.firmware import Firmware
+from drivers.arc_one.link import NO_PERMISSION
+from drivers.arc_one.ports import find_ports
+from drivers.base.errors import InputError, place
+from drivers.base.units import parse
+from drivers.profile import Profile
 
 
 def ports_command(arguments: Namespace) -> None:
@@ -24,7 +25,9 @@ def ports_command(arguments: Namespace) -> None:
     for port in ports:
         print(f"{port.device:16}{port.description}{'  (mbed: may be an ArC ONE)' * port.mbed}")
     if not any(port.mbed for port in ports):
-        say("No mbed port was found. Check the board's USB cable and power, or use --port sim for the emulator.")
+        say(
+            "No mbed port was found. Check the board's USB cable and power, or use --port sim for the emulator."
+        )
 
 
 def doctor_command(arguments: Namespace) -> int:
@@ -65,6 +68,12 @@ def _list_ports(profile: Profile) -> None:
     for port in ports:
         allowed = os.name != "posix" or os.access(port.device, os.R_OK | os.W_OK)
         advice = f"check it with: arcontrol doctor --port {port.device}"
-        _finding("ok" if allowed else "FAIL", f"{port.device} is an mbed port; {advice if allowed else NO_PERMISSION}")
+        _finding(
+            "ok" if allowed else "FAIL",
+            f"{port.device} is an mbed port; {advice if allowed else NO_PERMISSION}",
+        )
     if not ports:
-        _finding("note", "no mbed port was found; check the cable and the power, or name a port with --port")
+        _finding(
+            "note",
+            "no mbed port was found; check the cable and the power, or name a port with --port",
+        )

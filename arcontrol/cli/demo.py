@@ -3,6 +3,7 @@
 from argparse import Namespace
 from itertools import count
 
+from arcontrol.analysis.portrait import portrait
 from arcontrol.cli.display import say
 from arcontrol.cli.files import write_report
 from arcontrol.cli.measuring import at_the_terminal
@@ -10,7 +11,6 @@ from arcontrol.cli.starting import write_plan, write_recording
 from arcontrol.engine.progress import duration
 from arcontrol.engine.unattended import run_plan
 from arcontrol.plans.plan import load_plan
-from arcontrol.report.portrait import portrait
 from drivers.profile import Profile
 
 _PORT = "sim://tiox-pristine?seed=1"
@@ -25,8 +25,12 @@ def demo_command(arguments: Namespace) -> None:
     page = output.with_suffix(".html")
     write_plan(plan, f"{stem}.npz", cells="all")
     write_recording(folder / f"{stem}.npz")
-    say(f"Running {plan} on an EMULATED TiOx crossbar as it was fabricated, with a made-up recording.")
-    file = run_plan(load_plan(plan, Profile()), _PORT, output, Profile(), "new", watch=at_the_terminal)
+    say(
+        f"Running {plan} on an EMULATED TiOx crossbar as it was fabricated, with a made-up recording."
+    )
+    file = run_plan(
+        load_plan(plan, Profile()), _PORT, output, Profile(), "new", watch=at_the_terminal
+    )
     write_report(file, page)
     print("\nWhat this chip is (emulated)")
     for topic, text in portrait(file.runs).items():

@@ -37,7 +37,10 @@ def showing_progress(runner: Runner) -> Iterator[None]:
 
     if sys.stderr.isatty():
         with Live(
-            console=Console(file=sys.stderr), get_renderable=bar, transient=True, redirect_stdout=sys.stdout.isatty()
+            console=Console(file=sys.stderr),
+            get_renderable=bar,
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
         ):
             yield
         return

@@ -7,7 +7,7 @@ from functools import partial
 import tomlkit
 
 from arcontrol.engine.emulation import make_emulator
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 from sim_board.preset import PresetError, load_preset, preset_names, preset_path
 from sim_board.server import Server
 
@@ -21,7 +21,9 @@ def sim_command(arguments: Namespace) -> None:
             lines = [f"{word},{bit},{kind}\n" for word, bit, kind in emulator.chip.truth()]
             arguments.truth.write_text("word,bit,kind\n" + "".join(lines), encoding="utf-8")
         with contextlib.suppress(KeyboardInterrupt):  # being ended is how a server ends
-            server.serve_pty(announce) if arguments.pty else server.serve_tcp(arguments.tcp, announce)
+            server.serve_pty(announce) if arguments.pty else server.serve_tcp(
+                arguments.tcp, announce
+            )
     except (OSError, OverflowError) as error:
         raise InputError(f"cannot start the emulator: {error}") from None
 

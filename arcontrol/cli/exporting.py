@@ -2,12 +2,12 @@
 
 from argparse import Namespace
 
+from arcontrol.analysis import twin
 from arcontrol.cli.files import writing
-from arcontrol.report import twin
-from arcontrol.storage import export
+from arcontrol.exchange import tables
+from arcontrol.exchange.exporting import write_log
 from arcontrol.storage.datafile import open_file
-from arcontrol.vendor.exporting import write_log
-from drivers.errors import InputError, unknown
+from drivers.base.errors import InputError, unknown
 
 
 def export_command(arguments: Namespace) -> None:
@@ -19,18 +19,20 @@ def export_command(arguments: Namespace) -> None:
             raise InputError(unknown("die", arguments.die, filter(None, dies)))
         runs = [run for run in runs if run.die == arguments.die]
     elif len(dies) > 1 and kind not in ("csv", "spikes"):
-        raise InputError(f"the format {kind} holds one chip, and {arguments.file} has {len(dies)} dies; give --die")
+        raise InputError(
+            f"the format {kind} holds one chip, and {arguments.file} has {len(dies)} dies; give --die"
+        )
     # Whatever can be refused is made first, so that a refusal leaves no empty file.
     text = (
         {"preset": twin.preset, "verilog-a": twin.verilog_a}[kind](file, runs)
         if kind in ("preset", "verilog-a")
         else ""
     )
-    spikes = export.spike_rows(file, runs) if kind == "spikes" else []
+    spikes = tables.spike_rows(file, runs) if kind == "spikes" else []
     with writing(arguments.output, arguments.overwrite, file.path) as out:
         if kind == "spikes":
-            export.write_rows(spikes, out)
+            tables.write_rows(spikes, out)
         elif text:
             out.write(text)
         else:
-            (write_log if kind == "arc1" else export.write_readings)(file, runs, out)
+            (write_log if kind == "arc1" else tables.write_readings)(file, runs, out)

@@ -9,37 +9,43 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TextIO
 
+from arcontrol.analysis.reanalysis import reanalyse
+from arcontrol.analysis.results import dies_tested, summary
 from arcontrol.cli.display import say
-from arcontrol.engine.reanalysis import reanalyse
-from arcontrol.engine.results import dies_tested, summary
-from arcontrol.storage import export
+from arcontrol.exchange import tables
+from arcontrol.exchange.importing import import_file
 from arcontrol.storage.datafile import DataFile, Run, open_file
 from arcontrol.storage.ownership import has_a_stray_journal, set_the_journal_aside
 from arcontrol.storage.store import Mode, Store, check_apart, check_output, exists
-from arcontrol.vendor.importing import import_file
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 from protocols.core.registry import known_protocols
 
 
 def results_command(arguments: Namespace) -> None:
     file = open_file(arguments.file)
     _print_results(file, file.named(arguments.step), arguments.format)
-    dies, tested = file._dies()
-    if dies:
-        print(dies_tested(dies, tested), file=sys.stdout if arguments.format == "table" else sys.stderr)
+    if file.dies:
+        print(
+            dies_tested(file.dies, file.tested_dies),
+            file=sys.stdout if arguments.format == "table" else sys.stderr,
+        )
     _mention_a_stray_journal(file)
 
 
 def _mention_a_stray_journal(file: DataFile) -> None:
     if file.beside_a_stray_journal:
-        say(f"The journal of another run lies beside {file.path.name}; `arcontrol recover` gives it its own file.")
+        say(
+            f"The journal of another run lies beside {file.path.name}; `arcontrol recover` gives it its own file."
+        )
 
 
 def _print_results(file: DataFile, runs: list[Run], kind: str) -> None:
     if kind == "table":
-        export.write_table(file, runs, sys.stdout)
+        tables.write_table(file, runs, sys.stdout)
     else:
-        (export.write_json if kind == "json" else export.write_rows)(export.flat_rows(file, runs), sys.stdout)
+        (tables.write_json if kind == "json" else tables.write_rows)(
+            tables.flat_rows(file, runs), sys.stdout
+        )
 
 
 def analyse_command(arguments: Namespace) -> None:
@@ -57,14 +63,18 @@ def analyse_command(arguments: Namespace) -> None:
 
 def report_command(arguments: Namespace) -> None:
     write_report(
-        open_file(arguments.file), arguments.output or arguments.file.with_suffix(".html"), arguments.protocols
+        open_file(arguments.file),
+        arguments.output or arguments.file.with_suffix(".html"),
+        arguments.protocols,
     )
 
 
 def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> None:
     from arcontrol.report.page import report_page
 
-    if path.suffix.lower() not in (".html", ".htm") and exists(path):  # an earlier page may be replaced
+    if path.suffix.lower() not in (".html", ".htm") and exists(
+        path
+    ):  # an earlier page may be replaced
         raise InputError(f"{path} already exists, and is no page; name a .html file")
     _mention_a_stray_journal(file)
     page = report_page(file, known_protocols(protocols))
@@ -73,12 +83,20 @@ def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> 
 
 
 def import_command(arguments: Namespace) -> None:
-    file = import_file(arguments.file, arguments.output, "overwrite" if arguments.overwrite else "new", arguments.kind)
+    file = import_file(
+        arguments.file,
+        arguments.output,
+        "overwrite" if arguments.overwrite else "new",
+        arguments.kind,
+    )
     for run in (runs := file.runs)[:40]:
         print(
-            f"{run.name}: {summary(run._declared(), run.rows, watched=False)}" + (f"; {run.error}" if run.error else "")
+            f"{run.name}: {summary(run.declared(), run.rows, watched=False)}"
+            + (f"; {run.error}" if run.error else "")
         )
-    say(f"wrote {arguments.output}: {file.count:,} readings in {len(runs)} run{'s' * (len(runs) != 1)}")
+    say(
+        f"wrote {arguments.output}: {file.count:,} readings in {len(runs)} run{'s' * (len(runs) != 1)}"
+    )
 
 
 def recover_command(arguments: Namespace) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import arcontrol
-from drivers.errors import ArcontrolError, InputError
+from drivers.base.errors import ArcontrolError, InputError
 
 _PORT = "COM5, /dev/ttyACM0, socket://127.0.0.1:N, or sim://PRESET?seed=N for the emulator"
 _CELLS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
@@ -30,16 +30,23 @@ class Parser(argparse.ArgumentParser):
 
 
 def build_parser(protocol: str | None = None) -> Parser:
-    parser = Parser(prog="arcontrol", description="Drive an ArC ONE board, or its emulator.", epilog=_STATUS)
+    parser = Parser(
+        prog="arcontrol", description="Drive an ArC ONE board, or its emulator.", epilog=_STATUS
+    )
     parser.add_argument("--version", action="version", version=f"arcontrol {arcontrol.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", parser_class=Parser)
 
     def command(name: str, module: str, summary: str) -> Parser:
         sub = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
         )
         sub.set_defaults(command=(module, name))
-        sub.add_argument("--trace", type=Path, metavar="FILE", help="record the bytes to and from the board")
+        sub.add_argument(
+            "--trace", type=Path, metavar="FILE", help="record the bytes to and from the board"
+        )
         return sub
 
     def output(sub: Parser, what: str, metavar: str = "FILE", required: bool = True) -> None:
@@ -50,9 +57,17 @@ def build_parser(protocol: str | None = None) -> Parser:
         sub.add_argument("--port", help=_PORT)
         sub.add_argument("--profile", type=Path, metavar="FILE", help="a bench profile")
         output(sub, "the data file to write (.h5)", required=False)
-        sub.add_argument("--dry-run", action="store_true", help="check it and print its cost, with no board")
-        sub.add_argument("--resume", action="store_true", help="carry on in FILE from the first unfinished cell")
-        sub.add_argument("--retry-interrupted", action="store_true", help="with --resume: pulse those cells again")
+        sub.add_argument(
+            "--dry-run", action="store_true", help="check it and print its cost, with no board"
+        )
+        sub.add_argument(
+            "--resume", action="store_true", help="carry on in FILE from the first unfinished cell"
+        )
+        sub.add_argument(
+            "--retry-interrupted",
+            action="store_true",
+            help="with --resume: pulse those cells again",
+        )
         sub.add_argument("--after-reset", action="store_true", help=_AFTER_RESET)
 
     def data_file(sub: Parser, step: bool = True, own: bool = False) -> None:
@@ -60,14 +75,37 @@ def build_parser(protocol: str | None = None) -> Parser:
         if step:
             sub.add_argument("--step", metavar="NAME", help="only this step")
         if own:
-            sub.add_argument("--protocols", type=Path, action="append", default=[], metavar="PY", help="a lab's own")
+            sub.add_argument(
+                "--protocols",
+                type=Path,
+                action="append",
+                default=[],
+                metavar="PY",
+                help="a lab's own",
+            )
 
-    sub = command("demo", "demo", "find out what an emulated chip is, from forming to spike detection")
-    sub.add_argument("-o", "--output", type=Path, default=Path("arcontrol-demo"), metavar="DIR", help="its folder")
+    sub = command(
+        "demo", "demo", "find out what an emulated chip is, from forming to spike detection"
+    )
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("arcontrol-demo"),
+        metavar="DIR",
+        help="its folder",
+    )
 
     sub = command("init", "starting", "write a plan for an unknown chip, and a bench profile")
-    sub.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="by default this folder")
-    sub.add_argument("--recording", type=Path, metavar="FILE", help="for the plan to play; by default one is made up")
+    sub.add_argument(
+        "folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="by default this folder"
+    )
+    sub.add_argument(
+        "--recording",
+        type=Path,
+        metavar="FILE",
+        help="for the plan to play; by default one is made up",
+    )
 
     sub = command("run", "measuring", "run a plan")
     sub.add_argument("plan", type=Path, metavar="PLAN", help="a plan (.toml)")
@@ -75,7 +113,9 @@ def build_parser(protocol: str | None = None) -> Parser:
 
     sub = command("measure", "measuring", "run one protocol")
     sub.add_argument(
-        "protocol", metavar="PROTOCOL", help="one of `arcontrol protocols`, or a .py file; --help lists its flags"
+        "protocol",
+        metavar="PROTOCOL",
+        help="one of `arcontrol protocols`, or a .py file; --help lists its flags",
     )
     sub.add_argument("--cells", required=True, help=_CELLS)
     bench(sub)
@@ -88,39 +128,86 @@ def build_parser(protocol: str | None = None) -> Parser:
 
     sub = command("report", "files", "write one self-contained HTML page")
     data_file(sub, step=False, own=True)
-    sub.add_argument("-o", "--output", type=Path, metavar="PAGE", help="by default FILE with .html for .h5")
+    sub.add_argument(
+        "-o", "--output", type=Path, metavar="PAGE", help="by default FILE with .html for .h5"
+    )
 
-    sub = command("analyse", "files", "redo an analysis from the stored readings, with settings such as --min-window 2")
+    sub = command(
+        "analyse",
+        "files",
+        "redo an analysis from the stored readings, with settings such as --min-window 2",
+    )
     data_file(sub, own=True)
     sub.add_argument("--format", choices=["table", "csv", "json"], default="table")
-    output(sub, "keep the new results in this copy of FILE, and do not print them", "OUT", required=False)
+    output(
+        sub,
+        "keep the new results in this copy of FILE, and do not print them",
+        "OUT",
+        required=False,
+    )
 
-    sub = command("export", "exporting", "write a file's readings, spikes or fitted model in another format")
+    sub = command(
+        "export", "exporting", "write a file's readings, spikes or fitted model in another format"
+    )
     data_file(sub)
     sub.add_argument("--die", metavar="NAME", help="only this die")
-    sub.add_argument("--format", choices=["csv", "arc1", "spikes", "preset", "verilog-a"], default="csv")
+    sub.add_argument(
+        "--format", choices=["csv", "arc1", "spikes", "preset", "verilog-a"], default="csv"
+    )
     output(sub, "the file to write", "OUT")
 
-    sub = command("import", "files", "read a log of ArC ONE Control, or another instrument's two columns")
+    sub = command(
+        "import", "files", "read a log of ArC ONE Control, or another instrument's two columns"
+    )
     sub.add_argument("file", type=Path, metavar="VENDOR.csv")
-    sub.add_argument("--kind", choices=["iv", "retention"], help="of two columns, if the header does not tell")
+    sub.add_argument(
+        "--kind", choices=["iv", "retention"], help="of two columns, if the header does not tell"
+    )
     output(sub, "the data file to write (.h5)")
 
-    data_file(command("recover", "files", "make the HDF5 file from the journal of a run that was killed"), step=False)
+    data_file(
+        command("recover", "files", "make the HDF5 file from the journal of a run that was killed"),
+        step=False,
+    )
 
     sub = command("sim", "emulator", "serve the emulator, and print its port")
-    sub.add_argument("--preset", default="", metavar="P", help="one of `arcontrol presets`, or a .toml file")
-    sub.add_argument("--seed", type=int, default=0, metavar="N", help="the same seed gives the same chip")
+    sub.add_argument(
+        "--preset", default="", metavar="P", help="one of `arcontrol presets`, or a .toml file"
+    )
+    sub.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the same seed gives the same chip"
+    )
     where = sub.add_mutually_exclusive_group()
     where.add_argument("--pty", action="store_true", help="on a pseudo-terminal")
-    where.add_argument("--tcp", type=int, default=0, metavar="N", help="on this loopback port (default 0: a free one)")
+    where.add_argument(
+        "--tcp",
+        type=int,
+        default=0,
+        metavar="N",
+        help="on this loopback port (default 0: a free one)",
+    )
     sub.add_argument("--fast", action="store_true", help="do not wait out board time")
-    sub.add_argument("--truth", type=Path, metavar="FILE", help="first write each cell's kind to this CSV file")
-    sub.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a value of the preset")
+    sub.add_argument(
+        "--truth", type=Path, metavar="FILE", help="first write each cell's kind to this CSV file"
+    )
+    sub.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a value of the preset",
+    )
 
-    sub = command("presets", "emulator", "list the emulator's presets, or print one to copy and edit")
+    sub = command(
+        "presets", "emulator", "list the emulator's presets, or print one to copy and edit"
+    )
     sub.add_argument("name", nargs="?", metavar="NAME")
-    sub.add_argument("--seed", type=int, metavar="N", help="print the technology that this seed of `unknown` draws")
+    sub.add_argument(
+        "--seed",
+        type=int,
+        metavar="N",
+        help="print the technology that this seed of `unknown` draws",
+    )
 
     sub = command("protocols", "reference", "list the protocols, or describe one")
     sub.add_argument("name", nargs="?", metavar="NAME")
@@ -129,8 +216,14 @@ def build_parser(protocol: str | None = None) -> Parser:
     sub = command("doctor", "board", "check a board; with no --resistor, it sends no pulse")
     sub.add_argument("--port", help=f"{_PORT}; with none, the ports are only listed")
     sub.add_argument("--profile", type=Path, metavar="FILE", help="a bench profile to start from")
-    sub.add_argument("--cell", metavar="CELL", help="the cell to read (default w1b1), and where the resistor is")
-    sub.add_argument("--resistor", metavar="OHMS", help="the known resistor in that cell, on which each job is tried")
+    sub.add_argument(
+        "--cell", metavar="CELL", help="the cell to read (default w1b1), and where the resistor is"
+    )
+    sub.add_argument(
+        "--resistor",
+        metavar="OHMS",
+        help="the known resistor in that cell, on which each job is tried",
+    )
     sub.add_argument("--after-reset", action="store_true", help=_AFTER_RESET)
     output(sub, "write what was measured into this bench profile", "PROFILE", required=False)
 
@@ -153,7 +246,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 2
         module, name = arguments.command
         with (
-            import_module("arcontrol.engine.connection").tracing(arguments.trace) if arguments.trace else nullcontext()
+            import_module("arcontrol.engine.connection").tracing(arguments.trace)
+            if arguments.trace
+            else nullcontext()
         ):
             status = getattr(import_module(f"arcontrol.cli.{module}"), f"{name}_command")(arguments)
         sys.stdout.flush()
@@ -195,7 +290,14 @@ def _protocol_named(words: Sequence[str]) -> str | None:
         return None
     pairs = zip(words[1:], words, strict=False)
     takes_value = r"(?!--overwrite|--breaker|--after-reset|--dry-run|--resume|--retry-interrupted|--help)-[^=]+"
-    return next((word for word, before in pairs if word[:1] != "-" and not re.fullmatch(takes_value, before)), None)
+    return next(
+        (
+            word
+            for word, before in pairs
+            if word[:1] != "-" and not re.fullmatch(takes_value, before)
+        ),
+        None,
+    )
 
 
 def _split_settings(words: Sequence[str]) -> tuple[list[str], dict[str, str]]:
@@ -203,7 +305,15 @@ def _split_settings(words: Sequence[str]) -> tuple[list[str], dict[str, str]]:
     own, settings, rest = [], {}, iter(words)
     for word in rest:
         flag, joined, value = word.partition("=")
-        if flag[:2] != "--" or flag[2:] in ("step", "protocols", "format", "output", "overwrite", "trace", "help"):
+        if flag[:2] != "--" or flag[2:] in (
+            "step",
+            "protocols",
+            "format",
+            "output",
+            "overwrite",
+            "trace",
+            "help",
+        ):
             own.append(word)
         else:
             settings[flag[2:].replace("-", "_")] = value if joined else next(rest, "")

@@ -17,7 +17,7 @@ from arcontrol.plans.documents import load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
 from arcontrol.storage.records import StorageError
 from arcontrol.storage.store import check_output
-from drivers.errors import ArcontrolError, InputError, place
+from drivers.base.errors import ArcontrolError, InputError, place
 from drivers.profile import Profile
 
 
@@ -35,7 +35,9 @@ def measure_command(arguments: Namespace) -> None:
 
 def _start(plan: Plan, profile: Profile, arguments: Namespace) -> None:
     output, retry = arguments.output, arguments.retry_interrupted
-    if not arguments.dry_run and (missing := [f for f, v in (("--port", arguments.port), ("-o", output)) if not v]):
+    if not arguments.dry_run and (
+        missing := [f for f, v in (("--port", arguments.port), ("-o", output)) if not v]
+    ):
         raise InputError(f"the following arguments are required: {', '.join(missing)}")
     mode = mode_for(output, arguments.overwrite, arguments.resume, retry) if output else "new"
     if arguments.dry_run:
@@ -47,14 +49,27 @@ def _start(plan: Plan, profile: Profile, arguments: Namespace) -> None:
         except InputError as error:
             print(f"Warning: {error}")
     else:
-        run_plan(plan, arguments.port, output, profile, mode, retry, at_the_terminal, arguments.after_reset)
+        run_plan(
+            plan,
+            arguments.port,
+            output,
+            profile,
+            mode,
+            retry,
+            at_the_terminal,
+            arguments.after_reset,
+        )
 
 
 @contextmanager
 def at_the_terminal(bench: Bench, runner: Runner) -> Iterator[None]:
-    say(f"{runner.plan.name}: {bench._connection.port}{' (EMULATED)' * bench.emulated}, writing {bench.file.path}")
+    say(
+        f"{runner.plan.name}: {bench._connection.port}{' (EMULATED)' * bench.emulated}, writing {bench.file.path}"
+    )
     runner.on_result = _print
-    runner.ask = lambda question: threading.Thread(target=_ask, args=(question,), daemon=True).start()
+    runner.ask = lambda question: threading.Thread(
+        target=_ask, args=(question,), daemon=True
+    ).start()
     bench._log.on_warning = say
     try:
         with showing_progress(runner):
@@ -76,4 +91,6 @@ def _ask(question: Question) -> None:
         say(f"{question.text} Press Enter to go on, or type skip.")
         line = sys.stdin.readline()
         closed = ArcontrolError("there is no operator to ask; give the plan a prober or a hook")
-        question.answer = {"": True, "s": False, "skip": False}.get(line.strip().lower()) if line else closed
+        question.answer = (
+            {"": True, "s": False, "skip": False}.get(line.strip().lower()) if line else closed
+        )

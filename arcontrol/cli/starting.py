@@ -8,7 +8,7 @@ import tomlkit
 
 from arcontrol.cli.display import say
 from arcontrol.cli.files import writing
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 from protocols.neural.synthetic import save_recording
 
 _RECORDING = "recording.npz"
@@ -31,7 +31,9 @@ def init_command(arguments: Namespace) -> None:
     with writing(bench, overwrite=False) as out:
         out.write(_template(bench.name))
     say(f"Wrote {', '.join(map(str, [plan, bench, *made_up]))}.")
-    say(f'Rehearse with: arcontrol run {plan} --profile {bench} --port "sim://unknown?seed=1" -o rehearsal.h5')
+    say(
+        f'Rehearse with: arcontrol run {plan} --profile {bench} --port "sim://unknown?seed=1" -o rehearsal.h5'
+    )
 
 
 def write_plan(path: Path, recording: str, made_up: bool = True, cells: str | None = None) -> None:

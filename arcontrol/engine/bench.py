@@ -19,7 +19,7 @@ from arcontrol.plans.documents import ProfileLike, load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.store import Mode, Store, check_output, check_own_journal, exists
-from drivers.errors import ArcontrolError, InputError, located, place
+from drivers.base.errors import ArcontrolError, InputError, located, place
 from drivers.profile import Profile
 from protocols.core.protocol import Protocol
 from protocols.core.registry import being_imported, find_protocol
@@ -42,7 +42,9 @@ def connect(
     pressed, as ResetNeeded asked.
     """
     path = Path(output) if output else new_file_name(Path())
-    return Bench(port, path, load_profile(profile), "overwrite" if overwrite else "new", after_reset)
+    return Bench(
+        port, path, load_profile(profile), "overwrite" if overwrite else "new", after_reset
+    )
 
 
 def new_file_name(folder: Path) -> Path:
@@ -53,7 +55,9 @@ def new_file_name(folder: Path) -> Path:
 
 def _seconds_gone(file: DataFile) -> float:
     """Where a resumed file's clock stands. Only the calendar can tell, but time never runs backwards."""
-    since = (datetime.now().astimezone() - datetime.fromisoformat(file.meta["created"])).total_seconds()
+    since = (
+        datetime.now().astimezone() - datetime.fromisoformat(file.meta["created"])
+    ).total_seconds()
     return max([since, *file.readings(max(file.count - 1, 0))["time"].tolist()])
 
 
@@ -68,15 +72,21 @@ def _awake(real: bool) -> AbstractContextManager[object]:
 class Bench:
     """Made by `connect`."""
 
-    def __init__(self, port: str, path: Path, profile: Profile, mode: Mode, after_reset: bool = False) -> None:
+    def __init__(
+        self, port: str, path: Path, profile: Profile, mode: Mode, after_reset: bool = False
+    ) -> None:
         if being_imported.get():  # or a dry run, or --help, would pulse
-            raise InputError('it connects while it is loaded; put that under `if __name__ == "__main__":`')
+            raise InputError(
+                'it connects while it is loaded; put that under `if __name__ == "__main__":`'
+            )
         check_output(path, mode)
         if mode == "append":
             check_own_journal(path)
         before = DataFile(path) if mode == "append" else None
         self._profile = profile
-        self._connection = Connection(port, profile, suspected_job(before, port), after_reset=after_reset)
+        self._connection = Connection(
+            port, profile, suspected_job(before, port), after_reset=after_reset
+        )
         self._board = board = self._connection.board
         self.emulated = self._connection.emulated
         with ExitStack() as on_failure:
@@ -95,11 +105,18 @@ class Bench:
         self.file = DataFile(path)
         self._log = Log(path)
         if store.set_aside:
-            self._log.note(f"another run's journal was beside this file; it now belongs to {store.set_aside.name}")
+            self._log.note(
+                f"another run's journal was beside this file; it now belongs to {store.set_aside.name}"
+            )
         self._log.note(f"connected to {port}{' (emulated)' * self.emulated}, firmware {firmware}")
 
     def measure(
-        self, protocol: str | type[Protocol], cells: Cells, *, name: str | None = None, **parameters: Any
+        self,
+        protocol: str | type[Protocol],
+        cells: Cells,
+        *,
+        name: str | None = None,
+        **parameters: Any,
     ) -> Run:
         """Run one protocol on `cells`: text such as "w1-8b1-8", a cell-list file, or (word, bit) pairs."""
         cls = protocol if isinstance(protocol, type) else find_protocol(protocol)
@@ -121,7 +138,10 @@ class Bench:
         """Let the board go, and finish the file."""
         if not self._closed:
             self._closed = True
-            with on_signals(lambda: None), ExitStack() as each:  # each is tried, whatever the other does
+            with (
+                on_signals(lambda: None),
+                ExitStack() as each,
+            ):  # each is tried, whatever the other does
                 each.callback(self._recorder.close)
                 each.callback(self._board.close)
 
@@ -148,4 +168,4 @@ class Bench:
             self._log.note(f"{runner.plan.name} ended: {str(error) or 'it was stopped'}")
             raise
         self._log.note(f"{runner.plan.name} is done")
-        return self.file._runs_from(min(runner.ids)) if runner.ids else []
+        return self.file.runs_from(min(runner.ids)) if runner.ids else []

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arcontrol.engine.harm import Harm
-from drivers.errors import ArcontrolError
+from drivers.base.errors import ArcontrolError
 
 _TOLERATED = 0.1  # the share of cells that a sound step may lose: the published classifier loses 7% of a crossbar
 _CHANCE = 1.001e-6  # of a stretch of losses at that share; six in a row are just this unlikely
@@ -23,7 +23,9 @@ class Breaker:
     """Follows one step of a plan, over all its dies and repeats."""
 
     def __init__(self, history: Sequence[str] = ()) -> None:
-        self.history = list(history)  # for each living cell that was pulsed: its name if it died, or else empty
+        self.history = list(
+            history
+        )  # for each living cell that was pulsed: its name if it died, or else empty
 
     def note(self, harm: Harm, die: str) -> None:
         where = f" of die {die}" if die else ""

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TextIO
 
 from arcontrol.engine.emulation import is_emulator, simulated_link
-from drivers.arc_one import ArcOne
-from drivers.errors import InputError, LinkError
-from drivers.link import Link, SerialLink
-from drivers.open_job import ANY_JOB, NO_JOB, OpenJob
-from drivers.ports import find_ports, serial_number
+from drivers.arc_one.driver import ArcOne
+from drivers.arc_one.link import Link, SerialLink
+from drivers.arc_one.open_job import ANY_JOB, NO_JOB, OpenJob
+from drivers.arc_one.ports import find_ports, serial_number
+from drivers.arc_one.trace import ReplayLink, TracedLink
+from drivers.base.errors import InputError, LinkError
 from drivers.profile import Profile
-from drivers.trace import ReplayLink, TracedLink
 from protocols.inputs.text import read_text
 
 _REPLAY = "replay://"
@@ -65,7 +65,9 @@ class Connection:
         except BaseException:
             self.board.close()
             raise
-        self.emulated = self.board.emulated or self._in_process  # a replay is no new measurement either
+        self.emulated = (
+            self.board.emulated or self._in_process
+        )  # a replay is no new measurement either
 
     def reconnect(self, after_reset: bool = False) -> None:
         """One attempt. A board that was unplugged may come back under another name."""
@@ -87,7 +89,9 @@ class Connection:
 
     def _find(self) -> str:
         if self._serial_number:  # then whatever else has taken its name is left alone
-            same = [port.device for port in find_ports("") if port.serial_number == self._serial_number]
+            same = [
+                port.device for port in find_ports("") if port.serial_number == self._serial_number
+            ]
             if not same:
                 raise LinkError(f"no port has the board's USB serial number, {self._serial_number}")
             self.port = same[0]

@@ -6,7 +6,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    if hasattr(signal, name)
+]
 
 
 class Stopped(KeyboardInterrupt):
@@ -37,7 +41,9 @@ def on_signals(action: Callable[[], object]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    heeded = [s for s in _SIGNALS if s == signal.SIGINT or signal.getsignal(s) != signal.SIG_IGN]  # as under nohup
+    heeded = [
+        s for s in _SIGNALS if s == signal.SIGINT or signal.getsignal(s) != signal.SIG_IGN
+    ]  # as under nohup
     before = {number: signal.signal(number, lambda *_: action()) for number in heeded}
     try:
         yield

@@ -6,18 +6,22 @@ from collections.abc import Callable
 import numpy as np
 
 from arcontrol.engine.connection import Connection
+from drivers.arc_one.ports import find_ports, serial_number
+from drivers.arc_one.survey import Survey
+from drivers.base.errors import InputError, LinkError
+from drivers.base.units import show
 from drivers.board import Cell
-from drivers.errors import InputError, LinkError
-from drivers.ports import find_ports, serial_number
 from drivers.profile import Profile
-from drivers.survey import Survey
-from drivers.units import show
 from protocols.core.statistics import change, level, spread
 
 
 class Doctor:
     def __init__(
-        self, port: str, profile: Profile, say: Callable[[str, str], object], after_reset: bool = False
+        self,
+        port: str,
+        profile: Profile,
+        say: Callable[[str, str], object],
+        after_reset: bool = False,
     ) -> None:
         """`say` gets ok, note or FAIL, and the finding."""
         self.measured: dict[str, object] = {}
@@ -33,24 +37,38 @@ class Doctor:
     def look(self, cell: Cell) -> float:
         """With no pulse. Returns the cell's resistance."""
         board, port = self._board, self._connection.port
-        self._say("ok", f"{port} opened, and answered the handshake{' (EMULATED)' * self._connection.emulated}")
+        self._say(
+            "ok",
+            f"{port} opened, and answered the handshake{' (EMULATED)' * self._connection.emulated}",
+        )
         if number := serial_number(port):
-            mbed = any(p.mbed and p.serial_number == number for p in find_ports(self._profile.firmware.usb_id))
+            mbed = any(
+                p.mbed and p.serial_number == number
+                for p in find_ports(self._profile.firmware.usb_id)
+            )
             self._say(
-                "ok" if mbed else "note", f"USB serial number {number}{'' if mbed else '; it is not an mbed port'}"
+                "ok" if mbed else "note",
+                f"USB serial number {number}{'' if mbed else '; it is not an mbed port'}",
             )
         version = ".".join(map(str, board.version or ()))
-        self._say("ok" if version else "note", f"firmware {version}" if version else "no version came: old firmware")
+        self._say(
+            "ok" if version else "note",
+            f"firmware {version}" if version else "no version came: old firmware",
+        )
         if self._profile.routing == "matrix":
             return math.nan
         self._learn("read_time", max(float(f"{board.read_time(cell):.3g}"), 0), "s", 1e-4)
         readings = np.array([board.read(cell) for _ in range(50)])
         ohms, noise = level(readings), spread(change(readings[:-1], readings[1:])) / math.sqrt(2)
         if 0 < ohms < 10e6:
-            self._say("ok" if noise < 0.02 else "note", f"{cell} reads {show(ohms, 'Ω')}, with noise of {noise:.2%}")
+            self._say(
+                "ok" if noise < 0.02 else "note",
+                f"{cell} reads {show(ohms, 'Ω')}, with noise of {noise:.2%}",
+            )
         else:
             self._say(
-                "note", f"{cell} is open or unformed ({show(ohms, 'Ω')}); to see the noise, name a --cell under 10 MΩ"
+                "note",
+                f"{cell} is open or unformed ({show(ohms, 'Ω')}); to see the noise, name a --cell under 10 MΩ",
             )
         return ohms
 
@@ -64,12 +82,22 @@ class Doctor:
         if self._profile.routing == "bnc":
             self._learn("halve_bnc_readings", doubled or self._profile.firmware.halve_bnc_readings)
         if board.keeps_time(cell):
-            self._attempt("filling the input buffer", lambda: self._learn("input_buffer", board.input_buffer(cell)))
-            board.use_profile(self._profile.with_firmware(**self.measured))  # a small one must pace all that follows
+            self._attempt(
+                "filling the input buffer",
+                lambda: self._learn("input_buffer", board.input_buffer(cell)),
+            )
+            board.use_profile(
+                self._profile.with_firmware(**self.measured)
+            )  # a small one must pace all that follows
             self._attempt("timing job 33", lambda: self._relaxation(cell))
-            self._attempt("timing job 40", lambda: self._learn("waveform_points", board.waveform_points(cell), least=6))
+            self._attempt(
+                "timing job 40",
+                lambda: self._learn("waveform_points", board.waveform_points(cell), least=6),
+            )
         else:
-            self._say("note", "this emulator does not wait out board time, so nothing more can be timed")
+            self._say(
+                "note", "this emulator does not wait out board time, so nothing more can be timed"
+            )
         board.use_profile(self._profile.with_firmware(**self.measured))
         for name, trial in board.trials(cell, found).items():
             worked = self._attempt(f"job {name}", trial)

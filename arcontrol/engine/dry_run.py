@@ -6,14 +6,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from arcontrol.engine.progress import duration
+from arcontrol.exchange.tables import aligned
 from arcontrol.plans.plan import Plan
 from arcontrol.plans.steps import Step
 from arcontrol.storage.datafile import DataFile
-from arcontrol.storage.export import aligned
 from arcontrol.storage.store import exists
-from drivers.board import STOP_TIME, Cell
+from drivers.base.units import show
+from drivers.board import Cell
 from drivers.profile import Profile
-from drivers.units import show
+from drivers.timing import STOP_TIME
 from protocols.core.protocol import Cost
 from protocols.core.readings import READING
 from protocols.probing.piloted import Piloted
@@ -24,7 +25,16 @@ _BYTES_OF_NOTES = 8000  # for a task that keeps some, each of which is an HDF5 d
 _BYTES_A_RUN = 16_000  # its groups, attributes and lines of the log
 _BYTES_A_COLUMN = 900  # of a run's results
 _BYTES_A_FILE = 5 * 2**20  # mostly the journal's write-ahead log
-_NO_NOTES = ("read", "pulse", "form", "classify", "retention", "constant-bias", "converge", "contact")
+_NO_NOTES = (
+    "read",
+    "pulse",
+    "form",
+    "classify",
+    "retention",
+    "constant-bias",
+    "converge",
+    "contact",
+)
 _CONTACT_READS = 3
 _OURS = ("protocols.", "arcontrol.")
 _THRESHOLDS = ("v_threshold", "v_threshold_positive", "v_threshold_negative", "v_set", "v_reset")
@@ -61,10 +71,14 @@ def dry_run(plan: Plan, profile: Profile, output: Path | None) -> Iterator[str]:
     yield f"Expected time: at most {duration(seconds * dies)}{others}"
     if unknown:
         yield f"Warning: not counted, since they declare no cost: {', '.join(unknown)}"
-    if labs := dict.fromkeys(s.name for s in plan.steps if not type(s.protocol).__module__.startswith(_OURS)):
+    if labs := dict.fromkeys(
+        s.name for s in plan.steps if not type(s.protocol).__module__.startswith(_OURS)
+    ):
         yield f"Warning: only the Amplitude fields of {', '.join(labs)} are counted; the limit holds for every pulse"
     if output:
-        free = shutil.disk_usage(next(folder for folder in output.absolute().parents if folder.exists())).free
+        free = shutil.disk_usage(
+            next(folder for folder in output.absolute().parents if folder.exists())
+        ).free
         if free < size * dies:
             yield f"Warning: the disk of {output} has only {free / 2**20:,.0f} MB free"
     for steps in written.values():
@@ -103,22 +117,26 @@ def stop_warning(step: Step, profile: Profile) -> str:
     return f"{step.name} has jobs that cannot be cut, so Stop and Pause may take {show(seconds, 's', 2)}"
 
 
-def _half_selection(plan: Plan, profile: Profile, written: dict[str, list[Step]], output: Path | None) -> Iterator[str]:
+def _half_selection(
+    plan: Plan, profile: Profile, written: dict[str, list[Step]], output: Path | None
+) -> Iterator[str]:
     share = profile.half_selected
     scheme = {1 / 3: "V/3", 1 / 2: "V/2", 2 / 3: "2V/3"}[share]
     known = _known_thresholds(plan, profile, output)
-    line = (
-        f"Half-selected cells of a crossbar see up to {show(share * plan.peak_voltage(plan.steps), 'V', 3)} ({scheme})"
-    )
+    line = f"Half-selected cells of a crossbar see up to {show(share * plan.peak_voltage(plan.steps), 'V', 3)} ({scheme})"
     if share > 1 / 2:
-        line += ", since the vendor's V/3 may put that on the active word line; V/2 is the safer scheme"
+        line += (
+            ", since the vendor's V/3 may put that on the active word line; V/2 is the safer scheme"
+        )
     if not known:
         line += "; no thresholds are known to compare with (the plan's key is thresholds)"
     yield line
     for number, steps in written.items():
         volts = plan.peak_voltage(steps)
         shares = _shares(set(steps[0].selection.cells), profile)
-        exposed = [cell for cell, threshold in known.items() if threshold < volts * shares.get(cell, 0.0)]
+        exposed = [
+            cell for cell, threshold in known.items() if threshold < volts * shares.get(cell, 0.0)
+        ]
         if exposed:
             least = min(exposed, key=known.__getitem__)
             yield (
@@ -147,7 +165,11 @@ def _shares(pulsed: set[Cell], profile: Profile) -> dict[Cell, float]:
 def _known_thresholds(plan: Plan, profile: Profile, output: Path | None) -> dict[Cell, float]:
     known: dict[Cell, float] = {}
     if isinstance(plan.thresholds, float):
-        known = {Cell(w + 1, b + 1): plan.thresholds for w in range(profile.words) for b in range(profile.bits)}
+        known = {
+            Cell(w + 1, b + 1): plan.thresholds
+            for w in range(profile.words)
+            for b in range(profile.bits)
+        }
     for path in plan.thresholds, output:
         for run in DataFile(path).runs if isinstance(path, Path) and exists(path) else ():
             for row in run.rows if run.units.keys() & _THRESHOLDS else ():

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from urllib.parse import parse_qsl
 
-from drivers.errors import InputError, place
-from drivers.units import parse
+from drivers.base.errors import InputError, place
+from drivers.base.units import parse
 from sim_board.emulator import Emulator
 from sim_board.link import SimulatedLink
 from sim_board.preset import DEFAULT, PresetError, load_preset
@@ -27,5 +27,7 @@ def simulated_link(port: str) -> SimulatedLink:
     with place(port):
         seed, speed = options.pop("seed", "0"), parse(options.pop("speed", "0"))
         if not seed.isdecimal() or speed < 0:
-            raise InputError("seed must be a whole number, and neither it nor speed can be negative")
+            raise InputError(
+                "seed must be a whole number, and neither it nor speed can be negative"
+            )
         return SimulatedLink(make_emulator(preset, int(seed), options), speed)

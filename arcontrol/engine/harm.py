@@ -6,8 +6,8 @@ from statistics import median_low
 
 import numpy as np
 
+from drivers.base.units import show
 from drivers.board import Cell, Floats
-from drivers.units import show
 from protocols.core.readings import Readings
 from protocols.probing.probe import R_SHORT
 
@@ -48,7 +48,11 @@ class HarmWatch:
             return
         after = median_low(ohms[pulses[-1] :][-_LOOKED_AT:].tolist())
         r_open = _R_OPEN
-        if after > _R_SNEAK and ohms[0] < _R_SNEAK / _OPENED and _under_both_polarities(ohms > _R_SNEAK, volts):
+        if (
+            after > _R_SNEAK
+            and ohms[0] < _R_SNEAK / _OPENED
+            and _under_both_polarities(ohms > _R_SNEAK, volts)
+        ):
             r_open = _R_SNEAK
         if r_short <= after <= r_open:
             harm.survivors.append(cell)
@@ -76,13 +80,19 @@ def _under_both_polarities(high: np.typing.NDArray[np.bool_], volts: Floats) -> 
 def _came_back(dead: np.typing.NDArray[np.bool_]) -> bool:
     """A resistance that the cell has left again is one of its states, however extreme."""
     returns = np.flatnonzero(dead[:-1] & ~dead[1:])
-    return bool(len(returns)) and bool(dead[: returns[-1] + 1].sum() >= 2) and bool((~dead[returns[0] :]).sum() >= 2)
+    return (
+        bool(len(returns))
+        and bool(dead[: returns[-1] + 1].sum() >= 2)
+        and bool((~dead[returns[0] :]).sum() >= 2)
+    )
 
 
 def _by_cell(readings: Readings) -> Iterator[tuple[Cell, Readings]]:
     """Each cell's own readings that can be trusted. Word 0 is a whole bit line."""
     records = readings.records
-    records = records[(records["v_read"] != 0) & (records["word"] > 0) & ~(records["resistance"] <= 0)]
+    records = records[
+        (records["v_read"] != 0) & (records["word"] > 0) & ~(records["resistance"] <= 0)
+    ]
     keys = records["word"].astype(int) * 256 + records["bit"]
     if len(keys) and keys.min() == keys.max():
         yield Cell(*divmod(int(keys[0]), 256)), Readings(records)

@@ -4,22 +4,33 @@ from pathlib import Path
 
 from arcontrol.storage.datafile import DataFile
 from arcontrol.storage.journal import journal_path
-from drivers.open_job import ANY_JOB, ANY_PLAIN_JOB, NO_JOB, OpenJob, canonical
+from drivers.arc_one.open_job import ANY_JOB, ANY_PLAIN_JOB, NO_JOB, OpenJob, canonical
 
 # The protocols that send no waveform, and no pulse on a whole bit line.
-_PLAIN = {"read", "pulse", "form", "classify", "thresholds", "volatility", "endurance", "retention", "iv", "fit"}
+_PLAIN = {
+    "read",
+    "pulse",
+    "form",
+    "classify",
+    "thresholds",
+    "volatility",
+    "endurance",
+    "retention",
+    "iv",
+    "fit",
+}
 _PLAIN |= {"switch-search", "converge", "multistate", "constant-bias", "contact", "wait", "select"}
 
 
 def suspected_job(file: DataFile | None, port: str) -> OpenJob | None:
     if not (file and journal_path(file.path).exists()) or _is_another_device(file, port):
         return None
-    unfinished = [run for run in file.runs if not run._info.ended]
+    unfinished = [run for run in file.runs if not run.ended]
     if not unfinished:
         return NO_JOB
     if any(run.protocol not in _PLAIN for run in unfinished):
         return ANY_JOB
-    longest = max((run._declared().longest_pulse() for run in unfinished), default=0.0)
+    longest = max((run.declared().longest_pulse() for run in unfinished), default=0.0)
     return ANY_PLAIN_JOB._replace(seconds=ANY_PLAIN_JOB.seconds + longest)
 
 
@@ -35,4 +46,6 @@ def _last_written(file: DataFile) -> float:
     """A reader of the journal may leave an empty log beside it."""
     journal = journal_path(file.path)
     log = journal.with_name(journal.name + "-wal")
-    return max(path.stat().st_mtime for path in (journal, log) if path.exists() and path.stat().st_size)
+    return max(
+        path.stat().st_mtime for path in (journal, log) if path.exists() and path.stat().st_size
+    )

@@ -14,7 +14,10 @@ class Log:
 
     def note(self, message: str) -> None:
         """A log that cannot be written stops nothing."""
-        with contextlib.suppress(OSError), self.path.open("a", encoding="utf-8", errors="replace") as file:
+        with (
+            contextlib.suppress(OSError),
+            self.path.open("a", encoding="utf-8", errors="replace") as file,
+        ):
             file.write(f"{timestamp()} {' '.join(message.splitlines())}\n")
 
     def warn(self, message: str) -> None:

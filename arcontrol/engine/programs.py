@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from arcontrol.plans.wafer import Command
-from drivers.errors import ArcontrolError, located
+from drivers.base.errors import ArcontrolError, located
 
 _NEW_PROCESS_GROUP = 0x200  # Windows' flag, which subprocess names only there
 _LAST_WORDS = 4096  # bytes of a failed command's output that are looked at
@@ -24,7 +24,12 @@ def run_command(command: Command, values: dict[str, object], timeout: float) -> 
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         try:
             process = subprocess.Popen(
-                words, cwd=command.folder, stdin=subprocess.DEVNULL, stdout=output, stderr=errors, **apart()
+                words,
+                cwd=command.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=errors,
+                **apart(),
             )
         except (OSError, ValueError) as error:
             raise ArcontrolError(f"cannot run {words[0]}: {error}") from None
@@ -50,7 +55,9 @@ def apart(platform: str = sys.platform) -> dict[str, Any]:
 def end_with_its_children(process: "subprocess.Popen[bytes]") -> None:
     with suppress(OSError):
         if sys.platform == "win32":
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
+            subprocess.run(
+                ["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False
+            )
         else:
             os.killpg(process.pid, signal.SIGKILL)
     process.kill()
@@ -64,7 +71,9 @@ def call_hook(hook: Callable[[Any], object], argument: object, timeout: float) -
     def call() -> None:
         try:
             hook(argument)
-        except BaseException as error:  # sys.exit among them, which must not pass for the run's own end
+        except (
+            BaseException
+        ) as error:  # sys.exit among them, which must not pass for the run's own end
             failures.append(error)
 
     thread = threading.Thread(target=call, name="hook", daemon=True)
@@ -74,6 +83,8 @@ def call_hook(hook: Callable[[Any], object], argument: object, timeout: float) -
         thread.join(min(_LOOK, left))
         left -= _LOOK
     if thread.is_alive():
-        raise ArcontrolError(f"the hook did not return within {timeout:g} s (move_timeout), and may still be running")
+        raise ArcontrolError(
+            f"the hook did not return within {timeout:g} s (move_timeout), and may still be running"
+        )
     if failures:
         raise ArcontrolError(located(failures[0], getattr(hook, "__module__", ""))) from failures[0]

@@ -34,7 +34,11 @@ class Progress:
     @property
     def title(self) -> str:
         die = f"die {self.die} ({self.die_number} of {self.dies}), " if self.die else ""
-        return die + self.label + (f" (step {self.step} of {self.steps})" if self.steps > 1 and self.step else "")
+        return (
+            die
+            + self.label
+            + (f" (step {self.step} of {self.steps})" if self.steps > 1 and self.step else "")
+        )
 
     @property
     def fraction(self) -> float:
@@ -49,10 +53,20 @@ class Progress:
             return f"{duration(each * (self.dies - self.die_number) + max(each - now + starts[-1], 0))} left in all"
         gained = self.fraction - self.done_before / (self.tasks or 1)
         elapsed = now - self._started
-        return f"{duration(elapsed * (1 - self.fraction) / gained)} left" if gained > 0 and elapsed > 0.3 else ""
+        return (
+            f"{duration(elapsed * (1 - self.fraction) / gained)} left"
+            if gained > 0 and elapsed > 0.3
+            else ""
+        )
 
 
 def duration(seconds: float) -> str:
     minutes, seconds = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
-    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min {seconds:02} s" if minutes else f"{seconds} s"
+    return (
+        f"{hours} h {minutes:02} min"
+        if hours
+        else f"{minutes} min {seconds:02} s"
+        if minutes
+        else f"{seconds} s"
+    )

@@ -13,9 +13,17 @@ import numpy as np
 from arcontrol.engine.control import Control
 from arcontrol.plans.cells import compress
 from arcontrol.storage.journal import PILOTS, Journal, journal_path
-from arcontrol.storage.records import Incident, Notes, StorageError, TaskInfo, plain_notes, task_readings, timestamp
+from arcontrol.storage.records import (
+    Incident,
+    Notes,
+    StorageError,
+    TaskInfo,
+    plain_notes,
+    task_readings,
+    timestamp,
+)
 from arcontrol.storage.store import Store
-from drivers.session import Observer, Reading
+from drivers.arc_one.session import Observer, Reading
 from protocols.core.protocol import Protocol, Row, Task
 from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
@@ -27,7 +35,9 @@ _FROM_BOARD = np.dtype(READING.descr[:-2])
 class Recorder(Observer):
     def __init__(self, store: Store) -> None:
         self.control = Control()
-        self.listener: Callable[[Records], object] | None = None  # is handed every reading, in arrays
+        self.listener: Callable[[Records], object] | None = (
+            None  # is handed every reading, in arrays
+        )
         self._store = store
         self._lock = threading.RLock()
         self._fresh: list[Reading] = []
@@ -59,8 +69,12 @@ class Recorder(Observer):
 
     def doubt(self, count: int, reason: str) -> None:
         with self.writing() as journal:
-            journal.put_incident(Incident(timestamp(), self._run, reason, self.count - count, self._count))
-            for records in reversed(self._part):  # the task's own copy is analysed if it is cut short
+            journal.put_incident(
+                Incident(timestamp(), self._run, reason, self.count - count, self._count)
+            )
+            for records in reversed(
+                self._part
+            ):  # the task's own copy is analysed if it is cut short
                 if count > 0:
                     records["uncertain"][-count:] = True
                 count -= len(records)
@@ -70,17 +84,27 @@ class Recorder(Observer):
         self._gather()
         return self._count
 
-    def start_task(self, run: int, task: Task, rows: list[Row], protocol: Protocol) -> Readings | None:
+    def start_task(
+        self, run: int, task: Task, rows: list[Row], protocol: Protocol
+    ) -> Readings | None:
         """`rows` say that it was interrupted. They are on disk before its first pulse.
 
         Gives what an earlier attempt left, if the protocol carries on from that.
         """
         with self.writing() as journal:
-            earlier = self._earlier_attempt(run, task) if protocol.accumulates and task.number != PILOTS else None
+            earlier = (
+                self._earlier_attempt(run, task)
+                if protocol.accumulates and task.number != PILOTS
+                else None
+            )
             self._task = TaskInfo(task.number, "interrupted", self.count, -1, compress(task.cells))
             self._part, self._notes, self._bulk = [], {}, 0
             if earlier is not None:
-                self._part, self._notes, self._bulk = [earlier.certain().records], earlier.notes, earlier.bulk
+                self._part, self._notes, self._bulk = (
+                    [earlier.certain().records],
+                    earlier.notes,
+                    earlier.bulk,
+                )
                 journal.put_notes(run, task.number, self._notes)
             self._run, self._pulsed = run, False
             journal.put_task(run, self._task)
@@ -111,7 +135,9 @@ class Recorder(Observer):
     def task_readings(self) -> Readings:
         with self._lock:
             self._gather()
-            return Readings(np.concatenate([np.empty(0, READING), *self._part]), self._notes, self._bulk)
+            return Readings(
+                np.concatenate([np.empty(0, READING), *self._part]), self._notes, self._bulk
+            )
 
     def end_task(self, status: str, rows: list[Row]) -> None:
         with self.writing() as journal:
@@ -179,7 +205,10 @@ class Recorder(Observer):
                     self.flush()
                     self._check_space()
             except Exception as error:  # whatever it is, readings are no longer reaching the disk
-                self._failure = self._failure or f"cannot write {self._store.path}: {error}; pulsing has stopped"
+                self._failure = (
+                    self._failure
+                    or f"cannot write {self._store.path}: {error}; pulsing has stopped"
+                )
 
     def _check_space(self) -> None:
         path = self._store.path

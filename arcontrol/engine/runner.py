@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from arcontrol.analysis.results import concluded, dies_tested, summary
 from arcontrol.engine.breaker import Breaker, BreakerTripped
 from arcontrol.engine.connection import Connection
 from arcontrol.engine.dry_run import stop_warning
@@ -9,7 +10,6 @@ from arcontrol.engine.log import Log
 from arcontrol.engine.moving import Question, move_to
 from arcontrol.engine.progress import Progress
 from arcontrol.engine.recorder import Recorder
-from arcontrol.engine.results import concluded, dies_tested, summary
 from arcontrol.engine.tasks import StepRun, TaskRunner
 from arcontrol.engine.trust import Trust
 from arcontrol.plans.cells import compress, expand
@@ -22,14 +22,16 @@ from arcontrol.plans.selection import Selection
 from arcontrol.plans.steps import Step
 from arcontrol.plans.wafer import Die
 from arcontrol.storage.records import CONTACT, RunInfo, timestamp
+from drivers.base.errors import ArcontrolError
 from drivers.board import Cell
-from drivers.errors import ArcontrolError
 from protocols.core.protocol import Row, Task
 from protocols.probing.piloted import Piloted
 
 
 def _nobody(question: Question) -> None:
-    question.answer = ArcontrolError(f"{question.text} But there is nobody to ask: give the plan a prober or a hook")
+    question.answer = ArcontrolError(
+        f"{question.text} But there is nobody to ask: give the plan a prober or a hook"
+    )
 
 
 class Runner:
@@ -37,7 +39,9 @@ class Runner:
         self.plan = plan
         self.progress = Progress()
         self.ids: list[int] = []
-        self.on_result: Callable[[str], object] = len  # is told of each step's end, and each criterion
+        self.on_result: Callable[[str], object] = (
+            len  # is told of each step's end, and each criterion
+        )
         self.ask: Callable[[Question], object] = _nobody
         self._connection, self._recorder, self._log = connection, recorder, log
         self._tasks = TaskRunner(connection, recorder, log, plan.give_up_after)
@@ -47,7 +51,9 @@ class Runner:
         self._breakers: dict[str, Breaker] = {}  # by step
         self._slow_to_stop: set[str] = set()  # the steps that have said so
         self._warned: set[str] = set()  # the steps that are destroying cells, and may
-        self._unanalysed: dict[str, str | None] = {}  # by step: why its analysis failed, or None if it ever worked
+        self._unanalysed: dict[
+            str, str | None
+        ] = {}  # by step: why its analysis failed, or None if it ever worked
 
     def resume(self, retry: bool) -> None:
         """With `retry`, interrupted cells are pulsed again."""
@@ -55,20 +61,29 @@ class Runner:
             meta = journal.meta()
             runs = journal.runs(meta.get("plan_first_run", 1))
         self._resuming = "outline" in meta
-        self._breakers = {step: Breaker(history) for step, history in meta.get("breakers", {}).items()}
+        self._breakers = {
+            step: Breaker(history) for step, history in meta.get("breakers", {}).items()
+        }
         self._earlier = {(info.die, info.position): info for info in runs}
         self._retry = retry
 
     def run(self) -> None:
         plan, board = self.plan, self._connection.board
         board.limits = plan.limits
-        meta: dict[str, object] = {"name": plan.name, "plan": plan.text, "sample": plan.sample, "criteria": []}
+        meta: dict[str, object] = {
+            "name": plan.name,
+            "plan": plan.text,
+            "sample": plan.sample,
+            "criteria": [],
+        }
         meta |= {"limits": plan.limits.model_dump(), "dies": plan.wafer.dies if plan.wafer else []}
         with self._recorder.writing() as journal:
             if plan.text:
                 journal.put_meta(meta)
             if not self._resuming:
-                journal.put_meta({"outline": outline(plan, board.profile), "defaults": EDITION, "breakers": {}})
+                journal.put_meta(
+                    {"outline": outline(plan, board.profile), "defaults": EDITION, "breakers": {}}
+                )
                 journal.put_meta({"plan_first_run": journal.last_run() + 1})
         good = {}
         for number, die in enumerate(plan.dies):
@@ -80,7 +95,9 @@ class Runner:
             self._judge(good)
         for name, cause in self._unanalysed.items():
             if cause:
-                raise ArcontrolError(f"{name} has no results: {cause}. Its readings are kept for `arcontrol analyse`")
+                raise ArcontrolError(
+                    f"{name} has no results: {cause}. Its readings are kept for `arcontrol analyse`"
+                )
 
     def _run_die(self, number: int, die: Die) -> dict[str, list[Row]] | None:
         """The latest results of each step that a criterion may rest on, or None if the die is skipped."""
@@ -90,7 +107,9 @@ class Runner:
         before = self._earlier.get((die.name, CONTACT))
         if before and before.status == "skipped" and not self._retry:
             return None
-        unfinished = (self._work_left(die, position, step) for position, step in enumerate(plan.steps))
+        unfinished = (
+            self._work_left(die, position, step) for position, step in enumerate(plan.steps)
+        )
         if plan.wafer and any(unfinished) and not self._land(number, die):
             return None
         trust = Trust()
@@ -113,7 +132,9 @@ class Runner:
         recorder.before_job()
         self.progress = self._progress(number, die.name, 0, "moving", 0)
         self._log.note(f"moving to die {die.name}")
-        step = Step("contact", ContactCheck(r_open=wafer.settings.r_open), Selection(self.plan.cells))
+        step = Step(
+            "contact", ContactCheck(r_open=wafer.settings.r_open), Selection(self.plan.cells)
+        )
         if not move_to(die, wafer, self._connection, self.ask, recorder.before_job):
             info = self._new_run(die, CONTACT, step, [])
             info.error = "skipped by the operator"
@@ -133,7 +154,9 @@ class Runner:
 
     def _work_left(self, die: Die, position: int, step: Step) -> bool:
         info = self._earlier.get((die.name, position))
-        return not info or info.status != "done" or (self._retry and bool(self._to_do(info, step)[0]))
+        return (
+            not info or info.status != "done" or (self._retry and bool(self._to_do(info, step)[0]))
+        )
 
     def _to_do(self, info: RunInfo, step: Step) -> tuple[list[Task], int]:
         """The tasks that are left, and the number of all."""
@@ -154,7 +177,9 @@ class Runner:
                 protocol=protocol.name,
                 parameters=protocol.model_dump(mode="json"),
                 cells=compress(cells),
-                units={name: column.unit for name, column in protocol.columns.items() if column.unit},
+                units={
+                    name: column.unit for name, column in protocol.columns.items() if column.unit
+                },
                 first_reading=self._recorder.count,
                 die=die.name,
                 position=position,
@@ -166,13 +191,17 @@ class Runner:
     def _run_step(self, die_number: int, info: RunInfo, step: Step) -> list[Row]:
         protocol, recorder = step.protocol, self._recorder
         tasks, count = self._to_do(info, step)
-        self.progress = progress = self._progress(die_number, info.die, info.position + 1, step.name, count)
+        self.progress = progress = self._progress(
+            die_number, info.die, info.position + 1, step.name, count
+        )
         progress.done = progress.done_before = count - len(tasks)
         info.status, info.error, info.ended = "interrupted", "", ""
         with recorder.writing() as journal:
             journal.put_run(info)
         self.ids.append(info.id)
-        self._log.note(f"{progress.title}: run {info.id} starts, with {len(tasks)} of {count} to do")
+        self._log.note(
+            f"{progress.title}: run {info.id} starts, with {len(tasks)} of {count} to do"
+        )
         self._warn_of_long_jobs(step)
         try:
             self._run_tasks(info, step, tasks)
@@ -190,7 +219,9 @@ class Runner:
             recorder.flush()
             if rows and info.position != CONTACT:
                 emulated = " (emulated)" if self._connection.emulated else ""
-                self._tell(f"{info.title(protocol)}{emulated}: {summary(protocol, rows, info.watched)}")
+                self._tell(
+                    f"{info.title(protocol)}{emulated}: {summary(protocol, rows, info.watched)}"
+                )
             elif not count:
                 self._tell(f"{info.title(protocol)}: no cell meets its conditions")
         self._tasks.warn_of_undeclared(step.name, protocol, rows)
@@ -238,26 +269,36 @@ class Runner:
 
     def _save_breakers(self) -> None:
         """A step that has destroyed nothing is left out, to keep a long plan's record small."""
-        histories = {step: breaker.history for step, breaker in self._breakers.items() if any(breaker.history)}
+        histories = {
+            step: breaker.history
+            for step, breaker in self._breakers.items()
+            if any(breaker.history)
+        }
         if histories:
             with self._recorder.writing() as journal:
                 journal.put_meta({"breakers": histories})
 
     def _note_failures(self, info: RunInfo, rows: list[Row]) -> None:
         if failed := [row for row in rows if row["status"] == "failed"]:
-            self._log.warn(f"{info.name}, {Cell(failed[0]['word'], failed[0]['bit'])}: {failed[0]['note']}")
+            self._log.warn(
+                f"{info.name}, {Cell(failed[0]['word'], failed[0]['bit'])}: {failed[0]['note']}"
+            )
             self._unanalysed.setdefault(info.name, failed[0]["note"])
         if any(row["status"] == "done" for row in rows):
             self._unanalysed[info.name] = None
 
     def _progress(self, die_number: int, die: str, step: int, label: str, tasks: int) -> Progress:
         steps, dies = len(self.plan.steps), len(self.plan.dies)
-        return Progress(label, step, steps, tasks, die, die_number + 1, dies, self.progress.pace(die_number))
+        return Progress(
+            label, step, steps, tasks, die, die_number + 1, dies, self.progress.pace(die_number)
+        )
 
     def _judge(self, good: dict[str, list[int]]) -> None:
         untested = len(self.plan.dies) - len(good)
         verdicts = [
-            criterion.judge({die: counts[n] for die, counts in good.items()}, len(self.plan.cells), untested)
+            criterion.judge(
+                {die: counts[n] for die, counts in good.items()}, len(self.plan.cells), untested
+            )
             for n, criterion in enumerate(self.plan.criteria)
         ]
         with self._recorder.writing() as journal:

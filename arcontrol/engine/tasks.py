@@ -3,18 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from arcontrol.analysis.results import undeclared, with_damage
 from arcontrol.engine.connection import Connection
 from arcontrol.engine.control import Stopped
 from arcontrol.engine.harm import Harm, HarmWatch
 from arcontrol.engine.log import Log
 from arcontrol.engine.progress import Progress
 from arcontrol.engine.recorder import Recorder
-from arcontrol.engine.results import undeclared, with_damage
 from arcontrol.storage.journal import PILOTS
 from arcontrol.storage.records import StorageError
 from arcontrol.storage.rows import analysed, interrupted, marked
+from drivers.base.errors import ArcontrolError, LinkError, ResetNeeded, located
 from drivers.board import Cell
-from drivers.errors import ArcontrolError, LinkError, ResetNeeded, located
 from protocols.core.protocol import Guarded, Protocol, Row, Skip, Task
 from protocols.core.readings import Readings
 from protocols.probing.neighbours import Neighbours
@@ -38,7 +38,9 @@ class StepRun:
 
 
 class TaskRunner:
-    def __init__(self, connection: Connection, recorder: Recorder, log: Log, give_up_after: float) -> None:
+    def __init__(
+        self, connection: Connection, recorder: Recorder, log: Log, give_up_after: float
+    ) -> None:
         self._connection = connection
         self._board = connection.board
         self._recorder = recorder
@@ -70,7 +72,9 @@ class TaskRunner:
         """After a fault, other cells become the pilots. What the pilots show is kept for a run that is resumed."""
         with self._recorder.writing() as journal:
             notes = journal.notes(step.id, PILOTS)
-            flown = any(task.number == PILOTS and task.status == "done" for task in journal.tasks(step.id))
+            flown = any(
+                task.number == PILOTS and task.status == "done" for task in journal.tasks(step.id)
+            )
 
         def fly(_: Readings | None) -> None:
             self._board.keep(**notes)
@@ -104,8 +108,12 @@ class TaskRunner:
     def _needs_a_look(self, protocol: Protocol) -> bool:
         """Whether the cell is read first, to tell a cell that the step destroys from one that was dead."""
         if isinstance(protocol, Guarded):
-            return protocol.pulses_unread and protocol.peak_voltage() > abs(self._board.profile.v_read)
-        return protocol.pulses and protocol.breaker is True  # a lab's cells may not bear the bench's read voltage
+            return protocol.pulses_unread and protocol.peak_voltage() > abs(
+                self._board.profile.v_read
+            )
+        return (
+            protocol.pulses and protocol.breaker is True
+        )  # a lab's cells may not bear the bench's read voltage
 
     def _survives(self, step: StepRun, task: Task, measure: Measure) -> bool:
         """False if the link failed. The board is then back."""
@@ -148,14 +156,20 @@ class TaskRunner:
             rows = interrupted(protocol, task, recorder.task_readings())
             raise
         except (Exception, SystemExit) as error:
-            cause = str(error) if isinstance(error, ArcontrolError) else located(error, type(protocol).__module__)
+            cause = (
+                str(error)
+                if isinstance(error, ArcontrolError)
+                else located(error, type(protocol).__module__)
+            )
             status = "failed"
             rows = marked(task, "failed", cause)
             where = ", ".join([progress.label, *map(str, task.cells[:1])])
             raise ArcontrolError(f"{where}: {cause}") from error
         finally:
             progress.within = float
-            recorder.end_task(status, self._assessed(step, task, rows, trusted=status != "interrupted"))
+            recorder.end_task(
+                status, self._assessed(step, task, rows, trusted=status != "interrupted")
+            )
 
     def _follow(self, step: StepRun, task: Task) -> None:
         """Let the progress show the task, and how far into it the board's clock is."""
@@ -170,7 +184,11 @@ class TaskRunner:
         """The rows, with what the task has destroyed. A fault of the link may have left false readings."""
         self._harm = Harm()
         if trusted:
-            r_short = getattr(step.protocol, "r_short", R_SHORT) if isinstance(step.protocol, Guarded) else R_SHORT
+            r_short = (
+                getattr(step.protocol, "r_short", R_SHORT)
+                if isinstance(step.protocol, Guarded)
+                else R_SHORT
+            )
             self._harm = self._watch.assess(self._recorder.task_readings(), r_short)
         self.warn_of_undeclared(step.progress.label, step.protocol, rows)
         step.damaged |= self._harm.damaged

@@ -16,11 +16,15 @@ class Trust:
     """
 
     def __init__(self) -> None:
-        self.results: dict[str, list[Row]] = {}  # the latest of each step, without the cells in doubt
+        self.results: dict[
+            str, list[Row]
+        ] = {}  # the latest of each step, without the cells in doubt
         self._doubted: set[Cell] = set()
         self._started: dict[Cell, int] = {}  # the reading at which each cell's latest task began
 
-    def add(self, step: Step, info: RunInfo, tasks: Sequence[TaskInfo], rows: Sequence[Row]) -> None:
+    def add(
+        self, step: Step, info: RunInfo, tasks: Sequence[TaskInfo], rows: Sequence[Row]
+    ) -> None:
         chosen = expand(info.cells)
         if step.selection.first and (step.selection.where or step.selection.order_by):
             self._doubt_stand_ins(step, chosen)
@@ -31,7 +35,9 @@ class Trust:
                     self._doubted.add(cell)
                 if info.watched:
                     self._started[cell] = max(self._started.get(cell, -1), task.start)
-        self.results[step.name] = [row for row in rows if (row["word"], row["bit"]) not in self._doubted]
+        self.results[step.name] = [
+            row for row in rows if (row["word"], row["bit"]) not in self._doubted
+        ]
 
     def _doubt_stand_ins(self, step: Step, chosen: Sequence[Cell]) -> None:
         """Each doubted cell that was left out might have taken the place of one of the last that were chosen."""

@@ -16,7 +16,7 @@ from arcontrol.plans.outline import difference, outline
 from arcontrol.plans.plan import Plan, load_plan
 from arcontrol.storage.datafile import DataFile
 from arcontrol.storage.store import Mode, check_own_journal, exists
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 from drivers.profile import Profile
 
 Watch = Callable[[Bench, Runner], AbstractContextManager[object]]
@@ -46,7 +46,9 @@ def run(
 
 def mode_for(path: Path, overwrite: bool, resume: bool, retry: bool) -> Mode:
     if overwrite and resume:
-        raise InputError("--overwrite would throw away what --resume carries on from; give one of them")
+        raise InputError(
+            "--overwrite would throw away what --resume carries on from; give one of them"
+        )
     if retry and not resume:
         raise InputError("--retry-interrupted goes with --resume")
     return "append" if resume and exists(path) else "overwrite" if overwrite else "new"
@@ -63,7 +65,9 @@ def to_resume(plan: Plan, profile: Profile, path: Path) -> tuple[Plan, Profile]:
         return plan, profile
     plan, profile, before = as_started(plan, profile, meta)
     if changes := difference(before, outline(plan, profile)):
-        raise InputError(f"cannot resume {path}, because the plan or the bench profile has changed: {changes}")
+        raise InputError(
+            f"cannot resume {path}, because the plan or the bench profile has changed: {changes}"
+        )
     return plan, profile
 
 
@@ -79,13 +83,18 @@ def run_plan(
 ) -> DataFile:
     if mode == "append":
         plan, profile = to_resume(plan, profile, path)
-    with notifying(plan.notify, path, Log(path)), Bench(port, path, profile, mode, after_reset) as bench:
+    with (
+        notifying(plan.notify, path, Log(path)),
+        Bench(port, path, profile, mode, after_reset) as bench,
+    ):
         runner = bench._runner(plan)
         with watch(bench, runner):
             if mode == "append":
                 runner.resume(retry)
                 if is_emulator(port):
-                    bench._log.warn("sim:// starts with new devices, so more results would mix two chips")
+                    bench._log.warn(
+                        "sim:// starts with new devices, so more results would mix two chips"
+                    )
             bench._execute(runner)
             if mode == "append" and not runner.ids:
                 bench._log.warn(f"nothing was left to do in {path}")

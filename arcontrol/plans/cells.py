@@ -7,13 +7,14 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby, product
 from pathlib import Path
 
+from drivers.base.errors import InputError
 from drivers.board import Cell
-from drivers.errors import InputError
-from drivers.profile import Profile
+from drivers.profile import MOST_LINES, Profile
 from protocols.inputs.table import read_table
 
 Cells = str | os.PathLike[str] | Iterable[str | Sequence[int]]
 _BLOCK = re.compile(r"w(\d{1,6})(?:[-–](\d{1,6}))?b(\d{1,6})(?:[-–](\d{1,6}))?")
+_ANY_ARRAY = Profile(words=MOST_LINES, bits=MOST_LINES)
 _FORMS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
 
 
@@ -38,7 +39,9 @@ def compress(cells: Sequence[Cell]) -> str:
         line = [cell for _, cell in group]
         spans.append((line[0].word, line[0].bit, line[-1].bit))
     names = []
-    for (_, first, last), same in groupby(enumerate(spans), lambda item: (item[1][0] - item[0], *item[1][1:])):
+    for (_, first, last), same in groupby(
+        enumerate(spans), lambda item: (item[1][0] - item[0], *item[1][1:])
+    ):
         words = [span[0] for _, span in same]
         names.append(f"w{_span(words[0], words[-1])}b{_span(first, last)}")
     return ",".join(names)
@@ -46,7 +49,7 @@ def compress(cells: Sequence[Cell]) -> str:
 
 def expand(text: str) -> list[Cell]:
     """The reverse of `compress`."""
-    return parse_cells(text, Profile()) if text else []
+    return parse_cells(text, _ANY_ARRAY) if text else []
 
 
 def _span(first: int, last: int) -> str:
@@ -61,14 +64,23 @@ def _from_item(item: str | Sequence[int], profile: Profile, folder: Path) -> lis
 
 def _from_text(text: str, profile: Profile, folder: Path) -> list[Cell]:
     everything = f"w1-{profile.words}b1-{profile.bits}"
-    parts = [everything if part == "all" else part for part in re.split("[,;]", "".join(text.lower().split())) if part]
+    parts = [
+        everything if part == "all" else part
+        for part in re.split("[,;]", "".join(text.lower().split()))
+        if part
+    ]
     cells = []
     for part in parts:
         if not (block := _BLOCK.fullmatch(part)):
             if os.path.isfile(folder / text):  # noqa: PTH113 (Path.is_file raises if the text is too long)
                 return _from_file(folder / text, profile)
             raise InputError(f"'{text}' is neither cells nor a file that exists; give {_FORMS}")
-        w1, w2, b1, b2 = int(block[1]), int(block[2] or block[1]), int(block[3]), int(block[4] or block[3])
+        w1, w2, b1, b2 = (
+            int(block[1]),
+            int(block[2] or block[1]),
+            int(block[3]),
+            int(block[4] or block[3]),
+        )
         if w1 > w2 or b1 > b2:
             raise InputError(f"'{part}' runs backwards; give the lower line first")
         for corner in Cell(w1, b1), Cell(w2, b2):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from arcontrol.plans.selection import Condition, Earlier, Results, parse_conditions
+from drivers.base.errors import ArcontrolError, InputError, place
+from drivers.base.settings import Settings, param
+from drivers.base.units import Fraction
 from drivers.board import Cell
-from drivers.errors import ArcontrolError, InputError, place
-from drivers.settings import Settings, param
-from drivers.units import Fraction
 
 
 class CriteriaNotMet(ArcontrolError):
@@ -20,7 +20,9 @@ class _Table(Settings):
     min_yield: Fraction = param(0.0, "Least share of good cells.", ge=0, le=1)
     min_cells: int = param(0, "Least number of good cells.", ge=0)
     each_die: bool = param(False, "It must hold on every die, and not only on the whole.")
-    max_untested_dies: int = param(0, "So many skipped dies are left out; any more count as failing.", ge=0)
+    max_untested_dies: int = param(
+        0, "So many skipped dies are left out; any more count as failing.", ge=0
+    )
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ class Criterion:
         with place("where"):
             conditions = parse_conditions(table.where, steps)
         if not (conditions and (table.min_yield or table.min_cells)):
-            raise InputError("it could never fail; give a condition in where, and min_yield or min_cells")
+            raise InputError(
+                "it could never fail; give a condition in where, and min_yield or min_cells"
+            )
         return cls(conditions, table)
 
     def good(self, results: Results) -> set[Cell]:
@@ -53,7 +57,11 @@ class Criterion:
             among = cells
             where = f" on the worst die, {worst}" if worst else ""
         share = found / among if among else 0.0
-        passed = share >= table.min_yield and found >= table.min_cells and not (table.each_die and too_many)
+        passed = (
+            share >= table.min_yield
+            and found >= table.min_cells
+            and not (table.each_die and too_many)
+        )
         what = " and ".join(condition.text for condition in self.conditions)
         text = f"{what}: {found} of {among} cells ({share:.1%}){where}; at least {self._wanted} required"
         if untested:

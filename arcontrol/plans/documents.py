@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from drivers.errors import InputError, place
+from drivers.base.errors import InputError, place
 from drivers.profile import Profile
 from protocols.inputs.text import read_text
 
@@ -23,11 +23,13 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         # In "C:\new\test.csv" TOML sees a newline and a tab, and no error.
-        if (path := re.match(r"""[^#']*?"((?:[A-Za-z]:\\[^"]*)|[^"]*\\[^"]*\.\w{1,4})\"""", line)) and re.search(
-            r"\\(?!u[0-9a-fA-F]{4})", path[1].replace("\\\\", "")
-        ):
+        if (
+            path := re.match(r"""[^#']*?"((?:[A-Za-z]:\\[^"]*)|[^"]*\\[^"]*\.\w{1,4})\"""", line)
+        ) and re.search(r"\\(?!u[0-9a-fA-F]{4})", path[1].replace("\\\\", "")):
             mend = f"'{path[1]}' or \"{path[1].replace(chr(92), '/')}\""
-            raise InputError(f"{source}, line {number}: a backslash in double quotes is an escape; write {mend}")
+            raise InputError(
+                f"{source}, line {number}: a backslash in double quotes is an escape; write {mend}"
+            )
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -39,7 +41,9 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         line, hint = lines[int(at[1]) - 1].strip(), ""
         if bare := re.fullmatch(r"(\w+)\s*=\s*[“”„]?([^\"'\[{#“”]+?)[“”]?\s*(#.*)?", line):
             hint = f'; write {bare[1]} = "{bare[2]}"'
-        raise InputError(f"{source}, line {at[1]}: {str(error).replace(at[0], '')}: {line[:80]}{hint}") from None
+        raise InputError(
+            f"{source}, line {at[1]}: {str(error).replace(at[0], '')}: {line[:80]}{hint}"
+        ) from None
 
 
 def as_table(table: object) -> dict[str, Any]:
@@ -57,7 +61,14 @@ def load_profile(profile: ProfileLike) -> Profile:
         return profile
     if profile is None or isinstance(profile, Mapping):
         with place("profile"):
-            return Profile.load(profile or {})
+            return _fitted(profile or {})
     values = parse_toml(read_document(Path(profile)), os.fspath(profile))
     with place(profile):
-        return Profile.load(as_table(values))
+        return _fitted(as_table(values))
+
+
+def _fitted(values: Mapping[str, Any]) -> Profile:
+    """Checked against its board, and still free to be given to another."""
+    profile = Profile.load(values)
+    profile.on(profile.capabilities)
+    return profile

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 from arcontrol.plans.outline import step_title
 from arcontrol.plans.plan import Plan
 from arcontrol.plans.steps import Step
+from drivers.base.settings import Settings
 from drivers.profile import Profile
-from drivers.settings import Settings
 
 EDITION = 2  # of the defaults; a file that names none has the first
 _FIRST_EDITION: dict[str, dict[str, Any]] = {
@@ -23,7 +23,9 @@ _FIRST_BENCH: dict[str, Any] = {"write_scheme": "V/3"}
 _S = TypeVar("_S", bound=Settings)
 
 
-def as_started(plan: Plan, profile: Profile, meta: Mapping[str, Any]) -> tuple[Plan, Profile, dict[str, str]]:
+def as_started(
+    plan: Plan, profile: Profile, meta: Mapping[str, Any]
+) -> tuple[Plan, Profile, dict[str, str]]:
     """The plan and the profile with the defaults of the file's time, and its outline as it would be written now."""
     outline = dict(meta["outline"])
     if meta.get("defaults", 1) == EDITION:

@@ -8,16 +8,24 @@ from pathlib import Path
 from arcontrol.plans.cells import compress
 from arcontrol.plans.plan import Plan
 from arcontrol.plans.steps import Step
+from drivers.base.settings import Settings
 from drivers.profile import Profile
-from drivers.settings import Settings
 
 
 def outline(plan: Plan, profile: Profile) -> dict[str, str]:
     """Comments, spelling and defaults that are written out make no difference."""
-    facts = {f"bench, {key}": text for key, text in _changed(profile) if key not in ("limits", "firmware")}
+    facts = {
+        f"bench, {key}": text
+        for key, text in _changed(profile)
+        if key not in ("limits", "firmware")
+    }
     facts |= {f"limits, {key}": text for key, text in _changed(plan.limits)}
     facts |= {f"sample, {key}": text for key, text in plan.sample.items() if key != "operator"}
-    facts |= {f"die {n}": f"{die.name} at {die.x:g}, {die.y:g}" for n, die in enumerate(plan.dies, 1) if die.name}
+    facts |= {
+        f"die {n}": f"{die.name} at {die.x:g}, {die.y:g}"
+        for n, die in enumerate(plan.dies, 1)
+        if die.name
+    }
     described: dict[int, list[tuple[str, str]]] = {}
     for position, step in enumerate(plan.steps, 1):
         title = step_title(step, position)
@@ -37,7 +45,10 @@ def step_title(step: Step, position: int) -> str:
 def difference(before: dict[str, str], now: dict[str, str]) -> str:
     """The first few, in words; empty if there is none."""
     keys = [key for key in now | before if before.get(key) != now.get(key)]
-    told = [f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}" for key in keys[:3]]
+    told = [
+        f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
+        for key in keys[:3]
+    ]
     return "; ".join(told) + (f"; and {len(keys) - 3} more" if keys[3:] else "")
 
 
@@ -45,10 +56,17 @@ def _describe(step: Step) -> Iterator[tuple[str, str]]:
     selection = step.selection
     yield "protocol", step.protocol.name
     yield "name", step.name
-    yield from ((key, text) for key, text in _changed(step.protocol) if key != "breaker")  # it may be lifted
+    yield from (
+        (key, text) for key, text in _changed(step.protocol) if key != "breaker"
+    )  # it may be lifted
     order = selection.order_by and "-" * selection.descending + str(selection.order_by)
     where = " and ".join(sorted(condition.text for condition in selection.where))
-    facts = {"cells": compress(selection.cells), "where": where, "order_by": order, "first": selection.first}
+    facts = {
+        "cells": compress(selection.cells),
+        "where": where,
+        "order_by": order,
+        "first": selection.first,
+    }
     yield from ((key, str(value)) for key, value in facts.items() if value)
 
 

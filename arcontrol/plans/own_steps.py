@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
+from drivers.base.settings import param
+from drivers.base.units import Ohms, Seconds
 from drivers.board import Board, Cell
 from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Ohms, Seconds
 from protocols.core.figure import Figure
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Skip, Task
 from protocols.core.readings import Readings
@@ -48,7 +48,9 @@ class ContactCheck(Protocol):
 
     def measure_task(self, board: Board, task: Task) -> None:
         # Three readings must agree: among a thousand open cells, noise alone would pass one.
-        if not any(all(0 < board.read(cell) < self.r_open for _ in range(3)) for cell in task.cells):
+        if not any(
+            all(0 < board.read(cell) < self.r_open for _ in range(3)) for cell in task.cells
+        ):
             raise Skip("no contact: every cell reads open")
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:

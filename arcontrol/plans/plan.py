@@ -12,12 +12,12 @@ from arcontrol.plans.documents import as_table, parse_toml, read_document
 from arcontrol.plans.selection import Selection
 from arcontrol.plans.steps import Step, StepReader
 from arcontrol.plans.wafer import Command, Die, Wafer
+from drivers.base.errors import InputError, place
+from drivers.base.settings import Settings, param
+from drivers.base.units import Seconds, parse
 from drivers.board import Cell
-from drivers.errors import InputError, place
 from drivers.limits import Limits
 from drivers.profile import Profile
-from drivers.settings import Settings, param
-from drivers.units import Seconds, parse
 from protocols.core.protocol import Protocol
 from protocols.core.registry import known_protocols
 
@@ -72,7 +72,11 @@ def one_step(protocol: Protocol, cells: Cells, profile: Profile, name: str | Non
         chosen = parse_cells(cells, profile)
     with place(protocol.name):
         protocol.check(profile, profile.limits, chosen)
-    return Plan(name or protocol.name, [Step(name or protocol.name, protocol, Selection(chosen))], profile.limits)
+    return Plan(
+        name or protocol.name,
+        [Step(name or protocol.name, protocol, Selection(chosen))],
+        profile.limits,
+    )
 
 
 def load_plan(path: Path, profile: Profile) -> Plan:
@@ -84,7 +88,9 @@ def parse_plan(text: str, profile: Profile, folder: Path, source: str = "plan") 
     with place(source):
         top = _Top.load(as_table(document))
         with place("limits"):
-            limits = profile.limits & Limits.load(as_table({} if top.limits is None else top.limits))
+            limits = profile.limits & Limits.load(
+                as_table({} if top.limits is None else top.limits)
+            )
             limits.check_voltage(profile.v_read, "the bench's v_read")
         with place("cells"):
             cells = None if top.cells is None else parse_cells(top.cells, profile, folder)
@@ -97,13 +103,21 @@ def parse_plan(text: str, profile: Profile, folder: Path, source: str = "plan") 
         with place("wafer"):
             wafer = None if top.wafer is None else Wafer.parse(as_table(top.wafer), folder)
         with place("require"):
-            criteria = [Criterion.parse(as_table(table), reader.earlier) for table in _several(top.require)]
+            criteria = [
+                Criterion.parse(as_table(table), reader.earlier) for table in _several(top.require)
+            ]
         with place("notify"):
-            notify = None if top.notify is None else Command.parse(top.notify, folder, ("status", "message", "file"))
+            notify = (
+                None
+                if top.notify is None
+                else Command.parse(top.notify, folder, ("status", "message", "file"))
+            )
         with place("thresholds"):
             thresholds = _thresholds(top.thresholds, folder)
     name = top.name or Path(source).stem
-    return Plan(name, steps, limits, text, sample, wafer, criteria, notify, thresholds, top.give_up_after)
+    return Plan(
+        name, steps, limits, text, sample, wafer, criteria, notify, thresholds, top.give_up_after
+    )
 
 
 def _several(value: Any) -> list[Any]:

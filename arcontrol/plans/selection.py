@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+from drivers.base.errors import InputError, place, unknown
+from drivers.base.units import parse, show
 from drivers.board import Cell
-from drivers.errors import InputError, place, unknown
-from drivers.units import parse, show
 from protocols.core.protocol import Column, Protocol, Row
 
 STATUS = Column("How the cell's step ended.", choices=("done", "skipped", "interrupted", "failed"))
@@ -27,7 +27,9 @@ class Reference:
     def parse(cls, text: object, earlier: Earlier) -> Self:
         step, _, name = str(text).rpartition(".")
         if not step:
-            raise InputError(f"'{text}' must name an earlier step and its column, as in \"classify.verdict\"")
+            raise InputError(
+                f"'{text}' must name an earlier step and its column, as in \"classify.verdict\""
+            )
         if step not in earlier:
             raise InputError(unknown("earlier step", step, earlier))
         columns = {**earlier[step].columns, "status": STATUS}
@@ -40,7 +42,11 @@ class Reference:
 
     def values(self, results: Results) -> list[tuple[Cell, Any]]:
         """What an interrupted cell had measured so far decides nothing."""
-        rows = [row for row in results.get(self.step, ()) if row["status"] != "interrupted" or self.name == "status"]
+        rows = [
+            row
+            for row in results.get(self.step, ())
+            if row["status"] != "interrupted" or self.name == "status"
+        ]
         return [(Cell(row["word"], row["bit"]), row.get(self.name)) for row in rows]
 
 
@@ -68,7 +74,10 @@ class Condition:
             values = [str(value).lower() for value in values]
             if strange := [value for value in values if value not in column.choices]:
                 raise InputError(unknown("value", strange[0], column.choices))
-        return cls(reference, tuple(parse(value, column.unit) if column.unit else value for value in values))
+        return cls(
+            reference,
+            tuple(parse(value, column.unit) if column.unit else value for value in values),
+        )
 
     @property
     def text(self) -> str:
@@ -76,7 +85,9 @@ class Condition:
             return f"{self.reference} is {' or '.join(map(str, self.allowed))}"
         bounds = ("at least", self.low), ("at most", self.high)
         said = [
-            f"{words} {show(value, self.reference.column.unit, 9)}" for words, value in bounds if math.isfinite(value)
+            f"{words} {show(value, self.reference.column.unit, 9)}"
+            for words, value in bounds
+            if math.isfinite(value)
         ]
         return f"{self.reference} is {' and '.join(said)}"
 
@@ -94,8 +105,12 @@ def parse_conditions(where: object, earlier: Earlier) -> list[Condition]:
         raise InputError('give a table such as { "classify.verdict" = "switching" }')
     conditions = []
     for key, wanted in where.items():
-        nested = "." not in key and isinstance(wanted, dict)  # TOML nests a dotted key that has no quotes
-        for text, value in {f"{key}.{k}": v for k, v in wanted.items()}.items() if nested else [(key, wanted)]:
+        nested = "." not in key and isinstance(
+            wanted, dict
+        )  # TOML nests a dotted key that has no quotes
+        for text, value in (
+            {f"{key}.{k}": v for k, v in wanted.items()}.items() if nested else [(key, wanted)]
+        ):
             reference = Reference.parse(text, earlier)
             with place(text):
                 conditions.append(Condition.parse(reference, value))
@@ -130,7 +145,13 @@ class Selection:
         matches = [condition.cells(results) for condition in self.where]
         cells = [cell for cell in self.cells if all(cell in match for match in matches)]
         if self.order_by:
-            keys = {cell: value for cell, value in self.order_by.values(results) if value is not None}
-            known = sorted((cell for cell in cells if cell in keys), key=keys.__getitem__, reverse=self.descending)
+            keys = {
+                cell: value for cell, value in self.order_by.values(results) if value is not None
+            }
+            known = sorted(
+                (cell for cell in cells if cell in keys),
+                key=keys.__getitem__,
+                reverse=self.descending,
+            )
             cells = known + [cell for cell in cells if cell not in keys]
         return cells[: self.first]

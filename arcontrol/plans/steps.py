@@ -11,12 +11,12 @@ from arcontrol.plans.cells import parse_cells
 from arcontrol.plans.documents import as_table
 from arcontrol.plans.own_steps import Wait
 from arcontrol.plans.selection import Selection
+from drivers.base.errors import InputError, place, unknown
+from drivers.base.settings import Parameter
+from drivers.base.units import parse
 from drivers.board import Cell
-from drivers.errors import InputError, place, unknown
 from drivers.limits import Limits
 from drivers.profile import Profile
-from drivers.settings import Parameter
-from drivers.units import parse
 from protocols.core.protocol import Protocol
 from protocols.core.registry import PLAN_KEYS, Registry, find_protocol
 
@@ -46,7 +46,11 @@ class StepReader:
     _made: int = 0
 
     def read(
-        self, tables: object, cells: list[Cell] | None, outer: str = "", swept: Mapping[str, Any] | None = None
+        self,
+        tables: object,
+        cells: list[Cell] | None,
+        outer: str = "",
+        swept: Mapping[str, Any] | None = None,
     ) -> list[Step]:
         """`swept` are the values of the sweeps of the loops around these steps."""
         with place(f"{self.source}, step {outer[:-1]}" if outer else self.source):
@@ -57,10 +61,14 @@ class StepReader:
             if outer.count(".") > DEEPEST_LOOP:
                 raise InputError(f"loops are nested more than {DEEPEST_LOOP} deep")
         return [
-            step for n, table in enumerate(tables, 1) for step in self._one(table, cells, f"{outer}{n}", swept or {})
+            step
+            for n, table in enumerate(tables, 1)
+            for step in self._one(table, cells, f"{outer}{n}", swept or {})
         ]
 
-    def _one(self, table: Any, cells: list[Cell] | None, number: str, swept: Mapping[str, Any]) -> list[Step]:
+    def _one(
+        self, table: Any, cells: list[Cell] | None, number: str, swept: Mapping[str, Any]
+    ) -> list[Step]:
         where = f"{self.source}, step {number}"
         with place(where):
             table = as_table(table)
@@ -74,7 +82,11 @@ class StepReader:
             if type(repeat) is not int or repeat < 1:
                 raise InputError(f"repeat is {repeat!r}, but must be a whole number, at least 1")
             with place("sweep"):
-                points = _sweep(as_table(table.get("sweep", {})), self._fields(table), table.keys() | swept.keys())
+                points = _sweep(
+                    as_table(table.get("sweep", {})),
+                    self._fields(table),
+                    table.keys() | swept.keys(),
+                )
         steps: list[Step] = []
         for point in points:
             if cls:
@@ -105,7 +117,12 @@ class StepReader:
         if "protocol" in table:
             return find_protocol(table["protocol"], self.registry).parameters()
         inner = table.get("step") if isinstance(table.get("step"), list) else []
-        return {k: v for step in inner or () for k, v in self._fields(as_table(step)).items() if k not in step}
+        return {
+            k: v
+            for step in inner or ()
+            for k, v in self._fields(as_table(step)).items()
+            if k not in step
+        }
 
     def _step(
         self,
@@ -118,13 +135,21 @@ class StepReader:
     ) -> Step:
         if cls is Wait:
             return Step(name, Wait.load({"wait": table["wait"]}), Selection([]), number)
-        swept = {key: value for key, value in swept.items() if key in cls.model_fields and key not in table}
+        swept = {
+            key: value
+            for key, value in swept.items()
+            if key in cls.model_fields and key not in table
+        }
         values = {**swept, **{key: value for key, value in table.items() if key not in PLAN_KEYS}}
         if self.breaker is not None and cls.model_fields["breaker"].annotation is bool:
             values.setdefault("breaker", self.breaker)
         protocol = cls.load(values, self.folder)
-        if cells is None and not table.get("where"):  # all is never assumed: it could pulse 1024 cells
-            raise InputError('no cells are named; give cells = "all" or such, in the step or at the top of the plan')
+        if cells is None and not table.get(
+            "where"
+        ):  # all is never assumed: it could pulse 1024 cells
+            raise InputError(
+                'no cells are named; give cells = "all" or such, in the step or at the top of the plan'
+            )
         selection = Selection.parse(table, cells or parse_cells("all", self.profile), self.earlier)
         protocol.check(self.profile, self.limits, selection.most)
         self.earlier[name] = protocol
@@ -136,7 +161,9 @@ class StepReader:
             raise InputError(f"{self.source}: written out, it has more than {MOST_STEPS} steps")
 
 
-def _sweep(table: Mapping[str, Any], fields: Mapping[str, Parameter], taken: set[str]) -> list[dict[str, Any]]:
+def _sweep(
+    table: Mapping[str, Any], fields: Mapping[str, Parameter], taken: set[str]
+) -> list[dict[str, Any]]:
     """Every combination of the values; the last key changes fastest."""
     values = {}
     for key, given in table.items():

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from arcontrol.engine.results import summary
+from arcontrol.analysis.results import summary
 from arcontrol.storage.datafile import DataFile, Run
 from drivers.board import Cell
 from protocols.core.figure import STYLES, Axis, Figure, Panel, Series, histogram
@@ -41,13 +41,16 @@ class StepReport:
     def by_die(self) -> dict[str, str]:
         """For a few dies, each one's own summary."""
         dies = [run.die for run in self.runs] if 1 < len(self.runs) <= 12 else []
-        return {f"die {die}": self._summary([row for row in self.rows if row["die"] == die]) for die in dies}
+        return {
+            f"die {die}": self._summary([row for row in self.rows if row["die"] == die])
+            for die in dies
+        }
 
     def _summary(self, rows: list[Row]) -> str:
-        return summary(self.protocol, rows, any(run._info.watched for run in self.runs))
+        return summary(self.protocol, rows, any(run.watched for run in self.runs))
 
     def figure(self) -> Figure:
-        return self.protocol.figure(Outcome(self.rows, self._latest._outcome().parts))
+        return self.protocol.figure(Outcome(self.rows, self._latest.outcome().parts))
 
     @property
     def caption(self) -> str:
@@ -73,7 +76,9 @@ class DieReport:
     y: float = 0.0
     state: str = "not reached"
     cells: set[Cell] = field(default_factory=set)
-    labels: dict[Cell, str] = field(default_factory=dict)  # from the latest step that tells good cells from bad
+    labels: dict[Cell, str] = field(
+        default_factory=dict
+    )  # from the latest step that tells good cells from bad
     choices: tuple[str, ...] = ()  # of that step
     ohms: dict[Cell, float] = field(default_factory=dict)
     good: int = 0
@@ -100,27 +105,40 @@ class Contents:
                 self._add(run, die, registry)
 
     def _add(self, run: Run, die: DieReport, registry: Registry) -> None:
-        key = (run.name, run.protocol, run._info.position, str(run.parameters)) if run.die else (run.id,)
+        key = (run.name, run.protocol, run.position, str(run.parameters)) if run.die else (run.id,)
         if key not in self.steps:
-            protocol = run._declared(registry)
-            self.steps[key] = StepReport(run._info.title(protocol, with_die=False), protocol)
+            protocol = run.declared(registry)
+            self.steps[key] = StepReport(run.title(protocol, with_die=False), protocol)
         step, rows = self.steps[key], run.rows
         step.runs.append(run)
         step.rows += [row | {"die": run.die} for row in rows]
         self.statuses.update(row["status"] for row in rows)
         die.cells.update(run.cells)
         cells = [Cell(row["word"], row["bit"]) for row in rows]
-        die.ohms |= {cell: row["resistance"] for cell, row in zip(cells, rows, strict=True) if row.get("resistance")}
+        die.ohms |= {
+            cell: row["resistance"]
+            for cell, row in zip(cells, rows, strict=True)
+            if row.get("resistance")
+        }
         for name, column in step.protocol.columns.items():
             if column.good:
                 # A cell that this step left out keeps the reason for that, such as "not formed".
-                die.labels = {cell: label for cell, label in die.labels.items() if label not in self._good_labels}
-                die.labels |= {cell: _label(row, name) for cell, row in zip(cells, rows, strict=True)}
+                die.labels = {
+                    cell: label
+                    for cell, label in die.labels.items()
+                    if label not in self._good_labels
+                }
+                die.labels |= {
+                    cell: _label(row, name) for cell, row in zip(cells, rows, strict=True)
+                }
                 self._good_labels.update(column.good)
                 die.choices = column.choices
                 die.good = sum(label in column.good for label in die.labels.values())
                 if len(column.choices) >= len(self.choices):
-                    self.choices, self.good_means = column.choices, f"{run.name}.{name} is {' or '.join(column.good)}"
+                    self.choices, self.good_means = (
+                        column.choices,
+                        f"{run.name}.{name} is {' or '.join(column.good)}",
+                    )
 
     @property
     def labels(self) -> list[str]:
@@ -136,8 +154,14 @@ class Contents:
     def distributions(self) -> list[Panel]:
         values: dict[tuple[str, str], list[float]] = {}
         for step in self.steps.values():
-            good = {name: column.good for name, column in step.protocol.columns.items() if column.good}
-            rows = [row for row in step.rows if all(row.get(name) in labels for name, labels in good.items())]
+            good = {
+                name: column.good for name, column in step.protocol.columns.items() if column.good
+            }
+            rows = [
+                row
+                for row in step.rows
+                if all(row.get(name) in labels for name, labels in good.items())
+            ]
             for name in _DISTRIBUTIONS:
                 if found := [row[name] for row in rows if row.get(name) is not None]:
                     values.setdefault((name, step.runs[0].name), []).extend(found)
@@ -151,9 +175,11 @@ class Contents:
         """For each swept step, its first results against the last swept parameter; and for detect, an ROC."""
         groups: dict[str, list[StepReport]] = {}
         for step in self.steps.values():
-            if step.runs[0]._info.swept:
+            if step.runs[0].swept:
                 groups.setdefault(step.runs[0].name, []).append(step)
-        return [(name, panels) for name, steps in groups.items() if (panels := _sweep_panels(steps))]
+        return [
+            (name, panels) for name, steps in groups.items() if (panels := _sweep_panels(steps))
+        ]
 
     def best(self) -> list[Row]:
         """Switching cells, by the published ranking: the least p-value first."""
@@ -164,7 +190,9 @@ class Contents:
             for row in step.rows
         }
         switching = [row for row in latest.values() if row.get("verdict") == "switching"]
-        return sorted(switching, key=lambda row: (row["p_value"], -(row["on_off_ratio"] or 0)))[:_BEST]
+        return sorted(switching, key=lambda row: (row["p_value"], -(row["on_off_ratio"] or 0)))[
+            :_BEST
+        ]
 
 
 def _label(row: Row, name: str) -> str:
@@ -172,13 +200,17 @@ def _label(row: Row, name: str) -> str:
 
 
 def _sweep_panels(steps: list[StepReport]) -> list[Panel]:
-    protocol, (*others, key) = steps[0].protocol, steps[0].runs[0]._info.swept
+    protocol, (*others, key) = steps[0].protocol, steps[0].runs[0].swept
     fields = protocol.parameters()
-    if key not in fields or not all(isinstance(step.runs[0].parameters.get(key), int | float) for step in steps):
+    if key not in fields or not all(
+        isinstance(step.runs[0].parameters.get(key), int | float) for step in steps
+    ):
         return []
     lines: dict[str, list[StepReport]] = {}
     for step in steps:
-        lines.setdefault(", ".join(f"{k} {step.settings().get(k)}" for k in others), []).append(step)
+        lines.setdefault(", ".join(f"{k} {step.settings().get(k)}" for k in others), []).append(
+            step
+        )
 
     def values(line: list[StepReport], name: str) -> list[float]:
         if name == key:
@@ -195,5 +227,11 @@ def _sweep_panels(steps: list[StepReport]) -> list[Panel]:
         ]
         return Panel(x_axis, Axis(f"Median {y}", protocol.columns[y].unit), series, title)
 
-    numeric = [n for n in protocol.columns if n != key and any(type(row.get(n)) is float for row in steps[0].rows)]
-    return [panel(key, name) for name in numeric[:2]] + ([panel("fpr", "tpr", "ROC")] if "fpr" in numeric else [])
+    numeric = [
+        n
+        for n in protocol.columns
+        if n != key and any(type(row.get(n)) is float for row in steps[0].rows)
+    ]
+    return [panel(key, name) for name in numeric[:2]] + (
+        [panel("fpr", "tpr", "ROC")] if "fpr" in numeric else []
+    )

@@ -6,7 +6,16 @@ import numpy as np
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
-from protocols.core.figure import Axis, Figure, Panel, Picture, arrange, bar_width, log_ticks, tick_label
+from protocols.core.figure import (
+    Axis,
+    Figure,
+    Panel,
+    Picture,
+    arrange,
+    bar_width,
+    log_ticks,
+    tick_label,
+)
 
 
 def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> None:
@@ -17,7 +26,9 @@ def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> No
     canvas.suptitle(_literal(title), fontsize=10)
     grid, before = canvas.add_gridspec(len(heights), 6, height_ratios=heights), None
     places = [
-        grid[r, 6 * n // len(row) : 6 * (n + 1) // len(row)] for r, row in enumerate(rows) for n in range(len(row))
+        grid[r, 6 * n // len(row) : 6 * (n + 1) // len(row)]
+        for r, row in enumerate(rows)
+        for n in range(len(row))
     ]
     for panel, place in zip(figure, places, strict=True):
         linked = isinstance(panel, Panel) and panel.linked
@@ -39,15 +50,21 @@ def _panel(axes: Any, panel: Panel) -> None:
             left, right = (x / 10**half, x * 10**half) if panel.x.log else (x - half, x + half)
             axes.bar(left, y, right - left, align="edge", **style)
         else:
-            axes.plot(x, y, "." if series.style == "points" or len(x) == 1 else "-", lw=1, ms=4, **style)
+            axes.plot(
+                x, y, "." if series.style == "points" or len(x) == 1 else "-", lw=1, ms=4, **style
+            )
     if named := sum(bool(series.label) for series, *_ in drawable):
-        axes.legend(fontsize=7, ncols=3, loc="upper right", frameon=False, columnspacing=1, handlelength=1.2)
+        axes.legend(
+            fontsize=7, ncols=3, loc="upper right", frameon=False, columnspacing=1, handlelength=1.2
+        )
     for name, axis in ("x", panel.x), ("y", panel.y):
         if axis.log and drawable:
             getattr(axes, f"set_{name}scale")("log")
     if named:  # room for the legend
         (low, high), room = axes.get_ylim(), 0.09 * -(-named // 3)
-        axes.set_ylim(low, high * (high / low) ** room if panel.y.log else high + (high - low) * room)
+        axes.set_ylim(
+            low, high * (high / low) ** room if panel.y.log else high + (high - low) * room
+        )
     for drawn, axis in (axes.xaxis, panel.x), (axes.yaxis, panel.y):
         if axis.log and drawable:
             _label_log(drawn, axis)

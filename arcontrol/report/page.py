@@ -13,19 +13,25 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm, to_hex, to_rgb
 from matplotlib.image import imsave
 
-from arcontrol.engine.results import dies_tested
+from arcontrol.analysis.portrait import portrait
+from arcontrol.analysis.results import dies_tested
+from arcontrol.exchange.tables import shown
 from arcontrol.report.contents import MOST_FIGURES, Contents, DieReport, StepReport
 from arcontrol.report.drawing import save_figure
-from arcontrol.report.portrait import portrait
 from arcontrol.storage.datafile import DataFile
-from arcontrol.storage.export import shown
+from drivers.base.settings import Settings
 from drivers.profile import Profile
-from drivers.settings import Settings
 from protocols.core.figure import LABEL_COLOURS, Figure
 from protocols.core.registry import Registry
 
 _NO_VALUE = "#e8e8e8"
-_OTHER_COLOURS = ("#8c6d31", "#ffffff", "#b5a0e0", "#44aa99", "#332288")  # apart from LABEL_COLOURS, and from no value
+_OTHER_COLOURS = (
+    "#8c6d31",
+    "#ffffff",
+    "#b5a0e0",
+    "#44aa99",
+    "#332288",
+)  # apart from LABEL_COLOURS, and from no value
 _MOST_INCIDENTS = 200
 
 
@@ -36,10 +42,12 @@ def report_page(file: DataFile, registry: Registry) -> str:
     judged, steps, panels = contents.judged, list(contents.steps.values()), contents.distributions()
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["shown"] = shown
-    template = environment.from_string(files("arcontrol").joinpath("templates/report.html").read_text("utf-8"))
+    template = environment.from_string(
+        files("arcontrol").joinpath("templates/report.html").read_text("utf-8")
+    )
     return template.render(
         contents=contents,
-        dies_tested=dies_tested(*file._dies()),
+        dies_tested=dies_tested(file.dies, file.tested_dies),
         portrait=portrait(contents.runs),
         meta=contents.meta,
         file_name=file.path.name,
@@ -49,14 +57,19 @@ def report_page(file: DataFile, registry: Registry) -> str:
         good=sum(die.good for die in judged),
         tested=sum(len(die.cells) for die in judged),
         colours=colours,
-        wafer=_wafer_map(list(contents.dies.values()), judged) if contents.meta.get("dies") else None,
+        wafer=_wafer_map(list(contents.dies.values()), judged)
+        if contents.meta.get("dies")
+        else None,
         maps=[
             (die, _die_map(die, profile, colours))
             for die in contents.dies.values()
             if die.cells and (die.choices or die.ohms)
         ],
         distributions=[_image(panels[n : n + 3]) for n in range(0, len(panels), 3)],
-        steps=[(step, *(_step_figure(step) if n < MOST_FIGURES else ("", ""))) for n, step in enumerate(steps)],
+        steps=[
+            (step, *(_step_figure(step) if n < MOST_FIGURES else ("", "")))
+            for n, step in enumerate(steps)
+        ],
         sweeps=[(name, _image(panels)) for name, panels in contents.sweeps()],
         most_figures=MOST_FIGURES,
         best=contents.best(),
@@ -115,13 +128,25 @@ def _wafer_map(dies: Sequence[DieReport], judged: Sequence[DieReport]) -> dict[s
         place = (shares.get(die.name, high) - low) / ((high - low) or 1)
         fill = to_hex(colormaps["viridis"](place)) if die.name in shares else _NO_VALUE
         ink = "white" if die.name in shares and place < 0.6 else "black"
-        squares.append({"die": die, "x": x, "y": y, "fill": fill, "ink": ink, "share": shares.get(die.name)})
-    return {"squares": squares, "width": spread[0].max() + 1, "height": spread[1].max() + 1, "low": low, "high": high}
+        squares.append(
+            {"die": die, "x": x, "y": y, "fill": fill, "ink": ink, "share": shares.get(die.name)}
+        )
+    return {
+        "squares": squares,
+        "width": spread[0].max() + 1,
+        "height": spread[1].max() + 1,
+        "low": low,
+        "high": high,
+    }
 
 
 def _flat(settings: Settings, prefix: str = "") -> dict[str, str]:
     flat: dict[str, str] = {}
     for name, field in settings.parameters().items():
         value = getattr(settings, name)
-        flat |= _flat(value, f"{name}.") if isinstance(value, Settings) else {prefix + name: field.text(value)}
+        flat |= (
+            _flat(value, f"{name}.")
+            if isinstance(value, Settings)
+            else {prefix + name: field.text(value)}
+        )
     return flat

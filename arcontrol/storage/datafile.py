@@ -1,8 +1,6 @@
 """Reading a data file, whether it is finished, being written, or was left by a writer that died."""
 
-import contextlib
 import os
-import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,9 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcontrol.plans.cells import expand
-from arcontrol.storage.hdf5 import Hdf5Reader
-from arcontrol.storage.journal import PILOTS, JournalReader, journal_path
-from arcontrol.storage.ownership import has_a_stray_journal
+from arcontrol.storage.journal import PILOTS
 from arcontrol.storage.records import (
     CHUNK,
     CONTACT,
@@ -22,7 +18,6 @@ from arcontrol.storage.records import (
     REPLACES,
     Incident,
     RunInfo,
-    Source,
     TaskInfo,
     check_version,
     column_names,
@@ -30,9 +25,10 @@ from arcontrol.storage.records import (
     to_columns,
 )
 from arcontrol.storage.rows import interrupted
+from arcontrol.storage.sources import beside_a_stray_journal, open_source
 from arcontrol.storage.store import being_written, exists
+from drivers.base.errors import InputError, unknown
 from drivers.board import Cell
-from drivers.errors import InputError, unknown
 from protocols.core.protocol import Outcome, Protocol, Row, Task
 from protocols.core.readings import READING, Readings, Records
 from protocols.core.registry import Registry, known_protocols
@@ -53,13 +49,13 @@ class DataFile:
     @property
     def meta(self) -> dict[str, Any]:
         """The file's attributes: the port, the bench settings, the plan's text and the versions."""
-        with self._source() as source:
+        with open_source(self.path) as source:
             return {key: value for key, value in source.meta().items() if key != REPLACES}
 
     @property
     def beside_a_stray_journal(self) -> bool:
         """Whether the journal of another, killed, run lies beside it. `arcontrol recover` gives that its own file."""
-        return has_a_stray_journal(self.path) and not being_written(self.path)
+        return beside_a_stray_journal(self.path)
 
     @property
     def emulated(self) -> bool:
@@ -67,10 +63,10 @@ class DataFile:
 
     @property
     def runs(self) -> list["Run"]:
-        return self._runs_from(1)
+        return self.runs_from(1)
 
-    def _runs_from(self, first: int) -> list["Run"]:
-        with self._source() as source:
+    def runs_from(self, first: int) -> list["Run"]:
+        with open_source(self.path) as source:
             infos = source.runs(first)
         if any(not info.ended for info in infos) and being_written(self.path):
             infos = [replace(info, status="running") if not info.ended else info for info in infos]
@@ -85,30 +81,36 @@ class DataFile:
         runs = self.runs
         chosen = [run for run in runs if name in (None, run.name)]
         if name is not None and not chosen:
-            raise InputError(f"{self.path.name}: {unknown('step', name, dict.fromkeys(r.name for r in runs))}")
+            raise InputError(
+                f"{self.path.name}: {unknown('step', name, dict.fromkeys(r.name for r in runs))}"
+            )
         return chosen
 
-    def _dies(self) -> tuple[list[str], set[str]]:
-        """The dies of its latest plan, and those of them that were reached and not skipped."""
-        meta = self.meta
-        last = {run.die: run for run in self._runs_from(meta.get("plan_first_run", 1))}
-        tested = {die for die, run in last.items() if run._info.position != CONTACT}
-        return [name for name, _, _ in meta.get("dies", [])], tested
+    @property
+    def dies(self) -> list[str]:
+        """The names of the dies of its latest plan; none if that had no wafer."""
+        return [name for name, _, _ in self.meta.get("dies", [])]
+
+    @property
+    def tested_dies(self) -> set[str]:
+        """Those of the dies that were reached, and not skipped."""
+        last = {run.die: run for run in self.runs_from(self.meta.get("plan_first_run", 1))}
+        return {die for die, run in last.items() if run.position != CONTACT}
 
     @property
     def incidents(self) -> list[Incident]:
-        with self._source() as source:
+        with open_source(self.path) as source:
             return source.incidents()
 
     @property
     def count(self) -> int:
         """The number of readings."""
-        with self._source() as source:
+        with open_source(self.path) as source:
             return source.count()
 
     def readings(self, start: int = 0, stop: int | None = None) -> Records:
         """A numpy array whose fields are the columns: `readings()["resistance"]`."""
-        with self._source() as source:
+        with open_source(self.path) as source:
             return source.read(start, source.count() if stop is None else stop)
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Records]:
@@ -116,27 +118,6 @@ class DataFile:
         stop = self.count if stop is None else stop
         for first in range(start, stop, CHUNK):
             yield self.readings(first, min(first + CHUNK, stop))
-
-    @contextlib.contextmanager
-    def _source(self) -> Iterator[Source]:
-        """Held only for a moment, so that the writer can always finish the file."""
-        try:
-            with contextlib.closing(self._open()) as source:
-                yield source
-        except (OSError, sqlite3.Error, KeyError) as error:
-            raise InputError(f"{self.path} is not an arcontrol data file, or is damaged ({error})") from None
-
-    def _open(self) -> Source:
-        journal = journal_path(self.path)
-        try:
-            if journal.exists() and not self.beside_a_stray_journal:
-                reader = JournalReader(journal)
-                reader.count()
-                return reader
-        except sqlite3.Error:
-            if journal.exists():  # or else its writer has just finished
-                raise
-        return Hdf5Reader(self.path)
 
 
 class Run:
@@ -146,26 +127,45 @@ class Run:
         self._file = file
         self._info = info
         self.id, self.name, self.protocol, self.die = info.id, info.name, info.protocol, info.die
-        self.parameters, self.units, self.status, self.error = (info.parameters, info.units, info.status, info.error)
+        self.parameters, self.units, self.status, self.error = (
+            info.parameters,
+            info.units,
+            info.status,
+            info.error,
+        )
         self.started = info.started
+        self.ended = info.ended  # empty while it runs, and after a kill
+        self.cell_names = info.cells  # such as w1-8b1-8
+        self.first_reading = info.first_reading  # among the file's
+        self.position = info.position  # among the plan's steps, once its loops are written out
+        self.swept = info.swept  # the parameters that a sweep set
+        self.watched = info.watched  # it pulses, and marks the cells that it destroys
 
     def __repr__(self) -> str:
         return f"<Run {self.id} '{self.name}' ({self.protocol}), {self.status}>"
 
+    def title(self, declared: Protocol, with_die: bool = True) -> str:
+        """Its die, its name, and the values that a sweep gave it."""
+        return self._info.title(declared, with_die)
+
     @property
     def cells(self) -> list[Cell]:
-        return expand(self._info.cells)
+        return expand(self.cell_names)
 
     @property
     def rows(self) -> list[Row]:
         """The results, a dict a row."""
-        with self._file._source() as source:
+        with open_source(self._file.path) as source:
             return self._shown(source.rows(self.id), source.tasks(self.id))
 
     @property
     def damaged(self) -> list[Cell]:
         """The cells that were alive before this run, and that it left open or shorted."""
-        return list(dict.fromkeys(Cell(row["word"], row["bit"]) for row in self.rows if row.get("damaged") is True))
+        return list(
+            dict.fromkeys(
+                Cell(row["word"], row["bit"]) for row in self.rows if row.get("damaged") is True
+            )
+        )
 
     @property
     def results(self) -> dict[str, NDArray[Any]]:
@@ -174,27 +174,24 @@ class Run:
 
     @property
     def readings(self) -> Records:
-        stops = [task.stop for task in self._tasks()]
+        stops = [task.stop for task in self.tasks()]
         stop = None if min(stops, default=0) < 0 else max(stops, default=0)
-        pieces = [c[c["run"] == self.id] for c in self._file.chunks(self._info.first_reading, stop)]
+        pieces = [c[c["run"] == self.id] for c in self._file.chunks(self.first_reading, stop)]
         return np.concatenate([np.empty(0, READING), *pieces])
 
-    def _tasks(self) -> list[TaskInfo]:
-        with self._file._source() as source:
+    def tasks(self) -> list[TaskInfo]:
+        with open_source(self._file.path) as source:
             return source.tasks(self.id)
 
-    def _part(self, task: TaskInfo) -> Readings:
-        with self._file._source() as source:
-            return self._read_part(source, task)
+    def task_readings(self, task: TaskInfo) -> Readings:
+        with open_source(self._file.path) as source:
+            return task_readings(source, self.id, task)
 
-    def _finished(self) -> Iterator[tuple[Task, Readings]]:
+    def finished_tasks(self) -> Iterator[tuple[Task, Readings]]:
         """Each task that was measured to its end, with what its analysis needs."""
-        for task in self._tasks():
+        for task in self.tasks():
             if task.status == "done" and task.number != PILOTS:
-                yield Task(task.number, tuple(expand(task.cells))), self._part(task)
-
-    def _read_part(self, source: Source, task: TaskInfo) -> Readings:
-        return task_readings(source, self.id, task)
+                yield Task(task.number, tuple(expand(task.cells))), self.task_readings(task)
 
     def _shown(self, rows: list[Row], tasks: list[TaskInfo]) -> list[Row]:
         """Without the task in progress, whose rows say that it was interrupted only in case it is."""
@@ -215,22 +212,30 @@ class Run:
         ):
             return rows
         cells = tuple(expand(task.cells))
-        so_far = interrupted(self._declared(), Task(task.number, cells), self._part(task), own[0].get("note") or "")
-        return sorted([row for row in rows if row["task"] != task.number] + so_far, key=lambda row: row["task"])
+        so_far = interrupted(
+            self.declared(),
+            Task(task.number, cells),
+            self.task_readings(task),
+            own[0].get("note") or "",
+        )
+        return sorted(
+            [row for row in rows if row["task"] != task.number] + so_far,
+            key=lambda row: row["task"],
+        )
 
-    def _declared(self, registry: Registry | None = None) -> Protocol:
+    def declared(self, registry: Registry | None = None) -> Protocol:
         """The protocol with this run's parameters; a plain one if it is a lab's own and not loaded."""
         cls = (registry or known_protocols()).get(self.protocol)
-        if cls and self._info.position == IMPORTED:  # its settings are not known
+        if cls and self.position == IMPORTED:  # its settings are not known
             return cls() if cls.takes_imports else Protocol()
         return cls.load(self.parameters) if cls else Protocol()
 
-    def _outcome(self, cells: Sequence[Cell] = (), most: int = 6) -> Outcome:
+    def outcome(self, cells: Sequence[Cell] = (), most: int = 6) -> Outcome:
         """With the readings of the latest tasks, or of those that hold any of `cells`."""
-        with self._file._source() as source:  # one look, since a writer may be adding to it
+        with open_source(self._file.path) as source:  # one look, since a writer may be adding to it
             rows, tasks, wanted = source.rows(self.id), source.tasks(self.id), set(cells)
             numbers = {row["task"] for row in rows if (row["word"], row["bit"]) in wanted}
             chosen = [task for task in tasks if task.number in numbers]
             chosen = chosen or [task for task in tasks if task.number != PILOTS]
-            parts = [self._read_part(source, task) for task in chosen[-most:]]
+            parts = [task_readings(source, self.id, task) for task in chosen[-most:]]
         return Outcome(self._shown(rows, tasks), [part for part in parts if len(part)])

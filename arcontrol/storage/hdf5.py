@@ -26,14 +26,27 @@ from protocols.core.readings import COLUMNS, READING, Records
 
 _PACKED = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 # The attributes that are stored as JSON.
-_JSON = ("bench", "limits", "sample", "dies", "criteria", "outline", "breakers", "parameters", "units", "swept")
+_JSON = (
+    "bench",
+    "limits",
+    "sample",
+    "dies",
+    "criteria",
+    "outline",
+    "breakers",
+    "parameters",
+    "units",
+    "swept",
+)
 _TYPES = {"bool": bool, "int": int, "float": float, "str": str}
 
 
 def write_hdf5(source: Source, path: Path) -> None:
     # Through a Python file, a full disk is an OSError and leaves the HDF5 library sound.
     with path.open("w+b") as raw, h5py.File(raw, "w") as file:
-        _put_attributes(file, {key: value for key, value in source.meta().items() if key != REPLACES})
+        _put_attributes(
+            file, {key: value for key, value in source.meta().items() if key != REPLACES}
+        )
         readings, count = file.create_group("readings", track_order=True), source.count()
         for name, (kind, unit) in COLUMNS.items():
             options = {"chunks": (min(count, 2**14),), **_PACKED} if count else {}
@@ -94,16 +107,25 @@ class Hdf5Reader:
 
 def _put_attributes(group: Any, values: Mapping[str, Any]) -> None:
     for key, value in values.items():
-        group.attrs[key] = json.dumps(value, ensure_ascii=False) if key in _JSON else _storable(value)
+        group.attrs[key] = (
+            json.dumps(value, ensure_ascii=False) if key in _JSON else _storable(value)
+        )
 
 
 def _storable(value: Any) -> Any:
     """HDF5 text can hold no NUL, and no half of a character from an undecodable file name."""
-    return value.replace("\0", "").encode(errors="replace").decode() if isinstance(value, str) else value
+    return (
+        value.replace("\0", "").encode(errors="replace").decode()
+        if isinstance(value, str)
+        else value
+    )
 
 
 def _attributes(group: Any) -> dict[str, Any]:
-    return {key: json.loads(v) if key in _JSON else np.asarray(v).item() for key, v in group.attrs.items()}
+    return {
+        key: json.loads(v) if key in _JSON else np.asarray(v).item()
+        for key, v in group.attrs.items()
+    }
 
 
 def _put_array(group: Any, name: str, array: Any) -> Any:
@@ -122,12 +144,19 @@ def _put_table(parent: Any, name: str, rows: list[Row], units: Mapping[str, str]
     for column, values in to_columns(rows).items():
         kinds = {type(row[column]).__name__ for row in rows if row.get(column) is not None}
         kind = "str" if "str" in kinds else kinds.pop() if len(kinds) == 1 else "float"
-        _put_array(group, column, values).attrs.update(type=kind, unit=units.get(column, "").strip("%"))
+        _put_array(group, column, values).attrs.update(
+            type=kind, unit=units.get(column, "").strip("%")
+        )
 
 
 def _table(group: Any) -> list[Row]:
     columns = {}
     for name, dataset in group.items():
         kind = _TYPES[dataset.attrs["type"]]
-        columns[name] = [kind(value) if value == value else None for value in _array(dataset).tolist()]
-    return [plain_row(dict(zip(columns, values, strict=True))) for values in zip(*columns.values(), strict=True)]
+        columns[name] = [
+            kind(value) if value == value else None for value in _array(dataset).tolist()
+        ]
+    return [
+        plain_row(dict(zip(columns, values, strict=True)))
+        for values in zip(*columns.values(), strict=True)
+    ]

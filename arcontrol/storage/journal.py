@@ -10,7 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from arcontrol.storage.records import Incident, Notes, RunInfo, Source, TaskInfo, chunks, plain_notes
+from arcontrol.storage.records import (
+    Incident,
+    Notes,
+    RunInfo,
+    Source,
+    TaskInfo,
+    chunks,
+    plain_notes,
+)
 from protocols.core.protocol import Row
 from protocols.core.readings import READING, Records
 
@@ -40,7 +48,11 @@ class JournalReader:
     """Sees one moment of a journal, and never holds its writer up."""
 
     def __init__(self, journal: Path) -> None:
-        uri = journal.absolute().as_uri().replace("file://", "file:////", journal.drive.startswith("\\"))
+        uri = (
+            journal.absolute()
+            .as_uri()
+            .replace("file://", "file:////", journal.drive.startswith("\\"))
+        )
         self._db = sqlite3.connect(uri + "?mode=ro", uri=True)
         self._db.execute("BEGIN")
 
@@ -68,7 +80,9 @@ class JournalReader:
         return [row for (rows,) in found for row in json.loads(rows)]
 
     def notes(self, run: int, task: int) -> Notes:
-        found = self._db.execute("SELECT arrays FROM notes WHERE run = ? AND task = ?", (run, task)).fetchone()
+        found = self._db.execute(
+            "SELECT arrays FROM notes WHERE run = ? AND task = ?", (run, task)
+        ).fetchone()
         return plain_notes(np.load(io.BytesIO(found[0]))) if found else {}
 
     def incidents(self) -> list[Incident]:
@@ -79,11 +93,15 @@ class JournalReader:
 
     def read(self, start: int, stop: int) -> Records:
         parts = [np.empty(0, READING)]
-        for end, first, blob in self._db.execute("SELECT * FROM readings WHERE stop > ? ORDER BY stop", (start,)):
+        for end, first, blob in self._db.execute(
+            "SELECT * FROM readings WHERE stop > ? ORDER BY stop", (start,)
+        ):
             parts.append(np.frombuffer(blob, READING)[max(start - first, 0) : max(stop - first, 0)])
             if end >= stop:
                 break
-        records = np.concatenate([part.view(np.uint8) for part in parts]).view(READING)  # as bytes, for speed
+        records = np.concatenate([part.view(np.uint8) for part in parts]).view(
+            READING
+        )  # as bytes, for speed
         query = "SELECT start, stop FROM incidents WHERE stop > ? AND start < ?"
         for first, end in self._db.execute(query, (start, stop)):
             records["uncertain"][max(first - start, 0) : end - start] = True
@@ -106,7 +124,9 @@ class Journal(JournalReader):
             self._db.executescript(_SCHEMA)
 
     def put_meta(self, meta: dict[str, Any]) -> None:
-        self._db.executemany("REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()])
+        self._db.executemany(
+            "REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()]
+        )
 
     def put_run(self, info: RunInfo) -> None:
         self._db.execute("REPLACE INTO runs VALUES (?, ?)", (info.id, json.dumps(asdict(info))))
@@ -120,7 +140,8 @@ class Journal(JournalReader):
         for row in rows:
             tasks.setdefault(row["task"], []).append(row)
         self._db.executemany(
-            "REPLACE INTO results VALUES (?, ?, ?)", [(run, n, json.dumps(r)) for n, r in tasks.items()]
+            "REPLACE INTO results VALUES (?, ?, ?)",
+            [(run, n, json.dumps(r)) for n, r in tasks.items()],
         )
 
     def put_notes(self, run: int, task: int, notes: Notes) -> None:
@@ -133,7 +154,10 @@ class Journal(JournalReader):
 
     def put_readings(self, start: int, records: Records) -> None:
         if len(records):
-            self._db.execute("REPLACE INTO readings VALUES (?, ?, ?)", (start + len(records), start, records.tobytes()))
+            self._db.execute(
+                "REPLACE INTO readings VALUES (?, ?, ?)",
+                (start + len(records), start, records.tobytes()),
+            )
 
     def put_all(self, source: Source) -> None:
         self.put_meta(source.meta())

@@ -59,10 +59,15 @@ def has_a_stray_journal(path: Path) -> bool:
 
 def set_the_journal_aside(path: Path) -> Path:
     """Give it a data file's name that is free, and return that."""
-    names = (path.with_stem(f"{path.stem}-recovered" + ("" if n == 1 else f"-{n}")) for n in count(1))
+    names = (
+        path.with_stem(f"{path.stem}-recovered" + ("" if n == 1 else f"-{n}")) for n in count(1)
+    )
     free = next(name for name in names if not (name.exists() or journal_path(name).exists()))
     old, new = journal_path(path), journal_path(free)
-    with suppress(sqlite3.Error), closing(sqlite3.connect(old)) as database:  # so that one rename moves all of it
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect(old)) as database,
+    ):  # so that one rename moves all of it
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     old.rename(new)
     log = old.with_name(old.name + "-wal")

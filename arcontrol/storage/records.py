@@ -9,15 +9,17 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.errors import ArcontrolError, InputError
-from drivers.settings import Settings
+from drivers.base.errors import ArcontrolError, InputError
+from drivers.base.settings import Settings
 from protocols.core.protocol import Row
 from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
 FORMAT_VERSION = 1
 CHUNK = 2**16  # readings held at once when a file is walked
 CONTACT, IMPORTED = -1, -2  # the positions of runs that are no step of a plan
-REPLACES = "replaces"  # the journal's own fact: the fingerprint of the file that it was started over
+REPLACES = (
+    "replaces"  # the journal's own fact: the fingerprint of the file that it was started over
+)
 Notes = dict[str, Any]
 
 
@@ -40,7 +42,9 @@ class RunInfo:
     cells: str
     units: dict[str, str]  # of the result columns
     first_reading: int
-    status: str = "interrupted"  # until it is known to be anything else, so that a kill needs no repair
+    status: str = (
+        "interrupted"  # until it is known to be anything else, so that a kill needs no repair
+    )
     error: str = ""
     die: str = ""
     position: int = 0  # among the plan's steps, once its loops are written out
@@ -48,11 +52,17 @@ class RunInfo:
     plan: str = ""  # its text, in the first run that it made
     started: str = field(default_factory=timestamp)
     ended: str = ""
-    watched: bool = False  # for damage: it pulses, and the rows of the cells that it destroyed are marked
+    watched: bool = (
+        False  # for damage: it pulses, and the rows of the cells that it destroyed are marked
+    )
 
     def title(self, declared: Settings, with_die: bool = True) -> str:
         fields = declared.parameters()
-        swept = [f"{key} = {fields[key].text(self.parameters[key])}" for key in self.swept if key in fields]
+        swept = [
+            f"{key} = {fields[key].text(self.parameters[key])}"
+            for key in self.swept
+            if key in fields
+        ]
         return ", ".join([*[f"die {self.die}"] * bool(self.die and with_die), self.name, *swept])
 
 
@@ -92,7 +102,10 @@ def chunks(source: Source) -> Iterator[tuple[int, Records]]:
 def task_readings(source: Source, run: int, task: TaskInfo) -> Readings:
     """What a task's analysis is handed. One that was carried on has its earlier readings too, if they are certain."""
     notes = source.notes(run, task.number)
-    spans = [*map(tuple, notes.get(EARLIER, ())), (task.start, source.count() if task.stop < 0 else task.stop)]
+    spans = [
+        *map(tuple, notes.get(EARLIER, ())),
+        (task.start, source.count() if task.stop < 0 else task.stop),
+    ]
     kept = [np.empty(0, READING)]
     bulk = 0
     for first, stop in spans:
@@ -109,7 +122,9 @@ def check_version(meta: Mapping[str, Any], path: object) -> None:
     if "format_version" not in meta:
         raise InputError(f"{path} is not an arcontrol data file")
     if meta["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path} has format version {meta['format_version']}; it needs a newer arcontrol")
+        raise InputError(
+            f"{path} has format version {meta['format_version']}; it needs a newer arcontrol"
+        )
 
 
 def plain_row(row: Row) -> Row:
@@ -118,8 +133,12 @@ def plain_row(row: Row) -> Row:
     for name, value in row.items():
         value = value.item() if isinstance(value, np.generic) else value
         if not isinstance(value, bool | int | float | str | None) or not str(name).isidentifier():
-            raise TypeError(f"the result '{name}' needs a plain name, and a number, text or None as its value")
-        plain[name] = None if value == "" or (isinstance(value, float) and math.isnan(value)) else value
+            raise TypeError(
+                f"the result '{name}' needs a plain name, and a number, text or None as its value"
+            )
+        plain[name] = (
+            None if value == "" or (isinstance(value, float) and math.isnan(value)) else value
+        )
     return plain
 
 

@@ -12,9 +12,14 @@ from typing import Any, Literal, NoReturn
 import arcontrol
 from arcontrol.storage.hdf5 import Hdf5Reader, write_hdf5
 from arcontrol.storage.journal import Journal, JournalReader, journal_path, remove_journal
-from arcontrol.storage.ownership import fingerprint, has_a_stray_journal, may_replace, set_the_journal_aside
+from arcontrol.storage.ownership import (
+    fingerprint,
+    has_a_stray_journal,
+    may_replace,
+    set_the_journal_aside,
+)
 from arcontrol.storage.records import FORMAT_VERSION, REPLACES, StorageError, timestamp
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 
 Mode = Literal["new", "overwrite", "append"]
 
@@ -62,7 +67,9 @@ class Store:
         check_output(path, mode)
         if mode == "append":
             check_own_journal(path)
-        self.set_aside: Path | None = None  # the new file of another run's journal that was in the way
+        self.set_aside: Path | None = (
+            None  # the new file of another run's journal that was in the way
+        )
         with contextlib.ExitStack() as on_failure:
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -77,7 +84,9 @@ class Store:
                 made = self.journal.meta()
                 self.identity = {key: made[key] for key in ("file_id", REPLACES) if key in made}
             except (OSError, sqlite3.Error) as error:
-                raise InputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
+                raise InputError(
+                    f"cannot write {path}: {getattr(error, 'strerror', None) or error}"
+                ) from None
             on_failure.pop_all()
 
     def close(self) -> None:
@@ -109,7 +118,9 @@ class Store:
         other = set_the_journal_aside(self.path)
         _put_in_place(partial, other)
         remove_journal(journal_path(other))
-        raise StorageError(f"another file has been put at {self.path}, and is left as it is. The data are in {other}")
+        raise StorageError(
+            f"another file has been put at {self.path}, and is left as it is. The data are in {other}"
+        )
 
     def _start_journal(self, meta: dict[str, Any], copy: bool) -> None:
         """Made under another name, so that a kill leaves a whole journal or none."""
@@ -164,7 +175,9 @@ def _lock_path(path: Path) -> Path:
 
 def _lock(path: Path, timeout: float) -> sqlite3.Connection:
     """SQLite's lock on an empty file works on every system, and ends with the process that holds it."""
-    lock = sqlite3.connect(_lock_path(path), timeout=timeout, isolation_level=None, check_same_thread=False)
+    lock = sqlite3.connect(
+        _lock_path(path), timeout=timeout, isolation_level=None, check_same_thread=False
+    )
     try:
         lock.execute("PRAGMA journal_mode = OFF")
         lock.execute("BEGIN EXCLUSIVE")

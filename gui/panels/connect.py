@@ -9,8 +9,9 @@ from PyQt5.QtWidgets import QFileDialog, QFormLayout, QLineEdit, QSpinBox, QWidg
 
 from arcontrol.engine.bench import new_file_name
 from arcontrol.plans.documents import load_profile
-from drivers.ports import find_ports
-from drivers.profile import Firmware, Profile
+from drivers.arc_one.firmware import Firmware
+from drivers.arc_one.ports import find_ports
+from drivers.profile import Profile
 from gui.forms import Form
 from gui.state.session import Session
 from gui.widgets import button, choose_file, column, combo, fill, label, reporting, row, scrolling
@@ -24,13 +25,20 @@ class ConnectPanel(QWidget):
     def __init__(self, session: Session, settings: QSettings) -> None:
         super().__init__()
         self._session, self._settings = session, settings
-        self.port, self.preset, self.speed, self.seed = combo(), combo(preset_names()), combo(_SPEEDS), QSpinBox()
+        self.port, self.preset, self.speed, self.seed = (
+            combo(),
+            combo(preset_names()),
+            combo(_SPEEDS),
+            QSpinBox(),
+        )
         self.port.setEditable(True)
         self.port.lineEdit().setPlaceholderText("Choose or type a port")
         self.preset.setEditable(True)
         self.preset.setCurrentText(settings.value("preset", DEFAULT))
         self.seed.setMaximum(10**9)
-        documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
+        documents = QStandardPaths.writableLocation(
+            QStandardPaths.StandardLocation.DocumentsLocation
+        )
         self.folder = QLineEdit(settings.value("folder", str(Path(documents, "arcontrol"))))
         self.folder.setToolTip("Each connection writes a new file here, from its first reading")
         self.form = Form(Profile)
@@ -41,7 +49,9 @@ class ConnectPanel(QWidget):
         for name, widget in ("Preset", self.preset), ("Speed", self.speed), ("Seed", self.seed):
             emulator.addRow(name, widget)
         self._emulator = fill(QWidget(), emulator, 0)
-        self.port.currentTextChanged.connect(lambda text: self._emulator.setVisible(text == _EMULATOR))
+        self.port.currentTextChanged.connect(
+            lambda text: self._emulator.setVisible(text == _EMULATOR)
+        )
         browse = button("…", self._browse, "Browse")
         browse.setFixedWidth(28)
         self._inputs = fill(
@@ -50,7 +60,12 @@ class ConnectPanel(QWidget):
                 row(label("Port"), (self.port, 1), button("Refresh", self._list_ports)),
                 self._emulator,
                 row(label("Data folder"), (self.folder, 1), browse),
-                row(label("Bench profile", "heading"), None, button("Load…", self._load), button("Save…", self._save)),
+                row(
+                    label("Bench profile", "heading"),
+                    None,
+                    button("Load…", self._load),
+                    button("Save…", self._save),
+                ),
                 self.form,
                 None,
             ),
@@ -63,14 +78,18 @@ class ConnectPanel(QWidget):
 
     def connect_to(self, port: str, path: Path | None = None) -> None:
         if not (profile := self.form.settings()):
-            self._session.message.emit("The bench profile has an error; it is shown beside its field.")
+            self._session.message.emit(
+                "The bench profile has an error; it is shown beside its field."
+            )
         elif not port:
             self._session.message.emit("Choose a port, or the emulator.")
         else:
             for key, value in ("folder", self.folder.text()), ("preset", self.preset.currentText()):
                 self._settings.setValue(key, value)
             self._settings.setValue("profile", json.dumps(self.form.values()))
-            self._session.connect_to(port, path or new_file_name(Path(self.folder.text()).expanduser()), profile)
+            self._session.connect_to(
+                port, path or new_file_name(Path(self.folder.text()).expanduser()), profile
+            )
 
     def _toggle(self) -> None:
         port = self.port.currentText().split("  ")[0].strip()
@@ -87,7 +106,9 @@ class ConnectPanel(QWidget):
         ports = find_ports(self.form.values().get("firmware", {}).get("usb_id", Firmware().usb_id))
         self.port.clear()
         self.port.addItems([*(f"{port.device}  {port.description}" for port in ports), _EMULATOR])
-        if not (ports and ports[0].mbed):  # neither another device nor the emulator is ever chosen unasked
+        if not (
+            ports and ports[0].mbed
+        ):  # neither another device nor the emulator is ever chosen unasked
             self.port.setCurrentIndex(-1)
 
     def _show_state(self) -> None:
@@ -98,7 +119,8 @@ class ConnectPanel(QWidget):
 
     def _browse(self) -> None:
         self.folder.setText(
-            QFileDialog.getExistingDirectory(self, "Data folder", self.folder.text()) or self.folder.text()
+            QFileDialog.getExistingDirectory(self, "Data folder", self.folder.text())
+            or self.folder.text()
         )
 
     def _load(self) -> None:
@@ -107,6 +129,8 @@ class ConnectPanel(QWidget):
                 self.form.set_values(load_profile(path).model_dump())
 
     def _save(self) -> None:
-        if self.form.settings() and (path := choose_file(self, "Save the bench profile", "*.toml", "bench.toml")):
+        if self.form.settings() and (
+            path := choose_file(self, "Save the bench profile", "*.toml", "bench.toml")
+        ):
             with reporting(self._session.message.emit):
                 path.write_text(tomlkit.dumps(self.form.values()), encoding="utf-8")

@@ -33,10 +33,19 @@ class HistoryPanel(QWidget):
         self.tree.setIndentation(10)
         self.tree.currentItemChanged.connect(self._open)
         self.tree.itemClicked.connect(self._open)
-        latest = button("Latest", lambda: setattr(session.watcher, "wanted", None), "Follow the latest run again")
-        fill(self, column(row((self.order, 1), latest, button("Open file…", open_file)), (self.tree, 1)))
+        latest = button(
+            "Latest",
+            lambda: setattr(session.watcher, "wanted", None),
+            "Follow the latest run again",
+        )
+        fill(
+            self,
+            column(row((self.order, 1), latest, button("Open file…", open_file)), (self.tree, 1)),
+        )
         session.watcher.runs_changed.connect(self._take)
-        session.selection_changed.connect(lambda: self._outdate() if self.order.currentIndex() else None)
+        session.selection_changed.connect(
+            lambda: self._outdate() if self.order.currentIndex() else None
+        )
 
     def refresh(self) -> None:
         if not self._stale:
@@ -50,7 +59,7 @@ class HistoryPanel(QWidget):
         else:
             for cell in self._session.selection[:_MOST_CELLS]:
                 parent = QTreeWidgetItem(self.tree, [str(cell)])
-                parent.addChildren(_item(run) for run in runs if cell in _cells(run._info.cells))
+                parent.addChildren(_item(run) for run in runs if cell in _cells(run.cell_names))
                 parent.setExpanded(True)
         self.tree.blockSignals(False)
 
@@ -72,10 +81,15 @@ def _cells(text: str) -> frozenset[Cell]:
 
 
 def _item(run: Run) -> QTreeWidgetItem:
-    cells = _cells(run._info.cells)
+    cells = _cells(run.cell_names)
     name = f"{run.id} {run.name}" + (f", {run.die}" if run.die else "")
     item = QTreeWidgetItem(
-        [name, run.started[11:19], run._info.cells if len(cells) == 1 else str(len(cells)), run.status]
+        [
+            name,
+            run.started[11:19],
+            run.cell_names if len(cells) == 1 else str(len(cells)),
+            run.status,
+        ]
     )
     item.setData(0, Qt.ItemDataRole.UserRole, run.id)
     item.setToolTip(1, run.started)

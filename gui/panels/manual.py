@@ -5,7 +5,7 @@ from PyQt5.QtWidgets import QGroupBox
 from arcontrol import Amplitude, Width, param
 from arcontrol.plans.cells import Cells
 from arcontrol.plans.plan import one_step
-from drivers.settings import Settings
+from drivers.base.settings import Settings
 from gui.forms import Form
 from gui.state.session import Session
 from gui.widgets import button, column, fill, row
@@ -24,10 +24,16 @@ class ManualPanel(QGroupBox):
         super().__init__("Manual")
         self._session = session
         self.form = Form(ManualPulse, self._check)
-        self.read = button("Read", lambda: self._start(Read(), session.selection), "Read the selected cells")
+        self.read = button(
+            "Read", lambda: self._start(Read(), session.selection), "Read the selected cells"
+        )
         self.read_all = button("Read all", lambda: self._start(Read(), "all"))
-        self.positive = button("+ Pulse", lambda: self._pulse(1), "Pulse the selected cells", "pulse")
-        self.negative = button("− Pulse", lambda: self._pulse(-1), "Pulse the selected cells", "pulse")
+        self.positive = button(
+            "+ Pulse", lambda: self._pulse(1), "Pulse the selected cells", "pulse"
+        )
+        self.negative = button(
+            "− Pulse", lambda: self._pulse(-1), "Pulse the selected cells", "pulse"
+        )
         for made in self.read, self.read_all, self.positive, self.negative:
             made.setMinimumWidth(60)
         fill(self, column(self.form, row(self.read, self.read_all, self.positive, self.negative)))
@@ -41,7 +47,10 @@ class ManualPanel(QGroupBox):
 
     def _pulse(self, sign: int) -> None:
         if pulse := self.form.settings():
-            self._start(PulseCells(amplitude=sign * pulse.amplitude, width=pulse.width), self._session.selection)
+            self._start(
+                PulseCells(amplitude=sign * pulse.amplitude, width=pulse.width),
+                self._session.selection,
+            )
 
     def _start(self, protocol: Protocol, cells: Cells) -> None:
         self._session.start(lambda profile: one_step(protocol, cells, profile))

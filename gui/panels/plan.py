@@ -5,11 +5,19 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
-from PyQt5.QtWidgets import QLineEdit, QListWidget, QMenu, QPlainTextEdit, QPushButton, QTabWidget, QWidget
+from PyQt5.QtWidgets import (
+    QLineEdit,
+    QListWidget,
+    QMenu,
+    QPlainTextEdit,
+    QPushButton,
+    QTabWidget,
+    QWidget,
+)
 
 from arcontrol.plans.documents import parse_toml, read_document
 from arcontrol.plans.plan import parse_plan
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 from gui.panels.step_editor import StepEditor
 from gui.state.session import Session
 from gui.widgets import ask, button, choose_file, column, fill, label, reporting, row, scrolling
@@ -35,7 +43,10 @@ class PlanPanel(QWidget):
         for name in known_protocols():
             menu.addAction(name, partial(self._add, name))
         self.add.setMenu(menu)
-        self.up, self.down = button("Up", lambda: self._move(-1)), button("Down", lambda: self._move(1))
+        self.up, self.down = (
+            button("Up", lambda: self._move(-1)),
+            button("Down", lambda: self._move(1)),
+        )
         self.remove = button("Remove", lambda: self._move(None))
         tools = self.add, self.up, self.down, self.remove
         for made in tools:
@@ -83,7 +94,11 @@ class PlanPanel(QWidget):
 
     def _edit(self, number: int) -> None:
         known, tables = self._session.watcher.registry, self._tables()
-        cls = known.get(str(tables[number].get("protocol")).lower()) if 0 <= number < len(tables) else None
+        cls = (
+            known.get(str(tables[number].get("protocol")).lower())
+            if 0 <= number < len(tables)
+            else None
+        )
         self.editor = None
         if not cls:
             self._area.setWidget(label("Edit this step under Text." if number >= 0 else "", "hint"))
@@ -96,7 +111,9 @@ class PlanPanel(QWidget):
             for choice in declared.choices
         ]
         self.editor = StepEditor(tables[number], cls, conditions)
-        self.editor.changed.connect(lambda: self.steps.item(number).setText(_title(number + 1, tables[number])))
+        self.editor.changed.connect(
+            lambda: self.steps.item(number).setText(_title(number + 1, tables[number]))
+        )
         self.editor.changed.connect(self._write)
         self._area.setWidget(self.editor)
 
@@ -115,12 +132,17 @@ class PlanPanel(QWidget):
         tables, at = self._tables(), self.steps.currentRow()
         if at >= 0 and (by is None or 0 <= at + by < len(tables)):
             moved = tables.pop(at)
-            self._arrange(tables if by is None else [*tables[: at + by], moved, *tables[at + by :]], at + (by or 0))
+            self._arrange(
+                tables if by is None else [*tables[: at + by], moved, *tables[at + by :]],
+                at + (by or 0),
+            )
 
     def _arrange(self, tables: list[Any], current: int) -> None:
         self._document["step"] = steps = tomlkit.aot()
         for table in tables:
-            steps.append(table if isinstance(table, tomlkit.items.Table) else tomlkit.item(dict(table)))
+            steps.append(
+                table if isinstance(table, tomlkit.items.Table) else tomlkit.item(dict(table))
+            )
         self._write()
         self._parse()
         self.steps.setCurrentRow(min(current, len(tables) - 1))

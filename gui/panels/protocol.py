@@ -25,11 +25,18 @@ class ProtocolPanel(QWidget):
         self.form = Form(Protocol)
         self.choice, self.presets = combo(self._classes, self._choose), combo()
         self.choice.setMaxVisibleItems(40)
-        self.presets.activated.connect(lambda: self.form.set_values(self._saved().get(self.presets.currentText(), {})))
+        self.presets.activated.connect(
+            lambda: self.form.set_values(self._saved().get(self.presets.currentText(), {}))
+        )
         self.about = label(role="hint", wrap=True)
         self.go = button("Run", self._run)
         self._area = scrolling(QWidget())
-        presets = row(label("Preset"), (self.presets, 1), button("Save…", self._save), button("Delete", self._delete))
+        presets = row(
+            label("Preset"),
+            (self.presets, 1),
+            button("Save…", self._save),
+            button("Delete", self._delete),
+        )
         fill(self, column(self.choice, self.about, presets, (self._area, 1), self.go))
         session.changed.connect(self._show_state)
         session.selection_changed.connect(self._show_state)
@@ -73,4 +80,6 @@ class ProtocolPanel(QWidget):
             self._store(self._saved() | {name: self.form.values()}, name)
 
     def _delete(self) -> None:
-        self._store({k: v for k, v in self._saved().items() if k != self.presets.currentText()}, _DEFAULTS)
+        self._store(
+            {k: v for k, v in self._saved().items() if k != self.presets.currentText()}, _DEFAULTS
+        )

@@ -12,13 +12,20 @@ from gui.forms import Form
 from gui.widgets import column, combo, fill, label
 from protocols.core.protocol import Protocol
 
-_TEXTS = {"name": "the protocol's", "cells": "the plan's", "order_by": "such as classify.rank", "first": "all"}
+_TEXTS = {
+    "name": "the protocol's",
+    "cells": "the plan's",
+    "order_by": "such as classify.rank",
+    "first": "all",
+}
 
 
 class StepEditor(QWidget):
     changed = pyqtSignal()
 
-    def __init__(self, step: MutableMapping[str, Any], cls: type[Protocol], conditions: Sequence[str]) -> None:
+    def __init__(
+        self, step: MutableMapping[str, Any], cls: type[Protocol], conditions: Sequence[str]
+    ) -> None:
         """`conditions` are offered for `where`."""
         super().__init__()
         self._step = step
@@ -39,7 +46,9 @@ class StepEditor(QWidget):
         for key, edit in self.texts.items():
             edit.setPlaceholderText(_TEXTS[key])
             edit.textChanged.connect(
-                lambda text, key=key: self._write(key, int(text) if key == "first" and text.isdecimal() else text)
+                lambda text, key=key: self._write(
+                    key, int(text) if key == "first" and text.isdecimal() else text
+                )
             )
             layout.addRow(key, edit)
         layout.insertRow(2, "where", self.where)

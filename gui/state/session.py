@@ -8,12 +8,21 @@ from tempfile import TemporaryDirectory
 
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from arcontrol import ArcontrolError, Bench, Cell, DataFile, LinkError, ResetNeeded, connect, open_file
+from arcontrol import (
+    ArcontrolError,
+    Bench,
+    Cell,
+    DataFile,
+    LinkError,
+    ResetNeeded,
+    connect,
+    open_file,
+)
 from arcontrol.engine.control import Control
 from arcontrol.engine.moving import Question, notifying
 from arcontrol.engine.runner import Runner
+from arcontrol.exchange.importing import import_file
 from arcontrol.plans.plan import Plan
-from arcontrol.vendor.importing import import_file
 from drivers.profile import Profile
 from gui.state.traces import Traces
 from gui.state.watcher import Inbox, Watcher
@@ -75,7 +84,9 @@ class Session(QObject):
             bench._log.on_warning = self.message.emit
             self._show(bench.file, readings=False)
 
-        self._open_link(lambda reset: connect(port, path, profile=profile, after_reset=reset), connected)
+        self._open_link(
+            lambda reset: connect(port, path, profile=profile, after_reset=reset), connected
+        )
 
     def reconnect(self) -> None:
         self._open_link(self.bench._connection.reconnect, lambda _: setattr(self, "lost", False))
@@ -94,14 +105,19 @@ class Session(QObject):
             self._submit(bench.close)
 
     def open(self, path: Path) -> None:
-        self._submit(lambda: open_or_import(path, self._scratch.name), lambda file: self._show(file, readings=True))
+        self._submit(
+            lambda: open_or_import(path, self._scratch.name),
+            lambda file: self._show(file, readings=True),
+        )
 
     def start(self, make_plan: Callable[[Profile], Plan]) -> None:
         """Check a plan off this thread, since that may read recordings; ask; then run it."""
 
         def checked(plan: Plan) -> None:
             if not control.stopping and self._confirm(plan) and (bench := self.bench):
-                self.watcher.registry |= {step.protocol.name: type(step.protocol) for step in plan.steps}
+                self.watcher.registry |= {
+                    step.protocol.name: type(step.protocol) for step in plan.steps
+                }
                 self.watcher.wanted = None
                 runner = self.runner = bench._runner(plan)
                 runner.ask = self._asked.emit
@@ -152,7 +168,13 @@ class Session(QObject):
         self._inbox = deque()  # a new one, so that nothing of the last file can arrive late
         self.traces.clear()
         self.watcher.watch(file, self._inbox if readings else None)
-        self.select([c for c in self.selection if c.word <= self.profile.words and c.bit <= self.profile.bits])
+        self.select(
+            [
+                c
+                for c in self.selection
+                if c.word <= self.profile.words and c.bit <= self.profile.bits
+            ]
+        )
         self.opened.emit()
 
     def _submit(self, job: Callable[[], object], then: Callable[..., object] | None = None) -> None:
@@ -173,7 +195,11 @@ class Session(QObject):
     def _failed(self, error: ArcontrolError) -> None:
         lost = isinstance(error, LinkError) and self.bench is not None
         self.lost |= lost
-        self.message.emit(f"The board is lost: {error}. Every reading so far is in the file." if lost else str(error))
+        self.message.emit(
+            f"The board is lost: {error}. Every reading so far is in the file."
+            if lost
+            else str(error)
+        )
         self.changed.emit()
         if isinstance(error, ResetNeeded) and not self.runner:
             self.reset_needed.emit(error.cause)

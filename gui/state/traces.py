@@ -24,7 +24,9 @@ class _Growing:
     def add(self, columns: Floats) -> None:
         end = self.size + columns.shape[1]
         if end > self._store.shape[1]:
-            self._store = np.concatenate([self.data, np.empty((len(columns), 2 * end - self.size))], axis=1)
+            self._store = np.concatenate(
+                [self.data, np.empty((len(columns), 2 * end - self.size))], axis=1
+            )
         self._store[:, self.size : end] = columns
         self.size = end
 
@@ -42,7 +44,9 @@ class Trace:
         self._recent.add(columns)
         self.count += columns.shape[1]
         if blocks := self.count // _BLOCK - self._low.size:
-            whole = self._singly(self._low.size * _BLOCK, self.count // _BLOCK * _BLOCK).reshape(4, blocks, _BLOCK)
+            whole = self._singly(self._low.size * _BLOCK, self.count // _BLOCK * _BLOCK).reshape(
+                4, blocks, _BLOCK
+            )
             self._low.add(np.fmin.reduce(whole, axis=2))
             self._high.add(np.fmax.reduce(whole, axis=2))
         if self._recent.size > keep:
@@ -66,11 +70,18 @@ class Trace:
         else:
             first, last = start // _BLOCK, min(-(-stop // _BLOCK), self._low.size)
             tail = self._singly(last * _BLOCK, stop) if stop > last * _BLOCK else np.empty((4, 0))
-            low, high = (np.concatenate([side.data[:, first:last], tail], axis=1) for side in (self._low, self._high))
+            low, high = (
+                np.concatenate([side.data[:, first:last], tail], axis=1)
+                for side in (self._low, self._high)
+            )
             numbers = np.r_[np.arange(first, last) * _BLOCK, np.arange(last * _BLOCK, stop)]
         if stop - start > pixels:
             cuts = np.flatnonzero(np.diff(numbers // -(-(stop - start) // pixels), prepend=-1))
-            numbers, low, high = numbers[cuts], np.fmin.reduceat(low, cuts, 1), np.fmax.reduceat(high, cuts, 1)
+            numbers, low, high = (
+                numbers[cuts],
+                np.fmin.reduceat(low, cuts, 1),
+                np.fmax.reduceat(high, cuts, 1),
+            )
         return numbers.astype(float) + 1, low, high
 
     def _singly(self, start: int, stop: int) -> Floats:
@@ -100,7 +111,9 @@ class Traces:
         order = np.argsort(keys, kind="stable")
         ohms = records["resistance"]
         ohms = np.where(np.isfinite(ohms) & (ohms > 0), ohms, np.nan)
-        columns = np.array([records["time"], ohms, records["v_read"] / ohms, records["amplitude"]])[:, order]
+        columns = np.array([records["time"], ohms, records["v_read"] / ohms, records["amplitude"]])[
+            :, order
+        ]
         found, starts = np.unique(keys[order], return_index=True)
         keep = min(max(_BUDGET // (len(self.cells) + 1), _LEAST), _MOST)
         for key, part in zip(found.tolist(), np.split(columns, starts[1:], axis=1), strict=True):

@@ -69,9 +69,14 @@ class Watcher(QObject):
             return
         started, state = time.monotonic(), (_stamp(file.path), self.wanted, tuple(self.cells))
         asked = not isinstance(self._seen, tuple) or state[1:] != self._seen[1:]
-        unfinished = self._runs and self._runs[-1].status == "running"  # its writer may die without a trace
+        unfinished = (
+            self._runs and self._runs[-1].status == "running"
+        )  # its writer may die without a trace
         try:
-            if asked or (started >= self._due and (state != self._seen or unfinished or self._missed(file, state[0]))):
+            if asked or (
+                started >= self._due
+                and (state != self._seen or unfinished or self._missed(file, state[0]))
+            ):
                 self._seen = state
                 self._refresh(file)
                 self._due = time.monotonic() + max(0.4, 6 * (time.monotonic() - started))
@@ -83,38 +88,44 @@ class Watcher(QObject):
 
     def _missed(self, file: DataFile, stamp: list[tuple[int, int]]) -> bool:
         """A commit changes the stamp a moment before readers see it, so a short run can slip by unseen."""
-        return time.time() - stamp[-1][0] / 1e9 < 10 and bool(file._runs_from(len(self._runs) + 1))
+        return time.time() - stamp[-1][0] / 1e9 < 10 and bool(file.runs_from(len(self._runs) + 1))
 
     def _refresh(self, file: DataFile) -> None:
         settled = next(
-            (n for n, run in enumerate(self._runs) if run.status not in ("done", "skipped")), len(self._runs)
+            (n for n, run in enumerate(self._runs) if run.status not in ("done", "skipped")),
+            len(self._runs),
         )
-        runs = self._runs[:settled] + file._runs_from(settled + 1)
+        runs = self._runs[:settled] + file.runs_from(settled + 1)
         if [run.status for run in runs] != [run.status for run in self._runs] or not runs:
             self.runs_changed.emit(runs)
         self._runs = runs
         if not runs:
             return
         run = runs[min(self.wanted or len(runs), len(runs)) - 1]
-        outcome, protocol = run._outcome(self.cells), run._declared(self.registry)
+        outcome, protocol = run.outcome(self.cells), run.declared(self.registry)
         with np.errstate(all="ignore"):
             figure = protocol.figure(outcome)
         self.run_changed.emit(Shown(run, protocol, outcome.rows, figure, self._emulated))
         if run.die != self._die:
-            self._die, self._next = run.die, min(r._info.first_reading for r in runs if r.die == run.die)
+            self._die, self._next = run.die, min(r.first_reading for r in runs if r.die == run.die)
         latest = {r.name: r for r in runs if r.die == run.die} | {run.name: run}
         kept = {key: rows for key, rows in self._results.items() if key[1] == "done"}
         kept[run.id, run.status] = outcome.rows, run.units
-        self._results = {(r.id, r.status): kept.get((r.id, r.status)) or (r.rows, r.units) for r in latest.values()}
+        self._results = {
+            (r.id, r.status): kept.get((r.id, r.status)) or (r.rows, r.units)
+            for r in latest.values()
+        }
         self.results_changed.emit(dict(zip(latest, self._results.values(), strict=True)))
 
     def _load(self, file: DataFile, inbox: Inbox) -> None:
         own = [run.id for run in self._runs if run.die == self._die]
-        later = [run._info.first_reading for run in self._runs if own and run.id > own[-1]]
+        later = [run.first_reading for run in self._runs if own and run.id > own[-1]]
         deadline = time.monotonic() + 0.5
         while own and len(inbox) < 8 and time.monotonic() < deadline and not self._ending.is_set():
             records = file.readings(self._next, min([self._next + _PIECE, *later]))
-            records = records[records["run"] <= self._runs[-1].id]  # the rest wait until their run is known
+            records = records[
+                records["run"] <= self._runs[-1].id
+            ]  # the rest wait until their run is known
             if not len(records):
                 return
             self._next += len(records)

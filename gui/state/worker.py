@@ -23,7 +23,9 @@ class Worker(QObject):
         super().__init__()
         self.pending = 0
         self._between, self._interval = between, interval
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Then | None] | None] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Then | None] | None] = (
+            queue.SimpleQueue()
+        )
         self._answered.connect(self._answer)
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()

@@ -6,8 +6,8 @@ from typing import Any
 from PyQt5.QtWidgets import QLineEdit, QMenu, QPushButton, QWidget
 
 from arcontrol import Cell, InputError
+from arcontrol.exchange.tables import shown
 from arcontrol.plans.cells import compress, parse_cells
-from arcontrol.storage.export import shown
 from gui.state.session import Session
 from gui.views.colouring import by_number, by_result
 from gui.views.grid import Grid
@@ -30,7 +30,9 @@ class ArrayMap(QWidget):
         self.readout = label(role="hint")
         self.readout.setMinimumWidth(1)
         self.cells = QLineEdit()
-        self.cells.setToolTip("all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file")
+        self.cells.setToolTip(
+            "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
+        )
         self.cells.editingFinished.connect(
             lambda: self._select_text(self.cells.text()) if self.cells.isModified() else None
         )
@@ -57,7 +59,11 @@ class ArrayMap(QWidget):
                 grid.colouring = by_number(session.traces.latest, "Ω")
             elif state != self._drawn:
                 key = name.rpartition(".")[2]
-                declared = (cls.columns[key].choices for cls in session.watcher.registry.values() if key in cls.columns)
+                declared = (
+                    cls.columns[key].choices
+                    for cls in session.watcher.registry.values()
+                    if key in cls.columns
+                )
                 grid.colouring = by_result(*self._values(name), next(declared, ()))
             self._drawn, grid.active, (grid.words, grid.bits) = state, active, size
             grid.update()
@@ -65,7 +71,9 @@ class ArrayMap(QWidget):
     def _values(self, name: str) -> tuple[dict[Cell, Any], str]:
         step, _, key = name.rpartition(".")
         rows, units = self._results.get(step, ((), {}))
-        return {Cell(r["word"], r["bit"]): r[key] for r in rows if r.get(key) is not None}, units.get(key, "")
+        return {
+            Cell(r["word"], r["bit"]): r[key] for r in rows if r.get(key) is not None
+        }, units.get(key, "")
 
     def _names(self) -> list[str]:
         return [
@@ -115,7 +123,10 @@ class ArrayMap(QWidget):
             if 0 < len(groups) <= 12:
                 self.menu.addSection(name)
                 for value, cells in sorted(groups.items(), key=lambda group: -len(group[1])):
-                    self.menu.addAction(f"All {value} ({len(cells)})", lambda cells=cells: self._session.select(cells))
+                    self.menu.addAction(
+                        f"All {value} ({len(cells)})",
+                        lambda cells=cells: self._session.select(cells),
+                    )
 
     def _select_file(self) -> None:
         if path := choose_file(self, "Cell list"):

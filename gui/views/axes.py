@@ -34,12 +34,15 @@ class SiAxis(pg.AxisItem):
         if self.axis.log:
             return [tick_label(10**value, self.axis) for value in values]
         return [
-            tick_label(value, self.axis) if self.axis.unit in ("Ω", "A", "S") else f"{value:.10g}" for value in values
+            tick_label(value, self.axis) if self.axis.unit in ("Ω", "A", "S") else f"{value:.10g}"
+            for value in values
         ]
 
 
 def new_plot() -> Any:
-    plot = pg.PlotItem(enableMenu=False, axisItems={"left": SiAxis("left"), "bottom": SiAxis("bottom")})
+    plot = pg.PlotItem(
+        enableMenu=False, axisItems={"left": SiAxis("left"), "bottom": SiAxis("bottom")}
+    )
     plot.getAxis("left").setWidth(62)
     return plot
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
 
-from arcontrol.storage.export import shown
+from arcontrol.exchange.tables import shown
 from drivers.board import Cell, Floats
 from protocols.core.figure import LABEL_COLOURS
 
@@ -36,7 +36,9 @@ def by_number(values: Floats, unit: str) -> Colouring:
     log = low > 0 and (unit == "Ω" or high > 1000 * low)
     scale = np.log10 if log else np.asarray
     known = np.isfinite(values)
-    place = (scale(np.clip(values[known], low, high)) - scale(low)) / ((scale(high) - scale(low)) or 1)
+    place = (scale(np.clip(values[known], low, high)) - scale(low)) / (
+        (scale(high) - scale(low)) or 1
+    )
     rgb[known] = SCALE[(place * 255).astype(int)]
     middle = np.sqrt(low * high) if log else (low + high) / 2
     ticks = [shown(float(f"{value:.3g}"), unit) for value in (low, middle, high)]
@@ -50,9 +52,18 @@ def by_result(values: Mapping[Cell, Any], unit: str, choices: tuple[str, ...]) -
             grid[word - 1, bit - 1] = value
         return by_number(grid, unit)
     present = dict.fromkeys(map(str, values.values()))
-    order = list(dict.fromkeys([*choices, *sorted(present)]))  # so that a label keeps its colour as a run goes on
-    legend = {name: LABEL_COLOURS[n % len(LABEL_COLOURS)] for n, name in enumerate(order) if name in present}
-    rgb, channels = np.full((32, 32, 3), _EMPTY, np.uint8), {k: list(bytes.fromhex(v[1:])) for k, v in legend.items()}
+    order = list(
+        dict.fromkeys([*choices, *sorted(present)])
+    )  # so that a label keeps its colour as a run goes on
+    legend = {
+        name: LABEL_COLOURS[n % len(LABEL_COLOURS)]
+        for n, name in enumerate(order)
+        if name in present
+    }
+    rgb, channels = (
+        np.full((32, 32, 3), _EMPTY, np.uint8),
+        {k: list(bytes.fromhex(v[1:])) for k, v in legend.items()},
+    )
     for (word, bit), value in values.items():
         rgb[word - 1, bit - 1] = channels[str(value)]
     return Colouring(rgb, legend=legend)

@@ -30,7 +30,9 @@ class FigureView(pg.GraphicsLayoutWidget):
         for number, (plot, panel) in enumerate(zip(self.plots, figure, strict=True)):
             plot.clear()
             plot.setTitle(html.escape(panel.title) or None, size="9pt")
-            self._picture(number, plot, panel) if isinstance(panel, Picture) else _panel(plot, panel)
+            self._picture(number, plot, panel) if isinstance(panel, Picture) else _panel(
+                plot, panel
+            )
             yield True
 
     def _lay_out(self, figure: Figure) -> Iterator[bool]:
@@ -86,16 +88,28 @@ def _panel(plot: Any, panel: Panel) -> None:
             continue
         heights += [y.min(), y.max()]
         if series.style == "bars":
-            plot.addItem(pg.BarGraphItem(x=x, height=y, width=bar_width(x), brush=colour, pen=None, name=name))
+            plot.addItem(
+                pg.BarGraphItem(
+                    x=x, height=y, width=bar_width(x), brush=colour, pen=None, name=name
+                )
+            )
         elif series.style == "points" or len(x) == 1:
             plot.addItem(pg.ScatterPlotItem(x, y, pen=None, brush=colour, size=4, name=name))
         else:
             plot.addItem(pg.PlotCurveItem(x, y, pen=colour, name=name))
-    if heights and (named := sum(bool(series.label) for series in panel.series)):  # room for the legend
+    if heights and (
+        named := sum(bool(series.label) for series in panel.series)
+    ):  # room for the legend
         top = max(heights) + (max(heights) - min(heights)) * 0.14 * -(-named // 3)
-        plot.addItem(pg.ScatterPlotItem([plot.items[0].dataBounds(0)[0]], [top], pen=None, brush=None))
+        plot.addItem(
+            pg.ScatterPlotItem([plot.items[0].dataBounds(0)[0]], [top], pen=None, brush=None)
+        )
     if panel.band and heights and not np.isnan(panel.band).any():
         reach = max(heights) - min(heights)
-        band = np.clip(on_axis(np.array(panel.band), panel.y), min(heights) - reach, max(heights) + reach)
-        region = pg.LinearRegionItem(band, "horizontal", brush="#80808033", pen=pg.mkPen(None), movable=False)
+        band = np.clip(
+            on_axis(np.array(panel.band), panel.y), min(heights) - reach, max(heights) + reach
+        )
+        region = pg.LinearRegionItem(
+            band, "horizontal", brush="#80808033", pen=pg.mkPen(None), movable=False
+        )
         plot.addItem(region, ignoreBounds=True)

@@ -5,13 +5,27 @@ from itertools import product
 
 import numpy as np
 from PyQt5.QtCore import QEvent, QLineF, QPoint, QRectF, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QImage, QKeyEvent, QKeySequence, QMouseEvent, QPainter, QPaintEvent, QPen
+from PyQt5.QtGui import (
+    QColor,
+    QImage,
+    QKeyEvent,
+    QKeySequence,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QPen,
+)
 from PyQt5.QtWidgets import QWidget
 
 from drivers.board import Cell
 from gui.views.colouring import SCALE, Colouring, by_number
 
-_ARROWS = {Qt.Key.Key_Left: (0, -1), Qt.Key.Key_Right: (0, 1), Qt.Key.Key_Up: (-1, 0), Qt.Key.Key_Down: (1, 0)}
+_ARROWS = {
+    Qt.Key.Key_Left: (0, -1),
+    Qt.Key.Key_Right: (0, 1),
+    Qt.Key.Key_Up: (-1, 0),
+    Qt.Key.Key_Down: (1, 0),
+}
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 _SIDE = 24  # pixels for the lines' numbers
 
@@ -48,7 +62,9 @@ class Grid(QWidget):
 
     def centre_of(self, cell: Cell) -> QPoint:
         size = self._cell_size()
-        return QPoint(round(_SIDE + (cell.bit - 0.5) * size), round(_SIDE + (cell.word - 0.5) * size))
+        return QPoint(
+            round(_SIDE + (cell.bit - 0.5) * size), round(_SIDE + (cell.word - 0.5) * size)
+        )
 
     def mousePressEvent(self, a0: QMouseEvent | None) -> None:
         if a0 and (cell := self._cell_at(a0.pos())):
@@ -78,7 +94,9 @@ class Grid(QWidget):
         elif move := _ARROWS.get(Qt.Key(a0.key())):
             word, bit = np.clip(np.add(self._cursor, move), 1, (self.words, self.bits)).tolist()
             self._kept = []
-            self._move_to(Cell(word, bit), extend=bool(a0.modifiers() & Qt.KeyboardModifier.ShiftModifier))
+            self._move_to(
+                Cell(word, bit), extend=bool(a0.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+            )
             self.hovered.emit(self._cursor)
         else:
             super().keyPressEvent(a0)
@@ -93,11 +111,14 @@ class Grid(QWidget):
                     painter.drawText(QRectF(middle - 12, 4, 24, _SIDE - 4), _CENTRE, str(n))
                 if n <= self.words and (size > 20 or n % 4 == 0):
                     painter.drawText(QRectF(0, middle - 10, _SIDE, 20), _CENTRE, str(n))
-            self._paint_key(painter, QRectF(_SIDE, _SIDE + self.words * size + 8, self.width() - _SIDE - 6, 10))
+            self._paint_key(
+                painter, QRectF(_SIDE, _SIDE + self.words * size + 8, self.width() - _SIDE - 6, 10)
+            )
             painter.translate(_SIDE, _SIDE)
             painter.scale(size, size)
             painter.drawImage(
-                QRectF(0, 0, self.bits, self.words), _image(self.colouring.rgb[: self.words, : self.bits])
+                QRectF(0, 0, self.bits, self.words),
+                _image(self.colouring.rgb[: self.words, : self.bits]),
             )
             marks = [QRectF(bit - 1, word - 1, 1, 1) for word, bit in self.active]
             for colour, width in ("white", 4), ("black", 2):  # two tones show on any colour
@@ -111,7 +132,11 @@ class Grid(QWidget):
         metrics = self.fontMetrics()
         if ticks := self.colouring.ticks:
             painter.drawImage(bar, _image(SCALE[None]))
-            sides = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter, Qt.AlignmentFlag.AlignRight
+            sides = (
+                Qt.AlignmentFlag.AlignLeft,
+                Qt.AlignmentFlag.AlignHCenter,
+                Qt.AlignmentFlag.AlignRight,
+            )
             for text, side in zip(ticks, sides, strict=True):
                 painter.drawText(bar.adjusted(0, 12, 0, 12 + metrics.height()), side, text)
         x, y = 4.0, bar.top()
@@ -125,7 +150,9 @@ class Grid(QWidget):
 
     def _cell_size(self) -> float:
         key = 3 * self.fontMetrics().height() + 8
-        return min((self.width() - _SIDE - 6) / self.bits, (self.height() - _SIDE - key) / self.words)
+        return min(
+            (self.width() - _SIDE - 6) / self.bits, (self.height() - _SIDE - key) / self.words
+        )
 
     def _cell_at(self, point: QPoint) -> Cell | None:
         word, bit = (int((v - _SIDE) // self._cell_size()) + 1 for v in (point.y(), point.x()))

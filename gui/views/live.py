@@ -25,7 +25,10 @@ class LiveView(QWidget):
         self._drawn: object = None
         self.quantity = combo(_QUANTITIES)
         self.against = combo(["Reading number", "Time"], self._unzoom)
-        self.span = combo(["Follow the latest", "Show everything", "As zoomed"], tip="Drag or scroll the plot to zoom")
+        self.span = combo(
+            ["Follow the latest", "Show everything", "As zoomed"],
+            tip="Drag or scroll the plot to zoom",
+        )
         self.log = QCheckBox("Log")
         self.log.setChecked(True)
         self.canvas = pg.GraphicsLayoutWidget()
@@ -37,7 +40,9 @@ class LiveView(QWidget):
         self.above.getAxis("bottom").setStyle(showValues=False)
         self.below.setXLink(self.above)
         self.below.getAxis("left").show_as(Axis("Pulse", "V"))
-        self._legend = self.above.addLegend(offset=(8, 4), colCount=4, brush="#ffffffc0", labelTextColor="#202124")
+        self._legend = self.above.addLegend(
+            offset=(8, 4), colCount=4, brush="#ffffffc0", labelTextColor="#202124"
+        )
         self._named: list[Cell] = []
         self.curves = [pg.PlotCurveItem(pen=colour) for colour in COLOURS]
         self._dots = [pg.ScatterPlotItem(pen=None, brush=colour, size=5) for colour in COLOURS]
@@ -49,7 +54,13 @@ class LiveView(QWidget):
             plot.vb.sigRangeChangedManually.connect(lambda: self.span.setCurrentIndex(_FREE))
             for item in items:
                 plot.addItem(item)
-        fill(self, column(row((self.quantity, 1), self.log, (self.against, 1), (self.span, 1)), (self.canvas, 1)))
+        fill(
+            self,
+            column(
+                row((self.quantity, 1), self.log, (self.against, 1), (self.span, 1)),
+                (self.canvas, 1),
+            ),
+        )
 
     def cells(self) -> list[Cell]:
         """The selected cells; or, of more than can be told apart, the one that was measured last."""
@@ -63,9 +74,14 @@ class LiveView(QWidget):
     def refresh(self) -> None:
         cells, free = self.cells(), self.span.currentIndex() == _FREE
         name, timed = self.quantity.currentText(), self.against.currentIndex() == 1
-        axis, pixels = Axis(name, _QUANTITIES[name], self.log.isChecked()), max(self.canvas.width() - 80, 100)
+        axis, pixels = (
+            Axis(name, _QUANTITIES[name], self.log.isChecked()),
+            max(self.canvas.width() - 80, 100),
+        )
         view = self.above.viewRange()[0] if free else self.span.currentIndex()
-        if (state := (self._session.traces.version, cells, axis, timed, pixels, view)) == self._drawn:
+        if (
+            state := (self._session.traces.version, cells, axis, timed, pixels, view)
+        ) == self._drawn:
             return
         self._drawn = state
         self.above.getAxis("left").show_as(axis)
@@ -83,13 +99,19 @@ class LiveView(QWidget):
                     traces.CURRENT if name == "Current" else traces.RESISTANCE
                 ]
                 y = on_axis(1 / y if name == "Conductance" else y, axis).T.ravel()
-                stems = np.column_stack([np.minimum(low[traces.AMPLITUDE], 0), np.maximum(high[traces.AMPLITUDE], 0)])
-                good = np.isfinite(y) & np.isfinite(np.repeat(x, 2))  # imported readings have no time
+                stems = np.column_stack(
+                    [np.minimum(low[traces.AMPLITUDE], 0), np.maximum(high[traces.AMPLITUDE], 0)]
+                )
+                good = np.isfinite(y) & np.isfinite(
+                    np.repeat(x, 2)
+                )  # imported readings have no time
                 self.curves[n].setData(np.repeat(x, 2)[good], y[good], skipFiniteCheck=True)
                 self._dots[n].setVisible(len(x) <= 150)
                 if len(x) <= 150:
                     self._dots[n].setData(x[good[::2]], y[::2][good[::2]])
-                self._pulses[n].setData(np.repeat(np.nan_to_num(x), 2), stems.ravel(), connect="pairs")
+                self._pulses[n].setData(
+                    np.repeat(np.nan_to_num(x), 2), stems.ravel(), connect="pairs"
+                )
                 xs.append(x)
                 ys.append(y[good])
                 volts.append(stems.ravel())
@@ -116,7 +138,9 @@ class LiveView(QWidget):
     def _name(self, cells: list[Cell]) -> None:
         if cells == self._named:
             return
-        if len(cells) == len(self._named):  # far cheaper than a new legend, and it changes with every cell
+        if len(cells) == len(
+            self._named
+        ):  # far cheaper than a new legend, and it changes with every cell
             for (_, text), cell in zip(self._legend.items, cells, strict=True):
                 text.setText(str(cell))
         else:
@@ -127,7 +151,11 @@ class LiveView(QWidget):
 
 
 def _fit(
-    set_range: Any, parts: list[Floats], least: float, empty: tuple[float, float] = (0.0, 10.0), headroom: float = 0.0
+    set_range: Any,
+    parts: list[Floats],
+    least: float,
+    empty: tuple[float, float] = (0.0, 10.0),
+    headroom: float = 0.0,
 ) -> None:
     values = np.concatenate([np.empty(0), *parts])
     values = values[np.isfinite(values)]

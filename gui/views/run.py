@@ -10,7 +10,7 @@ from PyQt5.QtCore import QAbstractTableModel, QModelIndex, Qt
 from PyQt5.QtWidgets import QPlainTextEdit, QTableView, QTabWidget, QWidget
 
 from arcontrol import Cell, InputError
-from arcontrol.storage import export
+from arcontrol.exchange import tables
 from gui.state.session import Session
 from gui.state.watcher import Shown
 from gui.views.figure import FigureView
@@ -39,7 +39,10 @@ class Results(QAbstractTableModel):
         if 0 <= column < len(self.names):
             name = self.names[column]
             known = [row for row in self.rows if row[name] is not None]
-            known.sort(key=lambda r: (isinstance(r[name], str), r[name]), reverse=order == Qt.SortOrder.DescendingOrder)
+            known.sort(
+                key=lambda r: (isinstance(r[name], str), r[name]),
+                reverse=order == Qt.SortOrder.DescendingOrder,
+            )
             self.rows = known + [row for row in self.rows if row[name] is None]
         self.endResetModel()
 
@@ -53,9 +56,11 @@ class Results(QAbstractTableModel):
         if role != Qt.ItemDataRole.DisplayRole:
             return None
         name = self.names[index.column()]
-        return export.shown(self.rows[index.row()][name], self._units.get(name, ""))
+        return tables.shown(self.rows[index.row()][name], self._units.get(name, ""))
 
-    def headerData(self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+    def headerData(
+        self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole
+    ) -> Any:
         return (
             self.names[section]
             if role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
@@ -71,7 +76,12 @@ class RunView(QWidget):
         self._stale = False
         self._drawing: Iterator[bool] = iter(())
         self.title = label(role="heading", wrap=True)
-        self.figure, self.results, self.table, self.parameters = FigureView(), Results(), QTableView(), QPlainTextEdit()
+        self.figure, self.results, self.table, self.parameters = (
+            FigureView(),
+            Results(),
+            QTableView(),
+            QPlainTextEdit(),
+        )
         self.parameters.setReadOnly(True)
         self.table.setModel(self.results)
         self.table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
@@ -84,20 +94,36 @@ class RunView(QWidget):
         self.table.clicked.connect(self._select_cells)
         self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
-        for widget, name in (self.figure, "Figure"), (self.table, "Results"), (self.parameters, "Parameters"):
+        for widget, name in (
+            (self.figure, "Figure"),
+            (self.table, "Results"),
+            (self.parameters, "Parameters"),
+        ):
             self.tabs.addTab(widget, name)
-        self.exports = {kind: button(kind.upper(), partial(self._export, kind)) for kind in ("csv", "png", "svg")}
+        self.exports = {
+            kind: button(kind.upper(), partial(self._export, kind))
+            for kind in ("csv", "png", "svg")
+        }
         for made in self.exports.values():
             made.setFixedWidth(50)
-        fill(self, column(row((self.title, 1), label("Export"), *self.exports.values()), (self.tabs, 1)))
+        fill(
+            self,
+            column(row((self.title, 1), label("Export"), *self.exports.values()), (self.tabs, 1)),
+        )
         session.watcher.run_changed.connect(self._take)
         session.opened.connect(lambda: self._take(None))
         self._take(None)
 
     def refresh(self) -> None:
-        if self.tabs.currentWidget() is self.figure and not next(self._drawing, False) and self._stale:
+        if (
+            self.tabs.currentWidget() is self.figure
+            and not next(self._drawing, False)
+            and self._stale
+        ):
             self._stale = False
-            self._drawing = self.figure.draw(self.shown.figure if self.shown else [], self.shown and self.shown.run.id)
+            self._drawing = self.figure.draw(
+                self.shown.figure if self.shown else [], self.shown and self.shown.run.id
+            )
 
     def _take(self, shown: Shown | None) -> None:
         before, self.shown, self._stale = self.shown, shown, True
@@ -109,7 +135,9 @@ class RunView(QWidget):
             self.parameters.clear()
             return
         run = shown.run
-        self.title.setText(f"{_title(shown)}: {run.status}" + (f" ({run.error})" if run.error else ""))
+        self.title.setText(
+            f"{_title(shown)}: {run.status}" + (f" ({run.error})" if run.error else "")
+        )
         if not before or (before.run.id, before.rows) != (run.id, shown.rows):
             names = self.results.names
             self.results.set_rows(shown.rows, run.units)
@@ -118,12 +146,20 @@ class RunView(QWidget):
         if not before or before.run.id != run.id:
             cls = self._session.watcher.registry.get(run.protocol)
             fields = cls.parameters() if cls else {}
-            values = {k: fields[k].text(v) if k in fields else v for k, v in run.parameters.items() if v is not None}
-            facts = {"protocol": run.protocol, "started": run.started, "cells": run._info.cells}
-            self.parameters.setPlainText("\n".join(f"{name} = {value}" for name, value in (facts | values).items()))
+            values = {
+                k: fields[k].text(v) if k in fields else v
+                for k, v in run.parameters.items()
+                if v is not None
+            }
+            facts = {"protocol": run.protocol, "started": run.started, "cells": run.cell_names}
+            self.parameters.setPlainText(
+                "\n".join(f"{name} = {value}" for name, value in (facts | values).items())
+            )
 
     def _select_cells(self) -> None:
-        rows = [self.results.rows[index.row()] for index in self.table.selectionModel().selectedRows()]
+        rows = [
+            self.results.rows[index.row()] for index in self.table.selectionModel().selectedRows()
+        ]
         self._session.select(list(dict.fromkeys(Cell(row["word"], row["bit"]) for row in rows)))
 
     def _export(self, kind: str) -> None:
@@ -136,8 +172,10 @@ class RunView(QWidget):
 
             data, text = io.BytesIO(), io.StringIO()
             if kind == "csv":
-                export.write_rows(export.flat_rows(file, [shown.run]), text)
-                data.write(text.getvalue().encode("utf-8-sig"))  # the mark tells a spreadsheet the encoding
+                tables.write_rows(tables.flat_rows(file, [shown.run]), text)
+                data.write(
+                    text.getvalue().encode("utf-8-sig")
+                )  # the mark tells a spreadsheet the encoding
             else:
                 save_figure(shown.figure, data, kind, _title(shown))
             try:
@@ -152,4 +190,4 @@ class RunView(QWidget):
 
 def _title(shown: Shown) -> str:
     run = shown.run
-    return f"Run {run.id}, {run._info.title(shown.protocol)}" + " (emulated)" * shown.emulated
+    return f"Run {run.id}, {run.title(shown.protocol)}" + " (emulated)" * shown.emulated

@@ -14,7 +14,11 @@ class StatusStrip(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.badge, self.where, self.age = label("EMULATED", "emulated"), label(), label(role="hint")
+        self.badge, self.where, self.age = (
+            label("EMULATED", "emulated"),
+            label(),
+            label(role="hint"),
+        )
         self.where.setMinimumWidth(1)
         self.bar = QProgressBar()
         self.bar.setRange(0, 1000)
@@ -28,7 +32,9 @@ class StatusStrip(QWidget):
             button("Go on", lambda: session.answer(True), role="pulse"),
             button("Skip this die", lambda: session.answer(False)),
         )
-        self.banner = fill(QWidget(), row((self.text, 1), self.reconnect, self.go_on, self.skip, self.dismiss), 5)
+        self.banner = fill(
+            QWidget(), row((self.text, 1), self.reconnect, self.go_on, self.skip, self.dismiss), 5
+        )
         self.banner.setProperty("role", "banner")
         top = row(self.badge, (self.where, 1), self.age, (self.bar, 1), self.pause, self.stop)
         fill(self, column(top, self.banner), 0)
@@ -46,11 +52,15 @@ class StatusStrip(QWidget):
             self.bar.setFormat("Working…" if session.busy else "Idle")
             return
         progress, control = session.runner.progress, session.control
-        state = "stopping" if control.stopping else "paused" if control.paused else progress.time_left
+        state = (
+            "stopping" if control.stopping else "paused" if control.paused else progress.time_left
+        )
         state = "looking for the board" if progress.trouble and not control.stopping else state
         self.bar.setValue(round(1000 * progress.fraction))
         self.bar.setFormat(
-            ", ".join(filter(None, [progress.title, f"{progress.done} of {progress.tasks}", state])).replace("%", "％")
+            ", ".join(
+                filter(None, [progress.title, f"{progress.done} of {progress.tasks}", state])
+            ).replace("%", "％")
         )
 
     def _show_state(self) -> None:

@@ -3,14 +3,29 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Width
-from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task
-from protocols.core.readings import Readings
-from protocols.core.statistics import change, ratio
+from protocols.core import (
+    RESISTANCE,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Guarded,
+    Needs,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Series,
+    Task,
+    Width,
+    change,
+    param,
+    ratio,
+)
 
 
 class Bitline(Guarded):
@@ -30,9 +45,16 @@ class Bitline(Guarded):
         "disturbance": Column("The largest ΔR/R among the line's other cells.", "%"),
     }
 
+    def board_needs(self) -> Needs:
+        if self.amplitude is None:
+            return Needs(("read_line",))
+        return Needs(("read_line", "write_line"))
+
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
         bits = dict.fromkeys(cell.bit for cell in cells)
-        return [Task(n, tuple(cell for cell in cells if cell.bit == bit)) for n, bit in enumerate(bits)]
+        return [
+            Task(n, tuple(cell for cell in cells if cell.bit == bit)) for n, bit in enumerate(bits)
+        ]
 
     def measure_task(self, board: Board, task: Task) -> None:
         bit, words = task.cells[0].bit, [cell.word for cell in task.cells]
@@ -45,16 +67,21 @@ class Bitline(Guarded):
         if self.amplitude is None:
             return [cell._asdict() | line for cell in task.cells]
         before, after = readings.resistance[:-1].reshape(2, -1)
-        others = np.delete(np.nan_to_num(change(before, after)), [cell.word - 1 for cell in task.cells])
+        others = np.delete(
+            np.nan_to_num(change(before, after)), [cell.word - 1 for cell in task.cells]
+        )
         line["disturbance"] = max(others, key=abs, default=None)
         return [
-            c._asdict() | line | {"r_initial": before[c.word - 1], "resistance": after[c.word - 1]} for c in task.cells
+            c._asdict() | line | {"r_initial": before[c.word - 1], "resistance": after[c.word - 1]}
+            for c in task.cells
         ]
 
     def figure(self, outcome: Outcome) -> Figure:
         bits, first = np.unique(outcome.column("bit"), return_index=True)
         currents = Panel(
-            Axis("Bit line"), Axis("Current", "A"), [Series(bits, outcome.column("current")[first], style="bars")]
+            Axis("Bit line"),
+            Axis("Current", "A"),
+            [Series(bits, outcome.column("current")[first], style="bars")],
         )
         if self.amplitude is None:
             return [currents]
@@ -66,5 +93,7 @@ class Bitline(Guarded):
 
     def cost(self, profile: Profile) -> Cost:
         return (
-            Cost.of(profile, 0, 1) if self.amplitude is None else Cost.of(profile, 1, 2 * profile.words + 1, self.width)
+            Cost.of(profile, 0, 1)
+            if self.amplitude is None
+            else Cost.of(profile, 1, 2 * profile.words + 1, self.width)
         )

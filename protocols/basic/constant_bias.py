@@ -4,14 +4,31 @@ from typing import ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Width
-from protocols.core.figure import TIME, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, breaker_off
-from protocols.core.readings import Readings
-from protocols.core.statistics import change, ratio
+from protocols.core import (
+    TIME,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    Guarded,
+    Needs,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Series,
+    Task,
+    Width,
+    breaker_off,
+    change,
+    param,
+    ratio,
+)
 
 
 class ConstantBias(Guarded):
@@ -43,6 +60,9 @@ class ConstantBias(Guarded):
             raise ValueError("nothing can be read at 0 V")
         return volts
 
+    def board_needs(self) -> Needs:
+        return Needs(("bias",))
+
     def measure(self, board: Board, cell: Cell) -> None:
         for _ in range(self.count):
             board.bias(cell, self.amplitude, self.width, self.reads)
@@ -62,7 +82,9 @@ class ConstantBias(Guarded):
         }
 
     def figure(self, outcome: Outcome) -> Figure:
-        curves = [Series(_time_under_bias(p), p.amplitude / p.resistance, p.label) for p in outcome.parts]
+        curves = [
+            Series(_time_under_bias(p), p.amplitude / p.resistance, p.label) for p in outcome.parts
+        ]
         return [Panel(TIME, Axis("Current", "A"), curves)]
 
     def cost(self, profile: Profile) -> Cost:

@@ -2,17 +2,41 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.requests import Train
-from drivers.settings import param
-from drivers.units import AmplitudeOrAuto, Cutoff, Number, Width
-from protocols.characterise.own_voltages import USED, TwoVoltages, negative_voltage, positive_voltage, voltages_used
+from protocols.characterise.own_voltages import (
+    USED,
+    TwoVoltages,
+    negative_voltage,
+    positive_voltage,
+    voltages_used,
+)
 from protocols.characterise.thresholds import Thresholds
-from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row, breaker_off
-from protocols.core.readings import BULK, Readings
-from protocols.core.statistics import change, median
+from protocols.core import (
+    BULK,
+    RESISTANCE,
+    AmplitudeOrAuto,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Cutoff,
+    Figure,
+    Floats,
+    Needs,
+    Number,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Series,
+    Train,
+    Width,
+    breaker_off,
+    change,
+    median,
+    param,
+)
 from protocols.probing import search
 
 _ANALYSED = 20_000  # cycles
@@ -36,7 +60,9 @@ class Endurance(TwoVoltages):
     count: int = param(1, "Pulses in each train.", ge=1, le=1000)
     cutoff_positive: Cutoff = param(0.0, "Current at which a positive pulse ends; 0 for none.")
     cutoff_negative: Cutoff = param(0.0, "Current at which a negative pulse ends; 0 for none.")
-    min_window: Number = param(1.1, "The cell has failed once its window stays below this ratio.", gt=1)
+    min_window: Number = param(
+        1.1, "The cell has failed once its window stays below this ratio.", gt=1
+    )
     breaker: bool = breaker_off()
     takes_imports = True
     pulses_unread = True
@@ -46,14 +72,21 @@ class Endurance(TwoVoltages):
         "r_negative": Column("Median resistance after the negative trains.", "Ω"),
         "on_off_ratio": Column("Median window."),
         "cycles_done": Column("Whole cycles applied."),
-        "failed_at": Column(f"First of {_LASTING} cycles in a row with the window shut; empty if none."),
+        "failed_at": Column(
+            f"First of {_LASTING} cycles in a row with the window shut; empty if none."
+        ),
         **USED,
     }
+
+    def board_needs(self) -> Needs:
+        return Needs(cutoff=bool(self.cutoff_positive or self.cutoff_negative))
 
     def threshold_search(self) -> Thresholds:
         return Thresholds(width=min(self.width, self.width_negative or self.width))
 
-    def cycle(self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings) -> None:
+    def cycle(
+        self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings
+    ) -> None:
         up = Train(positive, self.width, self.count, self.cutoff_positive)
         down = Train(negative, self.width_negative or self.width, self.count, self.cutoff_negative)
         done = self._cycles_in(earlier)
@@ -62,7 +95,11 @@ class Endurance(TwoVoltages):
             return
         while done < self.cycles:
             analysed = done % self._stride == 0
-            cycles = 1 if analysed else min(self._stride - done % self._stride, self.cycles - done, _ANALYSED)
+            cycles = (
+                1
+                if analysed
+                else min(self._stride - done % self._stride, self.cycles - done, _ANALYSED)
+            )
             board.mark(0 if analysed else BULK)
             board.cycle(cell, up, down, cycles)
             done += cycles
@@ -72,7 +109,9 @@ class Endurance(TwoVoltages):
         return len(_train_ends(readings)[0]) + readings.bulk // (2 * self.count)
 
     def longest_job(self, profile: Profile) -> float:
-        if self.cutoff_positive or self.cutoff_negative:  # only the job for whole cycles has cut-offs
+        if (
+            self.cutoff_positive or self.cutoff_negative
+        ):  # only the job for whole cycles has cut-offs
             return 2 * self.count * (self.longest_pulse() + profile.read_time)
         return self.longest_pulse()
 
@@ -101,7 +140,10 @@ class Endurance(TwoVoltages):
         for n, part in enumerate(outcome.parts):
             up, down = _train_ends(part)
             cycle = np.arange(len(up)) * self._stride + 1
-            states += [Series(cycle, up, part.label, "points", n), Series(cycle, down, "", "points", n)]
+            states += [
+                Series(cycle, up, part.label, "points", n),
+                Series(cycle, down, "", "points", n),
+            ]
             windows.append(Series(cycle, _window(up, down)))
         return [
             Panel(Axis("Cycle"), RESISTANCE, states),
@@ -110,7 +152,9 @@ class Endurance(TwoVoltages):
 
     def cost(self, profile: Profile) -> Cost:
         pulses = 2 * self.cycles * self.count
-        own = Cost(pulses, pulses, pulses * (profile.read_time + max(self.width, self.width_negative or 0)))
+        own = Cost(
+            pulses, pulses, pulses * (profile.read_time + max(self.width, self.width_negative or 0))
+        )
         return own.plus(self.search_cost(profile))
 
 

@@ -1,11 +1,20 @@
 from typing import ClassVar
 
-from drivers.board import Board, Cell
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Seconds, Width
-from protocols.core.protocol import Column, Cost, Guarded, Row, breaker_off
-from protocols.core.readings import Readings
+from protocols.core import (
+    Amplitude,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Guarded,
+    Profile,
+    Readings,
+    Row,
+    Seconds,
+    Width,
+    breaker_off,
+    param,
+)
 
 
 class PulseCells(Guarded):
@@ -30,4 +39,6 @@ class PulseCells(Guarded):
         return {"resistance": readings.resistance[-1]}
 
     def cost(self, profile: Profile) -> Cost:
-        return Cost.of(profile, self.count, self.count, self.count * (self.width + self.gap) - self.gap)
+        return Cost.of(
+            profile, self.count, self.count, self.count * (self.width + self.gap) - self.gap
+        )

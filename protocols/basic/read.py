@@ -1,10 +1,19 @@
 from typing import ClassVar
 
-from drivers.board import Board, Cell
-from drivers.profile import Profile
-from protocols.core.figure import RESISTANCE, Figure, histogram
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row
-from protocols.core.readings import Readings
+from protocols.core import (
+    RESISTANCE,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Outcome,
+    Profile,
+    Protocol,
+    Readings,
+    Row,
+    histogram,
+)
 
 
 class Read(Protocol):

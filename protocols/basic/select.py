@@ -1,13 +1,19 @@
 from collections.abc import Sequence
 
-from drivers.board import Board, Cell
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Seconds
-from protocols.core.figure import Figure
-from protocols.core.protocol import Cost, Outcome, Protocol
+from protocols.core import (
+    Board,
+    Cell,
+    Cost,
+    Figure,
+    InputError,
+    Limits,
+    Needs,
+    Outcome,
+    Profile,
+    Protocol,
+    Seconds,
+    param,
+)
 
 
 class Select(Protocol):
@@ -15,11 +21,19 @@ class Select(Protocol):
 
     name = "select"
     pulses = False
-    hold: Seconds = param(0.0, "How long each cell stays connected. The last stays until the next job.", ge=0)
+    hold: Seconds = param(
+        0.0, "How long each cell stays connected. The last stays until the next job.", ge=0
+    )
+
+    def board_needs(self) -> Needs:
+        return Needs(("select",))
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
+        profile.capabilities.check(self.board_needs())
         if profile.routing != "matrix":
-            raise InputError(f"the bench's routing is {profile.routing}; the BNCs reach a cell only with matrix")
+            raise InputError(
+                f"the bench's routing is {profile.routing}; the BNCs reach a cell only with matrix"
+            )
 
     def measure(self, board: Board, cell: Cell) -> None:
         board.select(cell)

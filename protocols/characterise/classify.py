@@ -6,23 +6,44 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.requests import Train
-from drivers.settings import param
-from drivers.units import Amplitude, Fraction, Number, Ohms, Volts, Width, show
 from protocols.characterise.verdicts import VERDICTS, Rules, Verdict, Volleys
-from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import level, t_test
+from protocols.core import (
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    Fraction,
+    Number,
+    Ohms,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Series,
+    Task,
+    Train,
+    Volts,
+    Width,
+    level,
+    median_text,
+    param,
+    show,
+    t_test,
+)
 from protocols.probing import search
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.piloted import Piloted
 from protocols.probing.probe import R_OPEN, R_SHORT, Probe, Trains, reading_gently
 from protocols.probing.search import HIGHEST, Ladder, Search, Voltages
 
-VOLLEYS, RECOVERED = range(2)  # the stages beside the search's; RECOVERED is one reading of a volatile cell
+VOLLEYS, RECOVERED = range(
+    2
+)  # the stages beside the search's; RECOVERED is one reading of a volatile cell
 _PUBLISHED_CROSSTALK = 1e6  # Ω
 _CROSSTALK = 5e6  # Ω; Gupta found readings above it to suffer from the neighbours (section 3.7.1.2)
 _MOST_TESTS = 5  # for the cost: volleys that one cell is given before they show that it switches
@@ -39,33 +60,55 @@ class Classify(Piloted):
     """
 
     name = "classify"
-    amplitude: Amplitude | None = param(None, "Of every pulse; by default each cell's own. Published: 4.5 V.", gt=0)
-    v_max: Amplitude | None = param(None, "With no amplitude: the highest magnitude; by default 4.5 V.", gt=0)
+    amplitude: Amplitude | None = param(
+        None, "Of every pulse; by default each cell's own. Published: 4.5 V.", gt=0
+    )
+    v_max: Amplitude | None = param(
+        None, "With no amplitude: the highest magnitude; by default 4.5 V.", gt=0
+    )
     width: Width = param(100e-6, "Length of each pulse.")
     cycles: int = param(2, "Pairs of volleys, the positive one first.", ge=2, le=1000)
     writes: int = param(10, "Pulses that open a volley.", ge=0, le=1000)
-    assessments: int = param(5, "Pulses that close a volley, whose readings are tested.", ge=2, le=1000)
-    v_read: Volts | None = param(None, "Read voltage; by default the bench's, and at most 0.2 V with no amplitude.")
+    assessments: int = param(
+        5, "Pulses that close a volley, whose readings are tested.", ge=2, le=1000
+    )
+    v_read: Volts | None = param(
+        None, "Read voltage; by default the bench's, and at most 0.2 V with no amplitude."
+    )
     r_crosstalk: Ohms | None = param(
-        None, "A cell whose low state is above this is dropped; by default 1 MΩ, or 5 MΩ with no amplitude.", gt=0
+        None,
+        "A cell whose low state is above this is dropped; by default 1 MΩ, or 5 MΩ with no amplitude.",
+        gt=0,
     )
     r_short: Ohms = param(R_SHORT, "A cell that reads below this is shorted.", ge=0)
-    min_window: Number = param(1.3, "Least ratio between neighbouring volleys of a switching cell.", gt=1)
-    significance: Fraction = param(0.05, "Chance of any dead cell of the run being called weak.", gt=0, lt=1)
+    min_window: Number = param(
+        1.3, "Least ratio between neighbouring volleys of a switching cell.", gt=1
+    )
+    significance: Fraction = param(
+        0.05, "Chance of any dead cell of the run being called weak.", gt=0, lt=1
+    )
     analysis_only = ("r_crosstalk", "r_short", "min_window", "significance")
     columns: ClassVar = {
-        "verdict": Column("switching or volatile, or why not.", choices=VERDICTS, good=("switching", "volatile")),
-        "p_value": Column("Of the published t-test. It is nominal, since readings are not independent."),
+        "verdict": Column(
+            "switching or volatile, or why not.", choices=VERDICTS, good=("switching", "volatile")
+        ),
+        "p_value": Column(
+            "Of the published t-test. It is nominal, since readings are not independent."
+        ),
         "rank": Column("By p-value, among the cells that pass the cross-talk filter."),
         "dropped": Column("True if the cross-talk filter drops the cell."),
         "r_low": Column("Mean reading of the lower state.", "Ω"),
         "r_high": Column("Mean reading of the higher state.", "Ω"),
         "on_off_ratio": Column("r_high over r_low."),
         "reason": Column("The verdict in words."),
-        "amplitude": Column("The larger magnitude of its last volleys, or what moved a volatile cell.", "V"),
+        "amplitude": Column(
+            "The larger magnitude of its last volleys, or what moved a volatile cell.", "V"
+        ),
         "v_positive": Column("Of its last positive volley.", "V"),
         "v_negative": Column("Of its last negative volley.", "V"),
-        "lowered_by": Column("The polarity that lowers its resistance.", choices=("positive", "negative")),
+        "lowered_by": Column(
+            "The polarity that lowers its resistance.", choices=("positive", "negative")
+        ),
         "contrast": Column("The least change between two volleys, over the cell's noise."),
         "noise": Column("Of one read, in the volleys.", "%"),
     }
@@ -74,7 +117,9 @@ class Classify(Piloted):
         return self.amplitude is None and super().wants_pilots(cells)
 
     def trains(self) -> Trains:
-        return Trains(self.width, _TRAIN, r_short=self.r_short, r_open=max(R_OPEN, self._rules.r_crosstalk))
+        return Trains(
+            self.width, _TRAIN, r_short=self.r_short, r_open=max(R_OPEN, self._rules.r_crosstalk)
+        )
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         if self.amplitude is None:
@@ -87,12 +132,19 @@ class Classify(Piloted):
 
     def _volleys(self, board: Board, cell: Cell, volts: Voltages) -> Floats:
         count = self.writes + self.assessments
-        return board.cycle(cell, Train(volts[1], self.width, count), Train(-volts[-1], self.width, count), self.cycles)
+        return board.cycle(
+            cell,
+            Train(volts[1], self.width, count),
+            Train(-volts[-1], self.width, count),
+            self.cycles,
+        )
 
     def _rise_until_it_switches(self, board: Board, cell: Cell, neighbours: Neighbours) -> None:
         board.mark(search.STAGE)
         probe = Probe(board, cell, self.trains())
-        if probe.open and not neighbours.known:  # it may be unformed, and forming needs a series resistor
+        if (
+            probe.open and not neighbours.known
+        ):  # it may be unformed, and forming needs a series resistor
             return
         start = math.exp(probe.level)
         tests = 0
@@ -111,7 +163,10 @@ class Classify(Piloted):
         if finding.behaviour == "volatile":
             board.mark(RECOVERED)
             board.read(cell)
-        elif finding.behaviour in ("no response", "one-way"):  # volleys tell a slow or a weak cell from a stuck one
+        elif finding.behaviour in (
+            "no response",
+            "one-way",
+        ):  # volleys tell a slow or a weak cell from a stuck one
             switches(rising.volts)
 
     def _ladder(self, neighbours: Neighbours, top: float) -> Ladder:
@@ -150,7 +205,9 @@ class Classify(Piloted):
     def _volatile(self, start: float, readings: Readings) -> Row:
         pulsed = Readings(readings.records[readings.width > 0])
         volts, pushed = pulsed.amplitude[-1], pulsed.resistance[-1]
-        verdict = Verdict("volatile", f"{show(volts, 'V', 3)} moves it, and each time it comes back by itself")
+        verdict = Verdict(
+            "volatile", f"{show(volts, 'V', 3)} moves it, and each time it comes back by itself"
+        )
         row = self._row(verdict, *sorted((start, pushed)))
         row["amplitude"] = abs(volts)
         row["v_positive" if volts > 0 else "v_negative"] = volts
@@ -180,20 +237,37 @@ class Classify(Piloted):
         from scipy.special import ndtri
 
         tested = [row for row in rows if row["status"] == "done"]
-        for row in tested:  # Bonferroni's correction: the more dead cells, the further the luckiest gets
+        for (
+            row
+        ) in tested:  # Bonferroni's correction: the more dead cells, the further the luckiest gets
             contrast = row.get("contrast") or math.inf
             if row["verdict"] == "weak" and contrast < -ndtri(self.significance / len(tested) / 2):
                 row["verdict"] = "stuck"
-                row["reason"] = f"{contrast:.1f} times its noise could be chance among {len(tested)} cells"
-        for rank, row in enumerate(sorted((row for row in tested if not row["dropped"]), key=_p), 1):
+                row["reason"] = (
+                    f"{contrast:.1f} times its noise could be chance among {len(tested)} cells"
+                )
+        for rank, row in enumerate(
+            sorted((row for row in tested if not row["dropped"]), key=_p), 1
+        ):
             row["rank"] = rank
         return rows
 
     def figure(self, outcome: Outcome) -> Figure:
-        kept = [_p(row) for row in outcome.rows if row.get("dropped") is False and row.get("p_value") is not None]
-        tenths = np.clip(np.ceil(np.multiply(kept, 10)) - 1, 0, 9).astype(int)  # [0, 0.1], (0.1, 0.2], ...
+        kept = [
+            _p(row)
+            for row in outcome.rows
+            if row.get("dropped") is False and row.get("p_value") is not None
+        ]
+        tenths = np.clip(np.ceil(np.multiply(kept, 10)) - 1, 0, 9).astype(
+            int
+        )  # [0, 0.1], (0.1, 0.2], ...
         bars = Series(np.arange(10) / 10 + 0.05, np.bincount(tenths, minlength=10), style="bars")
-        ranked = Panel(Axis("p-value (nominal)"), Axis("Cells"), [bars], "Cells that pass the cross-talk filter")
+        ranked = Panel(
+            Axis("p-value (nominal)"),
+            Axis("Cells"),
+            [bars],
+            "Cells that pass the cross-talk filter",
+        )
         return [ranked, super().figure(outcome)[0]]
 
     def summarise(self, rows: Sequence[Row]) -> str:
@@ -211,7 +285,9 @@ class Classify(Piloted):
 
     def cost(self, profile: Profile) -> Cost:
         pulses = 2 * self.cycles * (self.writes + self.assessments)
-        volleys = Cost(pulses, pulses + 1, (pulses + 2) * (profile.read_time + self.width + 0.15e-3))
+        volleys = Cost(
+            pulses, pulses + 1, (pulses + 2) * (profile.read_time + self.width + 0.15e-3)
+        )
         if self.amplitude is not None:
             return volleys
         ladder = self._ladder(Neighbours(), self.peak_voltage())

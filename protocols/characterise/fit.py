@@ -5,16 +5,37 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Width
 from protocols.characterise.thresholds import Thresholds
-from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
-from protocols.core.fitting import FIT, Fit, fit
-from protocols.core.protocol import Column, Cost, Outcome, Row, Skip, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import finite, log_level, logarithm, mean, median
+from protocols.core import (
+    FIT,
+    RESISTANCE,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Fit,
+    Floats,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Series,
+    Skip,
+    Task,
+    Width,
+    finite,
+    fit,
+    log_level,
+    logarithm,
+    mean,
+    median,
+    median_text,
+    param,
+)
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.onsets import MOST_OVERDRIVE
 from protocols.probing.piloted import Piloted
@@ -44,10 +65,14 @@ class FitModel(Piloted):
     """
 
     name = "fit"
-    amplitudes: list[Amplitude] | None = param(None, "Of the trains, signed; by default up to 30% past each threshold.")
+    amplitudes: list[Amplitude] | None = param(
+        None, "Of the trains, signed; by default up to 30% past each threshold."
+    )
     count: int = param(200, "Pulses in a train, each followed by a read.", ge=10, le=100_000)
     width: Width = param(100e-6, "Length of each pulse.")
-    v_max: Amplitude | None = param(None, "Highest magnitude, when the amplitudes are not given.", gt=0)
+    v_max: Amplitude | None = param(
+        None, "Highest magnitude, when the amplitudes are not given.", gt=0
+    )
     columns: ClassVar = {
         "residual": Column("Root mean square of the fit's relative error.", "%"),
         "fit": FIT,
@@ -83,7 +108,9 @@ class FitModel(Piloted):
     def _choose(self, board: Board, cell: Cell, neighbours: Neighbours) -> list[float]:
         found = self._search.search(board, cell, neighbours)
         if found.behaviour != "non-volatile":
-            raise Skip(f"the model is of a cell that switches both ways and stays; this one is {found.behaviour}")
+            raise Skip(
+                f"the model is of a cell that switches both ways and stays; this one is {found.behaviour}"
+            )
         highest = min(self.peak_voltage(), board.limits.voltage)
         amplitudes = []
         for share in _OVERDRIVES:
@@ -97,19 +124,30 @@ class FitModel(Piloted):
         model, polarity, predicted = self._model(readings)
         trains = readings.where(stage=TRAIN)
         first = model.row() | model.values | {"residual": model.rms, "polarity": polarity}
-        noise = np.nanstd(np.diff(logarithm(trains.resistance) - predicted)) / math.sqrt(2) if model.values else None
+        noise = (
+            np.nanstd(np.diff(logarithm(trains.resistance) - predicted)) / math.sqrt(2)
+            if model.values
+            else None
+        )
         rows = [first | {"resistance": mean(trains.resistance[-8:]), "noise": noise}]
         for number in np.unique(trains.index).tolist():
             train = trains.where(index=number)
             found = two_exponentials(np.cumsum(train.amplitude * train.width), train.resistance)
-            rows.append(found.row() | found.values | {"residual": found.rms, "amplitude": train.amplitude[0]})
+            rows.append(
+                found.row()
+                | found.values
+                | {"residual": found.rms, "amplitude": train.amplitude[0]}
+            )
         return rows
 
     def _model(self, readings: Readings) -> tuple[Fit, int, Floats]:
         trains, before = readings.where(stage=TRAIN), readings.where(stage=BEFORE)
         logs, volts, numbers = logarithm(trains.resistance), trains.amplitude, trains.index
         starts = np.array(
-            [mean(logarithm(before.where(index=n).resistance)) for n in range(numbers.max(initial=0) + 1)]
+            [
+                mean(logarithm(before.where(index=n).resistance))
+                for n in range(numbers.max(initial=0) + 1)
+            ]
         )[numbers]
         seconds = (np.arange(len(trains)) - np.searchsorted(numbers, numbers) + 1) * self.width
         polarity = -1 if np.nansum((logs - starts) * volts) > 0 else 1
@@ -117,7 +155,11 @@ class FitModel(Piloted):
         if lowers.all() or not lowers.any() or not np.isfinite(logs + starts).any():
             return Fit("it needs readings of trains of both polarities"), polarity, logs * np.nan
         if not _follows_its_trains(logs, numbers, starts, lowers):
-            return Fit("its trains do not move it both ways by more than its noise"), polarity, logs * np.nan
+            return (
+                Fit("its trains do not move it both ways by more than its noise"),
+                polarity,
+                logs * np.nan,
+            )
 
         def model(
             set_threshold: float,
@@ -131,15 +173,24 @@ class FitModel(Piloted):
             over = np.maximum(np.abs(volts) - np.where(lowers, set_threshold, reset_threshold), 0)
             short = shortfall * np.exp(-over / reach)
             bound = np.where(
-                lowers, np.minimum(np.log(r_low) + short, starts), np.maximum(np.log(r_high) - short, starts)
+                lowers,
+                np.minimum(np.log(r_low) + short, starts),
+                np.maximum(np.log(r_high) - short, starts),
             )
             return np.asarray(bound + (starts - bound) * np.exp(-rate * over * seconds))
 
         low, high = np.exp(np.nanmin(logs)), np.exp(np.nanmax(logs))
         weakest = [np.abs(volts[side]).min() for side in (lowers, ~lowers)]
-        guesses = [(0.9 * weakest[0], 0, 12), (0.9 * weakest[1], 0, 12), (low, low / 3, high), (high, low, 3 * high)]
+        guesses = [
+            (0.9 * weakest[0], 0, 12),
+            (0.9 * weakest[1], 0, 12),
+            (low, low / 3, high),
+            (high, low, 3 * high),
+        ]
         guesses += [(0.3 / self.width, 0, np.inf), (0.1, 0, 1), (0.5, 0.05, 3)]
-        found = fit(model, logs + 0 * starts, dict(zip(MODEL, guesses, strict=True))).needing("rate")
+        found = fit(model, logs + 0 * starts, dict(zip(MODEL, guesses, strict=True))).needing(
+            "rate"
+        )
         return found, polarity, model(**found.values) if found.values else logs * np.nan
 
     def figure(self, outcome: Outcome) -> Figure:
@@ -147,7 +198,10 @@ class FitModel(Piloted):
             return []
         trains, predicted = (part := outcome.parts[-1]).where(stage=TRAIN), self._model(part)[2]
         pulse = np.arange(1, len(trains) + 1)
-        curves = [Series(pulse, trains.resistance, part.label, "points"), Series(pulse, np.exp(predicted), "model")]
+        curves = [
+            Series(pulse, trains.resistance, part.label, "points"),
+            Series(pulse, np.exp(predicted), "model"),
+        ]
         residuals = [Series(pulse, 100 * (logarithm(trains.resistance) - predicted), "", "points")]
         return [
             Panel(Axis("Pulse"), RESISTANCE, curves),
@@ -158,11 +212,21 @@ class FitModel(Piloted):
         models = [row for row in rows if row.get("polarity")]
         fitted = sum(row["fit"] == "ok" for row in models)
         return "; ".join(
-            filter(None, [f"{fitted} of {len(models)} models fitted", median_text(models, {"residual": "%"})])
+            filter(
+                None,
+                [
+                    f"{fitted} of {len(models)} models fitted",
+                    median_text(models, {"residual": "%"}),
+                ],
+            )
         )
 
     def peak_voltage(self) -> float:
-        return max(map(abs, self.amplitudes)) if self.amplitudes else self.v_max or HIGHEST + MOST_OVERDRIVE
+        return (
+            max(map(abs, self.amplitudes))
+            if self.amplitudes
+            else self.v_max or HIGHEST + MOST_OVERDRIVE
+        )
 
     def cost(self, profile: Profile) -> Cost:
         trains, search = len(self.amplitudes or _OVERDRIVES * 2), self._search.cost(profile)
@@ -178,7 +242,9 @@ class FitModel(Piloted):
         return Thresholds(v_max=self.v_max, width=self.width)
 
 
-def _follows_its_trains(logs: Floats, numbers: NDArray[np.int64], starts: Floats, lowers: NDArray[np.bool_]) -> bool:
+def _follows_its_trains(
+    logs: Floats, numbers: NDArray[np.int64], starts: Floats, lowers: NDArray[np.bool_]
+) -> bool:
     """A train of each polarity must move the cell its own way, by more than noise does in as long."""
     moved: dict[bool, list[float]] = {True: [], False: []}
     noises = []
@@ -195,7 +261,11 @@ def _follows_its_trains(logs: Floats, numbers: NDArray[np.int64], starts: Floats
 def two_exponentials(flux: Floats, ohms: Floats) -> Fit:
     """`flux` is ∫V dt. The second term is the quick one."""
     first, last, total = ohms[0], mean(ohms[-10:]), flux[-1]
-    guesses = {"a": (last, 0, np.inf), "beta": (0.0, -np.inf, np.inf), "b": (first - last, -np.inf, np.inf)}
+    guesses = {
+        "a": (last, 0, np.inf),
+        "beta": (0.0, -np.inf, np.inf),
+        "b": (first - last, -np.inf, np.inf),
+    }
     guesses["gamma"] = (-10 / total, -np.inf, np.inf) if total else (np.nan, 0, 0)
     return fit(
         lambda a, beta, b, gamma: a * np.exp(beta * flux) + b * np.exp(gamma * flux),

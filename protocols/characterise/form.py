@@ -4,18 +4,37 @@ from statistics import median
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
-from drivers.board import SERIES_RESISTORS, Board, Cell
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.requests import Ramp, steps
-from drivers.settings import param
-from drivers.units import Amplitude, Ohms, Volts, Width, show
-from protocols.core.figure import RESISTANCE, VOLTAGE, Axis, Figure, Panel, Series, histogram
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task
-from protocols.core.readings import Readings
+from protocols.core import (
+    RESISTANCE,
+    VOLTAGE,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    InputError,
+    Limits,
+    Needs,
+    Ohms,
+    Outcome,
+    Panel,
+    Profile,
+    Ramp,
+    Readings,
+    Row,
+    Series,
+    Task,
+    Volts,
+    Width,
+    histogram,
+    param,
+    show,
+    steps,
+)
 from protocols.probing import pilots, search
 from protocols.probing.neighbours import Neighbours, ceiling_above
 from protocols.probing.piloted import Piloted
@@ -24,12 +43,16 @@ from protocols.probing.probe import R_OPEN, R_SHORT, Probe, Trains, reading_gent
 from protocols.probing.search import HIGHEST, Finding, Search
 
 OUTCOMES = ("formed", "already formed", "not formed", "shorted")
-RAMP, WORKS = range(2)  # the stages beside the search's; WORKS is one reading of a cell that needs no forming
+RAMP, WORKS = range(
+    2
+)  # the stages beside the search's; WORKS is one reading of a cell that needs no forming
 _LAST = 8.0  # V; TiOx cells form at 6 to 8 V
 _FIRST = 0.5  # V; cells that switch at that voltage form at little more
 _PUBLISHED_FIRST = 3.0  # V
 _TARGET = 1e6  # Ω
-_FALL = 4  # forming lowers the resistance by more than this factor, also where it ends above the target
+_FALL = (
+    4  # forming lowers the resistance by more than this factor, also where it ends above the target
+)
 _ALIKE = 2  # a cell that reads within this factor of its working neighbours is formed, as they are
 _BELOW_PILOTS = 0.6  # of their median forming voltage: where the other cells start
 _SPARED = 1.15  # times their threshold is the most that half-selected cells get: it may switch them, and breaks none
@@ -44,19 +67,25 @@ class Form(Piloted):
 
     name = "form"
     v_max: Amplitude | None = param(
-        None, "Last voltage, whose sign is the polarity; by default not far past what formed the pilots, up to 8 V."
+        None,
+        "Last voltage, whose sign is the polarity; by default not far past what formed the pilots, up to 8 V.",
     )
-    v_start: Volts | None = param(None, "Magnitude of the first pulse; by default 0.5 V, or below the pilots'.", gt=0)
+    v_start: Volts | None = param(
+        None, "Magnitude of the first pulse; by default 0.5 V, or below the pilots'.", gt=0
+    )
     v_step: Volts = param(0.25, "Rise from one pulse to the next.", ge=0.001)
     width: Width = param(100e-6, "Length of each pulse.")
     count: int = param(1, "Pulses at each voltage.", ge=1, le=1000)
     series_resistor: Ohms = param(100e3, "1 kΩ, 10 kΩ, 100 kΩ, 1 MΩ, or 0 for none.")
     r_target: Ohms | None = param(
-        None, "A cell is formed once it reads below this; by default 1 MΩ, or a fourfold fall to under 10 MΩ.", gt=0
+        None,
+        "A cell is formed once it reads below this; by default 1 MΩ, or a fourfold fall to under 10 MΩ.",
+        gt=0,
     )
     r_short: Ohms = param(R_SHORT, "A cell that reads below this is shorted.", ge=0)
     spare_neighbours: bool = param(
-        False, "First find what switches the cells that are formed, and keep half-selected cells from far beyond it."
+        False,
+        "First find what switches the cells that are formed, and keep half-selected cells from far beyond it.",
     )
     analysis_only = ("r_short",)
     columns: ClassVar = {
@@ -67,28 +96,28 @@ class Form(Piloted):
         "v_highest": Column("Of a cell that was not formed: where its ramp ended.", "V"),
     }
 
-    @field_validator("series_resistor")
-    @classmethod
-    def _on_the_board(cls, ohms: float) -> float:
-        if ohms not in SERIES_RESISTORS:
-            raise ValueError(f"the board has 1 kΩ, 10 kΩ, 100 kΩ, 1 MΩ and 0, not {show(ohms, 'Ω')}")
-        return ohms
-
     @model_validator(mode="after")
     def _has_polarity(self) -> Self:
         if self.v_max == 0:
             raise ValueError("v_max is 0 V, which can form nothing")
         return self
 
+    def board_needs(self) -> Needs:
+        return Needs(series_resistor=self.series_resistor)
+
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         last = min(self.peak_voltage(), limits.voltage)
-        if self.v_start not in (None, _PUBLISHED_FIRST) and last < (self.v_start or 0):  # that one gives way
+        if self.v_start not in (None, _PUBLISHED_FIRST) and last < (
+            self.v_start or 0
+        ):  # that one gives way
             raise InputError(
                 f"v_max is {show(self.v_max or last, 'V')}, which is less than v_start, {self.v_start:g} V"
             )
         if last < min(self.v_step, self.v_start or _PUBLISHED_FIRST):
-            raise InputError(f"v_max is {show(self.v_max or last, 'V')}, which is less than v_step, {self.v_step:g} V")
+            raise InputError(
+                f"v_max is {show(self.v_max or last, 'V')}, which is less than v_step, {self.v_step:g} V"
+            )
 
     # The pilots
 
@@ -107,15 +136,23 @@ class Form(Piloted):
     def _try_conducting_pilots(self, board: Board, flight: Flight, shown: Neighbours) -> None:
         board.mark(search.STAGE)
         probes = []
-        chosen = flight.choose(lambda ohms: self._may_work(ohms) or (self.spare_neighbours and self._conducts(ohms)))
+        chosen = flight.choose(
+            lambda ohms: self._may_work(ohms) or (self.spare_neighbours and self._conducts(ohms))
+        )
         with reading_gently(board):
             for cell, ohms in chosen.items():
-                trains = self.trains() if self._may_work(ohms) else Trains(self.width, r_short=self.r_short)
+                trains = (
+                    self.trains()
+                    if self._may_work(ohms)
+                    else Trains(self.width, r_short=self.r_short)
+                )
                 probes.append(Probe(board, cell, trains))
             searches = pilots.searches_of(probes, min(self.top(board), HIGHEST))
             pilots.rise_together(board, searches, shown)
             states = [
-                _high_state(each.probe, each.finding) for each in searches if each.finding and each.finding.switches
+                _high_state(each.probe, each.finding)
+                for each in searches
+                if each.finding and each.finding.switches
             ]
         shown.notes = {"r_working": max([*states, shown.notes.get("r_working", 0.0)])}
         board.keep(**shown.notes)
@@ -124,7 +161,9 @@ class Form(Piloted):
         self, board: Board, start: Mapping[Cell, float], last: float, earlier: Mapping[str, Any]
     ) -> None:
         """So an open cell is not taken to the end of the ramp, half of which its neighbours would feel."""
-        formed = [tuple(row) for row in earlier.get("formed", ())]  # word, bit, volts, resistance before
+        formed = [
+            tuple(row) for row in earlier.get("formed", ())
+        ]  # word, bit, volts, resistance before
         rising = dict(start)
         for volts in self._ramp(self.v_start or _FIRST, last):
             if abs(volts) > ceiling_above([abs(row[2]) for row in formed], self.headroom):
@@ -139,7 +178,10 @@ class Form(Piloted):
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         cell = task.cells[0]
-        formed = {Cell(int(word), int(bit)): rest for word, bit, *rest in neighbours.notes.get("formed", ())}
+        formed = {
+            Cell(int(word), int(bit)): rest
+            for word, bit, *rest in neighbours.notes.get("formed", ())
+        }
         ohms = board.read(cell)
         if math.isnan(ohms):  # a formed cell would never read so, unless the reading was spoilt
             ohms = board.read(cell)
@@ -148,7 +190,9 @@ class Form(Piloted):
             return
         if ohms < self._target:
             return
-        if self._is_formed_already(ohms, neighbours.notes) or self._works(board, cell, ohms, neighbours):
+        if self._is_formed_already(ohms, neighbours.notes) or self._works(
+            board, cell, ohms, neighbours
+        ):
             board.mark(WORKS)
             board.read(cell)
             return
@@ -176,10 +220,13 @@ class Form(Piloted):
 
     def _pulse_forms(self, board: Board, cell: Cell, volts: float, start: float) -> bool:
         """One pulse a job, so that Stop can come between any two."""
-        ohms = board.ramp(cell, Ramp(volts, volts, self.width, stop_below=self._target, series=self.series_resistor))[
-            -1
-        ]
-        if math.isnan(ohms) or (ohms >= self._target and self._has_formed(start, ohms)):  # a second reading must agree
+        ohms = board.ramp(
+            cell,
+            Ramp(volts, volts, self.width, stop_below=self._target, series=self.series_resistor),
+        )[-1]
+        if math.isnan(ohms) or (
+            ohms >= self._target and self._has_formed(start, ohms)
+        ):  # a second reading must agree
             ohms = board.read(cell)
         return self._has_formed(start, ohms)
 
@@ -194,7 +241,9 @@ class Form(Piloted):
         return max(self._target, _TARGET) <= ohms < R_OPEN
 
     def _is_formed_already(self, ohms: float, notes: Mapping[str, Any]) -> bool:
-        return ohms < self._target or (self._may_work(ohms) and ohms < _ALIKE * notes.get("r_working", 0.0))
+        return ohms < self._target or (
+            self._may_work(ohms) and ohms < _ALIKE * notes.get("r_working", 0.0)
+        )
 
     def _last(self, board: Board, neighbours: Neighbours) -> float:
         if self.spare_neighbours:
@@ -222,7 +271,10 @@ class Form(Piloted):
             if _FALL * end < start:  # the search itself formed it
                 row |= {"outcome": "formed", "v_form": _first_below(pulsed, start / _FALL)}
         elif not self._has_formed(start, end):
-            row |= {"outcome": "not formed", "v_highest": pulsed.amplitude[-1] if len(pulsed) else None}
+            row |= {
+                "outcome": "not formed",
+                "v_highest": pulsed.amplitude[-1] if len(pulsed) else None,
+            }
         elif len(pulsed):
             row |= {"outcome": "formed", "v_form": pulsed.amplitude[-1]}
         if end < self.r_short:
@@ -230,8 +282,14 @@ class Form(Piloted):
         return row
 
     def figure(self, outcome: Outcome) -> Figure:
-        ramps = [Series(p.amplitude[p.width > 0], p.resistance[p.width > 0], p.label) for p in outcome.parts]
-        return [histogram(outcome.column("v_form"), Axis("Forming voltage", "V")), Panel(VOLTAGE, RESISTANCE, ramps)]
+        ramps = [
+            Series(p.amplitude[p.width > 0], p.resistance[p.width > 0], p.label)
+            for p in outcome.parts
+        ]
+        return [
+            histogram(outcome.column("v_form"), Axis("Forming voltage", "V")),
+            Panel(VOLTAGE, RESISTANCE, ramps),
+        ]
 
     def what_to_change(self) -> str:
         return "use a larger series_resistor, a smaller v_step or a shorter width"

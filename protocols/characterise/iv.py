@@ -7,18 +7,48 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from drivers.board import SHORT_JOB, Board, Cell, Floats
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.requests import Loop, Span, steps
-from drivers.settings import param
-from drivers.units import AmplitudeOrAuto, Cutoff, Number, Seconds, Volts, Width, show
-from protocols.characterise.own_voltages import USED, TwoVoltages, negative_voltage, positive_voltage, voltages_used
-from protocols.core.figure import RESISTANCE, VOLTAGE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row
-from protocols.core.readings import Readings
-from protocols.core.statistics import level, logarithm, median
+from protocols.characterise.own_voltages import (
+    USED,
+    TwoVoltages,
+    negative_voltage,
+    positive_voltage,
+    voltages_used,
+)
+from protocols.core import (
+    RESISTANCE,
+    SHORT_JOB,
+    VOLTAGE,
+    AmplitudeOrAuto,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Cutoff,
+    Figure,
+    Floats,
+    InputError,
+    Limits,
+    Loop,
+    Needs,
+    Number,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Span,
+    Volts,
+    Width,
+    level,
+    logarithm,
+    median,
+    param,
+    show,
+    steps,
+)
 from protocols.probing import search
 from protocols.probing.probe import R_OPEN, R_SHORT
 
@@ -39,24 +69,33 @@ class CurrentVoltage(TwoVoltages):
     v_start: Volts = param(0.1, "Magnitude of the first step.", ge=0.05)
     v_step: Volts = param(0.05, "Rise from one step to the next.", ge=0.001)
     width: Width = param(2e-3, "Length of a step, before its read.", ge=1e-3)
-    mode: Literal["staircase", "pulsed"] = param("staircase", "pulsed goes back to 0 V between steps.")
+    mode: Literal["staircase", "pulsed"] = param(
+        "staircase", "pulsed goes back to 0 V between steps."
+    )
     gap: Seconds = param(10e-3, "pulsed: time at 0 V between steps.", ge=0, le=1)
     span: Span = param("positive-first", "Which halves, in which order.")
     cutoff_positive: Cutoff = param(0.0, "Current at which a positive step ends; 0 for none.")
     cutoff_negative: Cutoff = param(0.0, "Current at which a negative step ends; 0 for none.")
     halt: bool = param(True, "Turn back at a cut-off.")
     cycles: int = param(1, "Loops; 0 goes on until it is stopped, for a live view.", ge=0)
-    min_window: Number = param(1.1, "Least ratio between the way out and the way back that counts.", gt=1)
+    min_window: Number = param(
+        1.1, "Least ratio between the way out and the way back that counts.", gt=1
+    )
     analysis_only = ("min_window",)
     columns: ClassVar = {
         "v_set": Column("Median voltage at which the resistance fell.", "V"),
         "v_reset": Column("Median voltage at which it rose.", "V"),
-        "on_off_ratio": Column("Median ratio between the two ways, in the lower half of the voltages."),
+        "on_off_ratio": Column(
+            "Median ratio between the two ways, in the lower half of the voltages."
+        ),
         "peak_current": Column("The largest magnitude.", "A"),
         "half_loops": Column("Half loops traced."),
         "reason": Column("Why it shows no switching, if it does not."),
         **USED,
     }
+
+    def board_needs(self) -> Needs:
+        return Needs(("sweep",), cutoff=bool(self.cutoff_positive or self.cutoff_negative))
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
@@ -66,13 +105,24 @@ class CurrentVoltage(TwoVoltages):
             raise InputError("cycles is 0, so it would never leave the first cell; choose one")
         if self.mode == "staircase":
             points = max(self._points(limits.voltage))
-            limits.check_width(points * (self.width + profile.read_time), "a half loop's time under bias")
+            limits.check_width(
+                points * (self.width + profile.read_time), "a half loop's time under bias"
+            )
 
-    def cycle(self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings) -> None:
+    def cycle(
+        self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings
+    ) -> None:
         done = int(earlier.index.max(initial=0))  # the loop that was cut short is traced again
         start = min(self.v_start, positive, -negative)
-        loop = Loop(positive, -negative, start, self.v_step, self.width, self.gap, self.mode == "pulsed")
-        loop = replace(loop, cutoff_positive=self.cutoff_positive, cutoff_negative=self.cutoff_negative, halt=self.halt)
+        loop = Loop(
+            positive, -negative, start, self.v_step, self.width, self.gap, self.mode == "pulsed"
+        )
+        loop = replace(
+            loop,
+            cutoff_positive=self.cutoff_positive,
+            cutoff_negative=self.cutoff_negative,
+            halt=self.halt,
+        )
         for cycle in range(done, self.cycles) if self.cycles else count(done):
             board.mark(0, cycle)
             for half in self._halves():  # a job each, so that Stop can come between them
@@ -83,8 +133,13 @@ class CurrentVoltage(TwoVoltages):
         """Each step of a long pulsed loop is a job of its own, since the cell rests at 0 V between them anyway."""
         if not self._divisible or self._half_time(profile) <= SHORT_JOB:
             return [half]
-        rising = steps(half.start, half.step, half.positive if half.span == "positive" else half.negative)
-        return [replace(half, start=volts, positive=volts, negative=volts) for volts in [*rising, *rising[-2::-1]]]
+        rising = steps(
+            half.start, half.step, half.positive if half.span == "positive" else half.negative
+        )
+        return [
+            replace(half, start=volts, positive=volts, negative=volts)
+            for volts in [*rising, *rising[-2::-1]]
+        ]
 
     @property
     def _divisible(self) -> bool:
@@ -142,16 +197,25 @@ class CurrentVoltage(TwoVoltages):
         if not points:
             return None
         gap = self.gap if self.mode == "pulsed" else 0.0
-        return Cost.of(profile, points, points, points * (self.width + gap)).plus(self.search_cost(profile))
+        return Cost.of(profile, points, points, points * (self.width + gap)).plus(
+            self.search_cost(profile)
+        )
 
     def _halves(self) -> list[Span]:
-        order: list[Span] = ["positive", "negative"] if self.span.startswith("positive") else ["negative", "positive"]
+        order: list[Span] = (
+            ["positive", "negative"]
+            if self.span.startswith("positive")
+            else ["negative", "positive"]
+        )
         return order if self.span.endswith("first") else order[:1]
 
     def _points(self, limit: float = math.inf) -> list[int]:
         """The most that each half can have."""
         tops = dict(zip(("positive", "negative"), self.highest(), strict=True))
-        return [2 * len(steps(self.v_start, self.v_step, min(tops[half], limit))) - 1 for half in self._halves()]
+        return [
+            2 * len(steps(self.v_start, self.v_step, min(tops[half], limit))) - 1
+            for half in self._halves()
+        ]
 
 
 def _why_straight(readings: Readings) -> str:
@@ -167,7 +231,11 @@ def _why_straight(readings: Readings) -> str:
 def _is_valley(sizes: Floats) -> np.typing.NDArray[np.bool_]:
     """Between two loops of one polarity."""
     rise = np.diff(sizes)
-    return np.asarray((np.r_[0, rise[:-1]][: len(rise)] < 0) & (rise >= 0) & (sizes[:-1] < 0.5 * sizes.max(initial=0)))
+    return np.asarray(
+        (np.r_[0, rise[:-1]][: len(rise)] < 0)
+        & (rise >= 0)
+        & (sizes[:-1] < 0.5 * sizes.max(initial=0))
+    )
 
 
 def _switching(volts: Floats, logs: Floats) -> tuple[float, float]:
@@ -179,7 +247,11 @@ def _switching(volts: Floats, logs: Floats) -> tuple[float, float]:
     if turn < 2 or not low.any():
         return np.nan, np.nan
     moved = median(logs[low] - np.interp(size[low], size[: turn + 1], logs[: turn + 1]))
-    reach = max(turn // 30, 1)  # a fine sweep is differenced over several steps, or noise would be steepest
+    reach = max(
+        turn // 30, 1
+    )  # a fine sweep is differenced over several steps, or noise would be steepest
     slopes = (logs[reach : turn + 1] - logs[: turn + 1 - reach]) * np.sign(moved)
     middles = (size[reach : turn + 1] + size[: turn + 1 - reach]) / 2
-    return moved, float(middles[np.argmax(np.where(middles > 0.15 * top, slopes, -np.inf))] * np.sign(volts.sum()))
+    return moved, float(
+        middles[np.argmax(np.where(middles > 0.15 * top, slopes, -np.inf))] * np.sign(volts.sum())
+    )

@@ -5,13 +5,22 @@ from typing import Any, Literal
 
 import numpy as np
 
-from drivers.board import Board, Cell
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import AUTO, AmplitudeOrAuto
 from protocols.characterise.thresholds import Thresholds
-from protocols.core.protocol import Column, Cost, Row, Skip, Task
-from protocols.core.readings import READING, Readings
+from protocols.core import (
+    AUTO,
+    READING,
+    AmplitudeOrAuto,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Profile,
+    Readings,
+    Row,
+    Skip,
+    Task,
+    param,
+)
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.onsets import MOST_OVERDRIVE
 from protocols.probing.piloted import Piloted
@@ -43,7 +52,9 @@ class TwoVoltages(Piloted):
     v_negative: AmplitudeOrAuto
     accumulates = True
 
-    def cycle(self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings) -> None:
+    def cycle(
+        self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings
+    ) -> None:
         """Apply the cycles that `earlier` does not hold yet."""
         raise NotImplementedError
 
@@ -54,7 +65,9 @@ class TwoVoltages(Piloted):
         self.cycle(board, task.cells[0], positive, negative, Readings(np.empty(0, READING)))
 
     def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
-        volts = [earlier.notes.get(name, getattr(self, name)) for name in ("v_positive", "v_negative")]
+        volts = [
+            earlier.notes.get(name, getattr(self, name)) for name in ("v_positive", "v_negative")
+        ]
         if AUTO in volts:  # it was cut short in the search
             self.measure_task(board, task)
         else:
@@ -85,7 +98,9 @@ class TwoVoltages(Piloted):
         found = thresholds.model_copy(update={"width": width}).search(board, cell, neighbours)
         board.mark(0)
         if not found.switches:
-            raise Skip(f"it has no voltages of its own, since the search for them ended with: {found.behaviour}")
+            raise Skip(
+                f"it has no voltages of its own, since the search for them ended with: {found.behaviour}"
+            )
 
         def voltage(given: float | Literal["auto"], sign: int) -> float:
             if given != AUTO:
@@ -98,7 +113,8 @@ class TwoVoltages(Piloted):
     def highest(self) -> tuple[float, float]:
         """The most that each magnitude can be."""
         positive, negative = (
-            HIGHEST + MOST_OVERDRIVE if volts == AUTO else abs(volts) for volts in (self.v_positive, self.v_negative)
+            HIGHEST + MOST_OVERDRIVE if volts == AUTO else abs(volts)
+            for volts in (self.v_positive, self.v_negative)
         )
         return positive, negative
 

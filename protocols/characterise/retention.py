@@ -5,16 +5,35 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Seconds
-from protocols.core.correlated import slope_interval
-from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
-from protocols.core.fitting import FIT, Fit, fit, fitted
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Task
-from protocols.core.readings import EARLIER, Readings
-from protocols.core.statistics import change, logarithm, median
+from protocols.core import (
+    EARLIER,
+    FIT,
+    RESISTANCE,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Fit,
+    Floats,
+    Outcome,
+    Panel,
+    Profile,
+    Protocol,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    change,
+    fit,
+    fitted,
+    logarithm,
+    median,
+    param,
+    slope_interval,
+)
 
 
 class Retention(Protocol):
@@ -29,7 +48,9 @@ class Retention(Protocol):
     accumulates = True
     duration: Seconds = param(60.0, "From the first round to the last.", gt=0)
     rounds: int = param(61, "Readings of each cell.", ge=3, le=1_000_000)
-    spacing: Literal["linear", "log"] = param("linear", "log puts the second round at a thousandth of the duration.")
+    spacing: Literal["linear", "log"] = param(
+        "linear", "log puts the second round at a thousandth of the duration."
+    )
     columns: ClassVar = {
         "change": Column("ΔR/R from the first reading to the last.", "%"),
         "r_initial": Column("The first reading.", "Ω"),
@@ -37,7 +58,9 @@ class Retention(Protocol):
         **fitted("exponent", "Of the drift; the interval allows for noise that wanders."),
         "drift": Column("The same as ΔR/R for each tenfold time.", "%"),
         "fit": FIT,
-        "elapsed": Column("From the first reading to the last; more than the duration if a resume came late.", "s"),
+        "elapsed": Column(
+            "From the first reading to the last; more than the duration if a resume came late.", "s"
+        ),
     }
 
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
@@ -68,20 +91,39 @@ class Retention(Protocol):
             return {}
         first, last = readings.resistance[[0, -1]]
         drift = _drift(readings)
-        row = {"r_initial": first, "resistance": last, "elapsed": readings.time[-1] - readings.time[0]}
+        row = {
+            "r_initial": first,
+            "resistance": last,
+            "elapsed": readings.time[-1] - readings.time[0],
+        }
         if readings.index[0] and EARLIER in readings.notes:
-            return row | {"r_initial": None, "fit": "failed: the first round was cut short before this cell"}
+            return row | {
+                "r_initial": None,
+                "fit": "failed: the first round was cut short before this cell",
+            }
         row["change"] = float(change(first, last))
-        return row | drift.row("exponent") | {"drift": np.power(10, drift.values.get("exponent", np.nan)) - 1}
+        return (
+            row
+            | drift.row("exponent")
+            | {"drift": np.power(10, drift.values.get("exponent", np.nan)) - 1}
+        )
 
     def figure(self, outcome: Outcome) -> Figure:
         series = []
-        for n, own in enumerate([part.of(cell) for part in outcome.parts for cell in part.cells[:6]][-6:]):
+        for n, own in enumerate(
+            [part.of(cell) for part in outcome.parts for cell in part.cells[:6]][-6:]
+        ):
             seconds = own.time - own.time[0]
             series.append(Series(seconds, own.resistance, own.label, "points", n))
             if values := _drift(own).values:
                 series.append(
-                    Series(seconds[1:], np.exp(values["scale"]) * seconds[1:] ** values["exponent"], "", "line", 6)
+                    Series(
+                        seconds[1:],
+                        np.exp(values["scale"]) * seconds[1:] ** values["exponent"],
+                        "",
+                        "line",
+                        6,
+                    )
                 )
         return [Panel(Axis("Time", "s", log=self.spacing == "log"), RESISTANCE, series)]
 
@@ -99,8 +141,14 @@ class Retention(Protocol):
 def _drift(readings: Readings) -> Fit:
     times, logs = logarithm(readings.time - readings.time[0]), logarithm(readings.resistance)
     guesses = {"scale": (median(logs), -np.inf, np.inf), "exponent": (0.0, -np.inf, np.inf)}
-    line = fit(lambda scale, exponent: scale + exponent * times, np.where(np.isnan(times), np.nan, logs), guesses)
+    line = fit(
+        lambda scale, exponent: scale + exponent * times,
+        np.where(np.isnan(times), np.nan, logs),
+        guesses,
+    )
     if line.problem:
         return line
     good = np.isfinite(times + logs)
-    return replace(line, errors={"exponent": slope_interval(readings.time[good], times[good], logs[good])})
+    return replace(
+        line, errors={"exponent": slope_interval(readings.time[good], times[good], logs[good])}
+    )

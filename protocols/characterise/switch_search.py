@@ -5,15 +5,37 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.requests import steps
-from drivers.settings import param
-from drivers.units import Amplitude, Fraction, Ohms, Seconds, Volts, Width
-from protocols.core.figure import CHANGE, VOLTAGE, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, check_rises
-from protocols.core.readings import Readings
-from protocols.core.statistics import change, finite, logarithm, mean, median
+from protocols.core import (
+    CHANGE,
+    VOLTAGE,
+    Amplitude,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    Fraction,
+    Ohms,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    Volts,
+    Width,
+    change,
+    check_rises,
+    finite,
+    logarithm,
+    mean,
+    median,
+    param,
+    steps,
+)
 from protocols.probing import search
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.piloted import Piloted
@@ -39,7 +61,9 @@ class SwitchSearch(Piloted):
 
     name = "switch-search"
     takes_imports = True
-    method: Literal["slow", "fast"] = param("slow", "fast starts each ramp just under the voltage that last worked.")
+    method: Literal["slow", "fast"] = param(
+        "slow", "fast starts each ramp just under the voltage that last worked."
+    )
     v_max: Amplitude = param(3.0, "Highest magnitude.", gt=0)
     v_start: Volts = param(0.5, "Magnitude of the first train.", gt=0)
     v_step: Volts = param(0.2, "Rise from one train to the next.", ge=0.01)
@@ -48,10 +72,14 @@ class SwitchSearch(Piloted):
     count: int = param(10, "Pulses in a train.", ge=1, le=100)
     reads: int = param(5, "Readings after a train.", ge=1, le=100)
     cycles: int = param(5, "Switchings after the first.", ge=1)
-    tolerance: Fraction = param(0.1, "The change that counts as a switching, if the noise is less.", ge=0.01, le=1)
+    tolerance: Fraction = param(
+        0.1, "The change that counts as a switching, if the noise is less.", ge=0.01, le=1
+    )
     r_open: Ohms = param(1e6, "A cell that reads above this gets no pulse.", gt=0)
     columns: ClassVar = {
-        "v_set": Column("Median amplitude of the trains that lowered the resistance by the tolerance.", "V"),
+        "v_set": Column(
+            "Median amplitude of the trains that lowered the resistance by the tolerance.", "V"
+        ),
         "v_reset": Column("The same for those that raised it.", "V"),
         "switchings": Column("Times that it left its band; 0 unless it did so both ways."),
     }
@@ -101,7 +129,9 @@ class SwitchSearch(Piloted):
             rungs.append(top)
         return rungs
 
-    def _climb(self, board: Board, cell: Cell, ramp: Sequence[float], start: float, band: float) -> Level | None:
+    def _climb(
+        self, board: Board, cell: Cell, ramp: Sequence[float], start: float, band: float
+    ) -> Level | None:
         """Until the cell leaves the band around `start`."""
         for volts in ramp:
             for _ in range(self.count):
@@ -131,19 +161,26 @@ class SwitchSearch(Piloted):
                 start = level
         if not (sets and resets):  # a change that is never undone may be a drift, or a breakdown
             return {"switchings": 0}
-        return {"v_set": median(sets), "v_reset": median(resets), "switchings": len(sets) + len(resets)}
+        return {
+            "v_set": median(sets),
+            "v_reset": median(resets),
+            "switchings": len(sets) + len(resets),
+        }
 
     def figure(self, outcome: Outcome) -> Figure:
         trains = [(part.label, *_trains(part.where(stage=RAMPS))) for part in outcome.parts]
         series = [
-            Series(volts, 100 * change(levels[:-1], levels[1:]), label, "points") for label, volts, levels in trains
+            Series(volts, 100 * change(levels[:-1], levels[1:]), label, "points")
+            for label, volts, levels in trains
         ]
         return [*super().figure(outcome), Panel(VOLTAGE, CHANGE, series, "Each train")]
 
     def cost(self, profile: Profile) -> Cost:
         trains = (len(steps(self.v_start, self.v_step, self.v_max)) + 1) * (self.cycles + 2)
         readings = (trains + _QUIET_TRAINS + 1) * (self.count + self.reads)
-        own = Cost.of(profile, trains * self.count, readings, trains * self.count * (self.width + self.gap))
+        own = Cost.of(
+            profile, trains * self.count, readings, trains * self.count * (self.width + self.gap)
+        )
         return own.plus(self.finding_cost(profile))
 
 
@@ -152,4 +189,6 @@ def _trains(readings: Readings) -> tuple[list[float], list[float]]:
     pulsed, ohms = readings.width > 0, readings.resistance
     blocks = np.split(np.arange(len(readings)), np.flatnonzero(np.diff(pulsed)) + 1)
     rests = [block for block in blocks if len(block) and not pulsed[block[0]]]
-    return [readings.amplitude[block[0] - 1] for block in rests[1:]], [mean(ohms[block]) for block in rests] or [np.nan]
+    return [readings.amplitude[block[0] - 1] for block in rests[1:]], [
+        mean(ohms[block]) for block in rests
+    ] or [np.nan]

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.board import Floats
-from drivers.units import show
-from protocols.core.statistics import finite, level, logarithm, mean, ratio
+from protocols.core import Floats, finite, level, logarithm, mean, ratio, show
 
 VERDICTS = (
     "switching",
@@ -23,7 +21,9 @@ VERDICTS = (
     "unreadable",
     "volatile",
 )
-_ACROSS_A_VOLLEY = 2.0  # with 1/f noise, two volleys' levels differ by about this many times the noise of one read
+_ACROSS_A_VOLLEY = (
+    2.0  # with 1/f noise, two volleys' levels differ by about this many times the noise of one read
+)
 _LEAST_CONTRAST = 3.0
 _EVEN = 5  # a weak cell's largest swing is at most this many times its least
 _WENT_OPEN = 10  # times its earlier resistance
@@ -88,7 +88,9 @@ class Rules:
             return None
         if start < self.r_crosstalk and not end < _WENT_OPEN * start:
             return Verdict("damaged", f"it went open, from {show(start, 'Ω', 3)}")
-        return Verdict("open", f"it reads above {show(self.r_crosstalk, 'Ω')}, so it is open or not yet formed")
+        return Verdict(
+            "open", f"it reads above {show(self.r_crosstalk, 'Ω')}, so it is open or not yet formed"
+        )
 
     def judge(self, start: float, volleys: Volleys) -> Verdict:
         levels = volleys.levels
@@ -96,7 +98,9 @@ class Rules:
             return Verdict("unreadable", "a volley gave no valid reading")
         follows = volleys.regular and not volleys.contrast < _LEAST_CONTRAST
         if min(levels) > self.r_crosstalk and follows:
-            return Verdict("cross-talk", f"it changes, but never reads below {show(self.r_crosstalk, 'Ω')}")
+            return Verdict(
+                "cross-talk", f"it changes, but never reads below {show(self.r_crosstalk, 'Ω')}"
+            )
         if min(levels) > self.r_crosstalk or levels[-1] < self.r_short:
             dead = self.dead(start, levels[-1])
             assert dead
@@ -106,11 +110,15 @@ class Rules:
         least = float(np.abs(volleys.swings).min())
         most = float(np.abs(volleys.swings).max())
         if follows and least >= math.log(self.min_window):
-            return Verdict("switching", f"every volley changes it {math.exp(least):.2f}-fold or more")
+            return Verdict(
+                "switching", f"every volley changes it {math.exp(least):.2f}-fold or more"
+            )
         if follows and _EVEN * least > most:
             return Verdict("weak", f"one volley changes it by only {math.expm1(least):.1%}")
         if most >= math.log(self.min_window):
-            return Verdict("erratic", f"it changed {math.exp(most):.2f}-fold, but not clearly in every volley")
+            return Verdict(
+                "erratic", f"it changed {math.exp(most):.2f}-fold, but not clearly in every volley"
+            )
         return Verdict("stuck", "its readings do not follow the volleys")
 
 

@@ -5,16 +5,43 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.pulses import batch_piece, reading_time
-from drivers.requests import Pulse, steps
-from drivers.settings import param
-from drivers.units import AUTO, AmplitudeOrAuto, Fraction, Number, Ohms, Seconds, Volts, Width
-from protocols.core.figure import CHANGE, RESISTANCE, VOLTAGE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, check_rises
-from protocols.core.readings import Readings
-from protocols.core.statistics import change, logarithm, mean, median, spread, welch_t
+from protocols.core import (
+    AUTO,
+    CHANGE,
+    RESISTANCE,
+    VOLTAGE,
+    AmplitudeOrAuto,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    Fraction,
+    Number,
+    Ohms,
+    Outcome,
+    Panel,
+    Profile,
+    Pulse,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    Volts,
+    Width,
+    change,
+    check_rises,
+    logarithm,
+    mean,
+    median,
+    param,
+    spread,
+    steps,
+    welch_t,
+)
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.onsets import MOST_OVERDRIVE
 from protocols.probing.piloted import Piloted
@@ -27,7 +54,9 @@ _PUBLISHED_LAST = 3.0  # V
 _PUBLISHED_STEP = 0.2  # V, and the first amplitude too
 _FROM, _TO, _STEP = 0.7, 1.3, 0.05  # shares of the voltage at which the search saw the cell move
 _NOISES = 4
-_HINT = 0.5  # of the least change; a smaller one counts if it leads straight up to those that are sure
+_HINT = (
+    0.5  # of the least change; a smaller one counts if it leads straight up to those that are sure
+)
 _ALONE = 2  # times the least change, for a last amplitude that none repeats
 _REPEATS = 2  # amplitudes in a row; one alone may be the drift of a minute
 _GAP = 0.02  # s between the middles of the readings before a pulse and of those after it, about
@@ -53,9 +82,12 @@ class Volatility(Piloted):
 
     name = "volatility"
     v_max: AmplitudeOrAuto | None = param(
-        None, "Last amplitude, with its sign; published: -3 V. By default the cell's own, up to 3 V; auto: up to 4.5 V."
+        None,
+        "Last amplitude, with its sign; published: -3 V. By default the cell's own, up to 3 V; auto: up to 4.5 V.",
     )
-    v_start: Volts | None = param(None, "Magnitude of the first pulse; by default the cell's own, or 0.2 V.", gt=0)
+    v_start: Volts | None = param(
+        None, "Magnitude of the first pulse; by default the cell's own, or 0.2 V.", gt=0
+    )
     v_step: Volts | None = param(
         None, "Rise from one pulse to the next; by default the cell's own, or 0.2 V.", ge=0.001
     )
@@ -63,19 +95,33 @@ class Volatility(Piloted):
     v_read: Volts = param(0.2, "Read voltage.")
     batch_size: int = param(1000, "Readings in a batch.", ge=4, le=2000)
     average: int = param(100, "Samples, at 200 kS/s, in one reading of a batch.", ge=1, le=1000)
-    stop_rule: Literal["t-test", "slope", "time"] = param("t-test", "When the cell counts as settled.")
+    stop_rule: Literal["t-test", "slope", "time"] = param(
+        "t-test", "When the cell counts as settled."
+    )
     compared: int = param(10, "Readings taken from each end of a batch.", ge=2)
-    t_limit: Number = param(1.0, "t-test: settled when Welch's |t| between a batch's ends is less.", gt=0)
-    slope_limit: Fraction = param(0.005, "slope: settled when a batch changes less than this a second.", gt=0)
-    time_limit: Seconds = param(10.0, "Longest wait for a cell to settle; the whole rule for time.", gt=0)
+    t_limit: Number = param(
+        1.0, "t-test: settled when Welch's |t| between a batch's ends is less.", gt=0
+    )
+    slope_limit: Fraction = param(
+        0.005, "slope: settled when a batch changes less than this a second.", gt=0
+    )
+    time_limit: Seconds = param(
+        10.0, "Longest wait for a cell to settle; the whole rule for time.", gt=0
+    )
     retention: Seconds = param(60.0, "How long the settled cell is then read, once a second.", ge=0)
     min_change: Fraction = param(0.01, "Least change that counts, however low the noise.", gt=0)
-    lasting_share: Fraction = param(0.5, "Purely volatile: the lasting change is under this share.", gt=0)
+    lasting_share: Fraction = param(
+        0.5, "Purely volatile: the lasting change is under this share.", gt=0
+    )
     r_open: Ohms = param(50e6, "A cell that reads above this is open, and gets no pulse.", gt=0)
     analysis_only = ("min_change", "lasting_share")
     columns: ClassVar = {
-        "behaviour": Column("What the changes were.", choices=("volatile", "non-volatile", "no response", "open")),
-        "v_threshold": Column("Midway between the last amplitude that did nothing and the next.", "V"),
+        "behaviour": Column(
+            "What the changes were.", choices=("volatile", "non-volatile", "no response", "open")
+        ),
+        "v_threshold": Column(
+            "Midway between the last amplitude that did nothing and the next.", "V"
+        ),
         "v_volatile_from": Column("First amplitude of the purely volatile range.", "V"),
         "v_volatile_to": Column("Its last amplitude.", "V"),
         "settle_time": Column("Median time to settle, past the threshold.", "s"),
@@ -90,7 +136,9 @@ class Volatility(Piloted):
         if 2 * self.compared > self.batch_size:
             raise ValueError("batch_size must be at least twice compared")
         if self.batch_size * self.average > 200_000:
-            raise ValueError("batch_size × average is above 200000, which would take more than a second")
+            raise ValueError(
+                "batch_size × average is above 200000, which would take more than a second"
+            )
         return self
 
     def trains(self) -> Trains:
@@ -104,17 +152,26 @@ class Volatility(Piloted):
         if self._given is None:
             amplitudes = self._own_amplitudes(board, cell, neighbours)
         else:
-            amplitudes = steps(self.v_start or _PUBLISHED_STEP, self.v_step or _PUBLISHED_STEP, self._given)
+            amplitudes = steps(
+                self.v_start or _PUBLISHED_STEP, self.v_step or _PUBLISHED_STEP, self._given
+            )
         responses = 0  # in a row
         with board.reading_at(self.v_read):
             for number, volts in enumerate(amplitudes):
-                if self._given and neighbours.quorate and abs(volts) > neighbours.ceiling and not responses:
+                if (
+                    self._given
+                    and neighbours.quorate
+                    and abs(volts) > neighbours.ceiling
+                    and not responses
+                ):
                     return
                 board.mark(BEFORE, number)
                 before = median([board.read(cell) for _ in range(self.compared)])
                 if not before < self.r_open:
                     return
-                responded = self._pulse_and_watch(board, cell, Pulse(volts, self.width), number, before)
+                responded = self._pulse_and_watch(
+                    board, cell, Pulse(volts, self.width), number, before
+                )
                 if responses < 2:
                     responses = responses + 1 if responded else 0
                     if responses == 2 and self._given:
@@ -125,7 +182,9 @@ class Volatility(Piloted):
         board.keep(search=finding.behaviour)
         if not finding.switches:
             return []
-        sign = min(finding.volts, key=lambda polarity: finding.directions[polarity])  # the one that lowers it
+        sign = min(
+            finding.volts, key=lambda polarity: finding.directions[polarity]
+        )  # the one that lowers it
         with board.reading_at(self.v_read):
             if -sign in finding.volts:  # give it room to act
                 for _ in range(self.trains().count):
@@ -136,7 +195,9 @@ class Volatility(Piloted):
         first = min(self.v_start or round(_FROM * onset, 2), last)
         return steps(first, self.v_step or round(_STEP * onset, 3), sign * last)
 
-    def _pulse_and_watch(self, board: Board, cell: Cell, pulse: Pulse, number: int, before: float) -> bool:
+    def _pulse_and_watch(
+        self, board: Board, cell: Cell, pulse: Pulse, number: int, before: float
+    ) -> bool:
         """Whether the pulse changed the cell by more than its noise."""
         batches: list[tuple[Floats, Floats]] = []
 
@@ -228,7 +289,9 @@ class Volatility(Piloted):
             prompt = mean(relaxing.resistance[: self.compared])
             end = mean(readings.where(stage=RETENTION, index=number).resistance[-self.compared :])
             changes = change([before, end, before], [prompt, prompt, end]).tolist()
-            responses.append(Response._make([relaxing.amplitude[0], *changes, np.ptp(relaxing.time)]))
+            responses.append(
+                Response._make([relaxing.amplitude[0], *changes, np.ptp(relaxing.time)])
+            )
         return responses
 
     def _least_change(self, readings: Readings) -> float:
@@ -243,7 +306,13 @@ class Volatility(Piloted):
         for part in outcome.parts[-1:]:
             for number in np.unique(part.where(stage=RELAXING).index)[::-2][::-1].tolist():
                 if len(curve := _after_pulse(part, number)):
-                    curves.append(Series(curve.time - curve.time[0], curve.resistance, f"{curve.amplitude[0]:g} V"))
+                    curves.append(
+                        Series(
+                            curve.time - curve.time[0],
+                            curve.resistance,
+                            f"{curve.amplitude[0]:g} V",
+                        )
+                    )
         for n, part in enumerate(outcome.parts):
             volts, _, volatile, lasting, _ = np.reshape(self._responses(part), (-1, 5)).T
             changes += [
@@ -262,10 +331,14 @@ class Volatility(Piloted):
         return _PUBLISHED_LAST if self.v_max is None else abs(self.v_max)
 
     def longest_job(self, profile: Profile) -> float:
-        return self.width + batch_piece(self.batch_size, self.average) * reading_time(self.average)
+        return self.width + profile.capabilities.timing.relaxation_job_time(
+            self.batch_size, self.average
+        )
 
     def cost(self, profile: Profile) -> Cost:
-        batch_time = self.batch_size * reading_time(self.average)
+        batch_time = self.batch_size * profile.capabilities.timing.relaxation_read_time(
+            self.average
+        )
         batches = math.ceil(self.time_limit / batch_time) + 1
         readings = batches * self.batch_size + 2 * self.compared + math.ceil(self.retention) + 2
         pulses = self._most_amplitudes()
@@ -276,7 +349,13 @@ class Volatility(Piloted):
 
     def _most_amplitudes(self) -> int:
         if self._given or self.v_step:
-            return len(steps(self.v_start or _PUBLISHED_STEP, self.v_step or _PUBLISHED_STEP, self.peak_voltage()))
+            return len(
+                steps(
+                    self.v_start or _PUBLISHED_STEP,
+                    self.v_step or _PUBLISHED_STEP,
+                    self.peak_voltage(),
+                )
+            )
         return math.ceil((_TO if self.v_start else _TO - _FROM) / _STEP) + 2
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from drivers.board import Floats
+from protocols.core import Floats
 
 _FLOOR = 40.0  # dB under a sound's loudest point
 
@@ -17,7 +17,9 @@ def cochleagram(sound: Floats, rate: float, channels: int, steps: int) -> Floats
     frames = np.pad(sound, (size // 2, size))[starts[:, None] + np.arange(size)] * np.hanning(size)
     spectrum = np.abs(np.fft.rfft(frames, 4 * size)) ** 2
     mels = np.log1p(np.fft.rfftfreq(4 * size, 1 / rate) / 700)
-    centres, spacing = np.linspace(np.log1p(100 / 700), np.log1p(min(rate / 2, 8000) / 700), channels + 2, retstep=True)
+    centres, spacing = np.linspace(
+        np.log1p(100 / 700), np.log1p(min(rate / 2, 8000) / 700), channels + 2, retstep=True
+    )
     bands = np.maximum(1 - np.abs(mels - centres[1:-1, None]) / (1.5 * spacing), 0) @ spectrum.T
     # Each band is partly levelled by the loudness of its moment, as the ear's gain control does.
     decibels = 10 * np.log10(bands + 1e-20) - 5 * np.log10(bands.mean(0) + 1e-20)

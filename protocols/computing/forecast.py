@@ -5,17 +5,32 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Volts, Width
 from protocols.computing.readout import ridge
-from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import logarithm
+from protocols.core import (
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    Guarded,
+    InputError,
+    Limits,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Series,
+    Task,
+    Volts,
+    Width,
+    logarithm,
+    median_text,
+    param,
+)
 from protocols.inputs.table import read_table
 
 _WASHOUT = 100  # steps in which the cells forget their rest
@@ -30,17 +45,25 @@ class Forecast(Guarded):
     """
 
     name = "forecast"
-    series: Path | None = param(None, "A table whose last column is the series; by default Mackey-Glass.")
+    series: Path | None = param(
+        None, "A table whose last column is the series; by default Mackey-Glass."
+    )
     training: int = param(2000, "Steps to learn from.", ge=200, le=10_000)
     horizon: int = param(300, "Steps of the free run, which follow them.", ge=1)
-    history: int = param(50, "Latest readings of each cell that the read-out sees.", ge=1, le=_WASHOUT)
+    history: int = param(
+        50, "Latest readings of each cell that the read-out sees.", ge=1, le=_WASHOUT
+    )
     v_max: Amplitude = param(1.35, "The pulse for the greatest value, on the last cell.")
     v_span: Volts = param(0.15, "From the least value to the greatest.", gt=0)
-    v_offsets: Volts = param(0.25, "From the first cell to the last. Those that saturate give the non-linearity.", ge=0)
+    v_offsets: Volts = param(
+        0.25, "From the first cell to the last. Those that saturate give the non-linearity.", ge=0
+    )
     width: Width = param(1e-3, "Length of each pulse.")
     v_read: Volts = param(0.4, "Read voltage.")
     columns: ClassVar = {
-        "error": Column("Root mean square over the free run, in standard deviations of the series."),
+        "error": Column(
+            "Root mean square over the free run, in standard deviations of the series."
+        ),
         "control_error": Column("The same with no devices."),
         "features": Column("Cells × history."),
     }
@@ -49,8 +72,12 @@ class Forecast(Guarded):
         super().check(profile, limits, cells)
         if self.v_span + self.v_offsets > abs(self.v_max):
             raise InputError("v_span and v_offsets together are more than v_max")
-        if len(self._values) < self.training + self.horizon or not np.ptp(self._values[: self.training]):
-            raise InputError(f"{self.series} has {len(self._values)} values; training and horizon need more, that vary")
+        if len(self._values) < self.training + self.horizon or not np.ptp(
+            self._values[: self.training]
+        ):
+            raise InputError(
+                f"{self.series} has {len(self._values)} values; training and horizon need more, that vary"
+            )
 
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
         return [Task(0, tuple(cells))]
@@ -63,7 +90,10 @@ class Forecast(Guarded):
             volts = np.sign(self.v_max) * (
                 abs(self.v_max) - offsets - self.v_span * (1 - np.clip((value - low) / span, 0, 1))
             )
-            ohms = [board.pulse(cell, v, self.width) for cell, v in zip(task.cells, volts.tolist(), strict=True)]
+            ohms = [
+                board.pulse(cell, v, self.width)
+                for cell, v in zip(task.cells, volts.tolist(), strict=True)
+            ]
             return np.nan_to_num(np.exp(-logarithm(ohms)))
 
         board.keep(series=self._values[: self.training + self.horizon])
@@ -75,7 +105,9 @@ class Forecast(Guarded):
         """The read-out sees the first `training` values only."""
         taught = self._values[: self.training]
         states = [respond(value) for value in taught[:-1].tolist()]
-        windows = np.lib.stride_tricks.sliding_window_view(np.array(states), self.history, 0)[_WASHOUT - self.history :]
+        windows = np.lib.stride_tricks.sliding_window_view(np.array(states), self.history, 0)[
+            _WASHOUT - self.history :
+        ]
         predict = ridge(windows.reshape(len(windows), -1), taught[_WASHOUT:])
         # Training takes the host a while, in which the cells relax; the last stretch is played again.
         states = [respond(value) for value in taught[-_WASHOUT - self.history :].tolist()]
@@ -91,9 +123,14 @@ class Forecast(Guarded):
         series = readings.notes["series"]
 
         def error(predicted: Floats) -> float:
-            return float(np.sqrt(np.mean((predicted - series[self.training :]) ** 2)) / series.std())
+            return float(
+                np.sqrt(np.mean((predicted - series[self.training :]) ** 2)) / series.std()
+            )
 
-        errors = {"error": error(readings.notes["predicted"]), "control_error": error(readings.notes["control"])}
+        errors = {
+            "error": error(readings.notes["predicted"]),
+            "control_error": error(readings.notes["control"]),
+        }
         return [errors | {"features": len(task.cells) * self.history}]
 
     def figure(self, outcome: Outcome) -> Figure:

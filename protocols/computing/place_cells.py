@@ -3,14 +3,24 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.settings import param
 from protocols.computing.weights import READ_BACK, TRIES, Analogue, Learner, block, lengths
-from protocols.core.figure import Axis, Figure, Picture
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task
-from protocols.core.readings import Readings
+from protocols.core import (
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    Limits,
+    Outcome,
+    Picture,
+    Profile,
+    Readings,
+    Row,
+    Task,
+    param,
+)
 
 _INPUTS = 32
 _SCALE = 3.2  # an input's length is about 3.5
@@ -66,39 +76,67 @@ class PlaceCells(Analogue):
         activity = self._activity(readings)[0]
         winners, (second, best) = activity.argmax(1), np.sort(activity)[:, -2:].T
         rows = [
-            {"place": n + 1, "winner": winners[n] + 1, "margin": 1 - second[n] / best[n]} for n in range(len(winners))
+            {"place": n + 1, "winner": winners[n] + 1, "margin": 1 - second[n] / best[n]}
+            for n in range(len(winners))
         ]
         return [{"own_cell": np.sum(np.bincount(winners) == 1), "places": len(winners)}, *rows]
 
     def figure(self, outcome: Outcome) -> Figure:
-        if not outcome.parts or len((part := outcome.parts[-1]).where(stage=READ_BACK)) != _INPUTS * part.notes.get(
-            "columns", -1
-        ):
+        if not outcome.parts or len(
+            (part := outcome.parts[-1]).where(stage=READ_BACK)
+        ) != _INPUTS * part.notes.get("columns", -1):
             return []
         activity, weights = self._activity(part)
         order = list(dict.fromkeys([*activity.argmax(1), *range(activity.shape[1])]))
-        figure = [Picture(activity[:, order], Axis("Activity"), "Measured", Axis("Cell, by its place"), Axis("Place"))]
+        figure = [
+            Picture(
+                activity[:, order],
+                Axis("Activity"),
+                "Measured",
+                Axis("Cell, by its place"),
+                Axis("Place"),
+            )
+        ]
         if self.dimensions == 1:
             return [
                 *figure,
-                Picture(weights[:, order], Axis("Weight"), "Weights", Axis("Cell, by its place"), Axis("Input")),
+                Picture(
+                    weights[:, order],
+                    Axis("Weight"),
+                    "Weights",
+                    Axis("Cell, by its place"),
+                    Axis("Input"),
+                ),
             ]
         inputs = grid_inputs(np.mgrid[:40, :40].reshape(2, -1).T / 39)
         fields = (inputs / lengths(inputs.T)[:, None]) @ weights[:, activity.argmax(1)]
         return [
             *figure,
-            Picture(fields.max(1).reshape(40, 40), Axis("Activity"), "Fields, from the weights", Axis("x"), Axis("y")),
+            Picture(
+                fields.max(1).reshape(40, 40),
+                Axis("Activity"),
+                "Fields, from the weights",
+                Axis("x"),
+                Axis("y"),
+            ),
         ]
 
     def summarise(self, rows: Sequence[Row]) -> str:
         return "; ".join(
-            f"{r['own_cell']} of {r['places']} places have a cell of their own" for r in rows[:1] if r.get("places")
+            f"{r['own_cell']} of {r['places']} places have a cell of their own"
+            for r in rows[:1]
+            if r.get("places")
         )
 
     def task_cost(self, profile: Profile, task: Task) -> Cost:
         visits = (self.passes + 1) * len(self._places)
         pulses = TRIES * len(task.cells) + visits * _INPUTS
-        return Cost.of(profile, pulses, pulses + 3 * len(task.cells) + visits * 32 * self.input_bits, visits * 0.03)
+        return Cost.of(
+            profile,
+            pulses,
+            pulses + 3 * len(task.cells) + visits * 32 * self.input_bits,
+            visits * 0.03,
+        )
 
     @property
     def _places(self) -> Floats:

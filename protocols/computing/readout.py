@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from drivers.board import Floats
+from protocols.core import Floats
 from protocols.neural.bins import Integers
 
 
@@ -13,7 +13,9 @@ def standardiser(features: Floats) -> Callable[[Floats], Floats]:
     return lambda values: np.asarray((values - middle) / np.where(spread > 1e-12, spread, 1))
 
 
-def logistic(features: Floats, labels: Integers, penalty: float = 3.0) -> Callable[[Floats], Integers]:
+def logistic(
+    features: Floats, labels: Integers, penalty: float = 3.0
+) -> Callable[[Floats], Integers]:
     """Multinomial logistic regression on standardised features."""
     from scipy.optimize import minimize
     from scipy.special import log_softmax
@@ -27,7 +29,9 @@ def logistic(features: Floats, labels: Integers, penalty: float = 3.0) -> Callab
         slope = inputs.T @ (np.exp(logs) - wanted) + penalty * weights
         return -(logs * wanted).sum() + penalty * (flat @ flat) / 2, slope.ravel()
 
-    found = minimize(loss, np.zeros(inputs.shape[1] * wanted.shape[1]), method="L-BFGS-B", jac=True, tol=1e-6).x
+    found = minimize(
+        loss, np.zeros(inputs.shape[1] * wanted.shape[1]), method="L-BFGS-B", jac=True, tol=1e-6
+    ).x
     weights = found.reshape(inputs.shape[1], -1)
     return lambda values: np.asarray((scale(values) @ weights[:-1] + weights[-1]).argmax(1))
 
@@ -35,7 +39,9 @@ def logistic(features: Floats, labels: Integers, penalty: float = 3.0) -> Callab
 def cross_validate(features: Floats, labels: Integers, folds: int) -> Integers:
     """Each sample's label as predicted by a read-out that never saw it. Every fold has its share of each label."""
     fold, predicted = np.empty(len(labels), int), np.zeros(len(labels), int)
-    fold[np.lexsort((np.random.default_rng(0).random(len(labels)), labels))] = np.arange(len(labels)) % folds
+    fold[np.lexsort((np.random.default_rng(0).random(len(labels)), labels))] = (
+        np.arange(len(labels)) % folds
+    )
     for held in (fold == number for number in np.unique(fold)):
         predicted[held] = logistic(features[~held], labels[~held])(features[held])
     return predicted

@@ -5,16 +5,37 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Number
-from protocols.computing.weights import READ_BACK, TRIES, WRITING, Analogue, Learner, Vector, block, lengths, oja
-from protocols.core.figure import Axis, Figure, Picture
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
+from protocols.computing.weights import (
+    READ_BACK,
+    TRIES,
+    WRITING,
+    Analogue,
+    Learner,
+    Vector,
+    block,
+    lengths,
+    oja,
+)
+from protocols.core import (
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    InputError,
+    Limits,
+    Number,
+    Outcome,
+    Picture,
+    Profile,
+    Readings,
+    Row,
+    Task,
+    median_text,
+    param,
+)
 from protocols.inputs.images import read_frames, sample_picture
 
 _SIDE = 4  # of a patch
@@ -31,10 +52,16 @@ class SparseCode(Analogue):
     """
 
     name = "sparse-code"
-    image: Path | None = param(None, "A picture, or frames as .npy, GIF or TIFF; by default a 120 × 120 sample.")
-    training: Path | None = param(None, "A picture to learn from; by default made-up overlapping discs.")
+    image: Path | None = param(
+        None, "A picture, or frames as .npy, GIF or TIFF; by default a 120 × 120 sample."
+    )
+    training: Path | None = param(
+        None, "A picture to learn from; by default made-up overlapping discs."
+    )
     atoms: int = param(32, "Columns of the dictionary.", ge=1, le=64)
-    learning: Literal["host", "array"] = param("host", "Where winner-take-all with Oja's rule runs.")
+    learning: Literal["host", "array"] = param(
+        "host", "Where winner-take-all with Oja's rule runs."
+    )
     patches: int = param(1500, "Training patches.", ge=64, le=1_000_000)
     spares: bool = param(True, "Move a column that has a cell stuck at 1 to a spare one.")
     threshold: Number = param(0.1, "An atom is active above this; higher is sparser.", gt=0)
@@ -55,12 +82,17 @@ class SparseCode(Analogue):
             raise InputError("a picture must be at least 4 × 4")
 
     def measure_task(self, board: Board, task: Task) -> None:
-        vectors, lessons = self._place(board, block(task.cells, _SIDE**2, self.atoms)), self._training_patches()
+        vectors, lessons = (
+            self._place(board, block(task.cells, _SIDE**2, self.atoms)),
+            self._training_patches(),
+        )
         dictionary = (lessons[: self.atoms] / lengths(lessons[: self.atoms].T)[:, None]).T
         for patch in lessons if self.learning == "host" else ():
             unit = patch / np.linalg.norm(patch)
             winner = (unit @ dictionary / lengths(dictionary)).argmax()
-            dictionary[:, winner] = oja(dictionary[:, winner], unit, unit @ dictionary[:, winner], _RATE)
+            dictionary[:, winner] = oja(
+                dictionary[:, winner], unit, unit @ dictionary[:, winner], _RATE
+            )
         self.write_all(board, vectors, np.clip(_SCALE * dictionary, 0, 1))
         if self.learning == "array":
             learner = Learner(self, board, vectors, _SCALE)
@@ -79,19 +111,31 @@ class SparseCode(Analogue):
             return bool((self.weights(np.array(ohms)) > 0.6).any())
 
         board.mark(WRITING)
-        chosen, spares = vectors[: self.atoms], (v for v in vectors[self.atoms :] if self.spares and not is_stuck(v))
+        chosen, spares = (
+            vectors[: self.atoms],
+            (v for v in vectors[self.atoms :] if self.spares and not is_stuck(v)),
+        )
         stuck = [number for number, vector in enumerate(chosen) if is_stuck(vector)]
         for number in stuck:
             chosen[number] = next(spares, chosen[number])
-        board.keep(stuck_columns=len(stuck), moved_columns=sum(chosen[n] != vectors[n] for n in stuck))
+        board.keep(
+            stuck_columns=len(stuck), moved_columns=sum(chosen[n] != vectors[n] for n in stuck)
+        )
         return chosen
 
     def _training_patches(self) -> Floats:
         """Drawn in proportion to their contrast, since a flat patch teaches nothing."""
         random = np.random.default_rng(0)
-        every = np.lib.stride_tricks.sliding_window_view(self._lessons, (_SIDE, _SIDE)).reshape(-1, _SIDE**2) + 1e-3
+        every = (
+            np.lib.stride_tricks.sliding_window_view(self._lessons, (_SIDE, _SIDE)).reshape(
+                -1, _SIDE**2
+            )
+            + 1e-3
+        )
         chances = every.std(1) + 0.01
-        return np.clip(every[random.choice(len(every), self.patches, p=chances / chances.sum())], 0, 1)
+        return np.clip(
+            every[random.choice(len(every), self.patches, p=chances / chances.sum())], 0, 1
+        )
 
     def _reconstruct(self, readings: Readings) -> tuple[Floats, Floats, Floats]:
         """The dictionary, each patch's activities, and the frames."""
@@ -101,7 +145,9 @@ class SparseCode(Analogue):
         drive = self.products(readings, _patches(frames), self.atoms) / lengths(stored)
         activities = compete(drive, dictionary.T @ dictionary, self.threshold)
         count, rows, columns = frames.shape
-        tiles = (activities @ dictionary.T).reshape(count, rows // _SIDE, columns // _SIDE, _SIDE, _SIDE)
+        tiles = (activities @ dictionary.T).reshape(
+            count, rows // _SIDE, columns // _SIDE, _SIDE, _SIDE
+        )
         return dictionary, activities, np.clip(tiles.swapaxes(2, 3).reshape(frames.shape), 0, 1)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
@@ -110,7 +156,13 @@ class SparseCode(Analogue):
         flat = _patches(frames).var(1).reshape(len(frames), -1).mean(1)
         facts = {name: readings.notes[name] for name in ("stuck_columns", "moved_columns")}
         return [
-            {"mse": np.mean((made[n] - frame) ** 2), "active": active[n], "mse_flat": flat[n], "frame": n + 1, **facts}
+            {
+                "mse": np.mean((made[n] - frame) ** 2),
+                "active": active[n],
+                "mse_flat": flat[n],
+                "frame": n + 1,
+                **facts,
+            }
             for n, frame in enumerate(frames)
         ]
 
@@ -124,7 +176,9 @@ class SparseCode(Analogue):
         dictionary, _, made = self._reconstruct(part)
         tiles = np.full((-(-self.atoms // 8) * 8, _SIDE + 1, _SIDE + 1), np.nan)
         tiles[: self.atoms, :_SIDE, :_SIDE] = dictionary.T.reshape(-1, _SIDE, _SIDE)
-        sheet = tiles.reshape(-1, 8, _SIDE + 1, _SIDE + 1).swapaxes(1, 2).reshape(-1, 8 * (_SIDE + 1))
+        sheet = (
+            tiles.reshape(-1, 8, _SIDE + 1, _SIDE + 1).swapaxes(1, 2).reshape(-1, 8 * (_SIDE + 1))
+        )
         return [
             Picture(part.notes["frames"][0], Axis("Pixel"), "Given", grey=True),
             Picture(made[0], Axis("Pixel"), "Reconstructed", grey=True),
@@ -132,13 +186,17 @@ class SparseCode(Analogue):
         ]
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        return median_text(rows, {"mse": "", "active": "", "stuck_columns": "", "moved_columns": ""})
+        return median_text(
+            rows, {"mse": "", "active": "", "stuck_columns": "", "moved_columns": ""}
+        )
 
     def task_cost(self, profile: Profile, task: Task) -> Cost:
         lessons = self.patches * (self.learning == "array")
         pulses = len(task.cells) + 16 * (TRIES * self.atoms + lessons)
         products = (self._frames.size // 16 + lessons) * self.atoms * self.input_bits
-        return Cost.of(profile, pulses, pulses + products + 48 * self.atoms, 2 * len(task.cells) * self.width)
+        return Cost.of(
+            profile, pulses, pulses + products + 48 * self.atoms, 2 * len(task.cells) * self.width
+        )
 
     @cached_property
     def _frames(self) -> Floats:
@@ -166,7 +224,11 @@ def compete(drive: Floats, overlaps: Floats, threshold: float) -> Floats:
 
 def _patches(frames: Floats) -> Floats:
     count, rows, columns = frames.shape
-    return frames.reshape(count, rows // _SIDE, _SIDE, columns // _SIDE, _SIDE).swapaxes(2, 3).reshape(-1, _SIDE**2)
+    return (
+        frames.reshape(count, rows // _SIDE, _SIDE, columns // _SIDE, _SIDE)
+        .swapaxes(2, 3)
+        .reshape(-1, _SIDE**2)
+    )
 
 
 def _discs() -> Floats:

@@ -4,16 +4,30 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.errors import InputError
-from drivers.limits import SHORTEST_PULSE, Limits
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Number
 from protocols.computing.weights import READ_BACK, TRIES, WRITING, Analogue, Vector, block
-from protocols.core.figure import Axis, Figure, Panel, Picture, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
+from protocols.core import (
+    SHORTEST_PULSE,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    InputError,
+    Limits,
+    Number,
+    Outcome,
+    Panel,
+    Picture,
+    Profile,
+    Readings,
+    Row,
+    Series,
+    Task,
+    median_text,
+    param,
+)
 from protocols.inputs.images import read_frames, sample_picture
 
 _STUCK = 0.05  # a cell that is this far off, and has moved by less, is stuck
@@ -27,13 +41,21 @@ class Store(Analogue):
     """
 
     name = "store"
-    matrix: Path | None = param(None, "A table or .npy from 0 to 1, or a picture, shrunk to fit; by default a sample.")
-    method: Literal["verify", "one-shot"] = param("verify", "one-shot erases, and gives each cell one timed pulse.")
-    vector: list[Number] | None = param(None, "Then multiply this by the matrix; a value from 0 to 1 for each row.")
+    matrix: Path | None = param(
+        None, "A table or .npy from 0 to 1, or a picture, shrunk to fit; by default a sample."
+    )
+    method: Literal["verify", "one-shot"] = param(
+        "verify", "one-shot erases, and gives each cell one timed pulse."
+    )
+    vector: list[Number] | None = param(
+        None, "Then multiply this by the matrix; a value from 0 to 1 for each row."
+    )
     columns: ClassVar = {
         "rms_error": Column("Summary: over the working cells, as a share of the range.", "%"),
         "stuck_cells": Column("Summary: their number."),
-        "state": Column("Whether the cell took its weight.", choices=("working", "stuck at 0", "stuck at 1")),
+        "state": Column(
+            "Whether the cell took its weight.", choices=("working", "stuck at 0", "stuck at 1")
+        ),
         "target": Column("The weight that was asked for."),
         "weight": Column("As read back."),
         "product": Column("Of the vector and this bit line, as the board summed it."),
@@ -43,7 +65,9 @@ class Store(Analogue):
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         rows = len(self._layout(cells)[0])
-        if self.vector and not (len(self.vector) == rows and min(self.vector) >= 0 and max(self.vector) <= 1):
+        if self.vector and not (
+            len(self.vector) == rows and min(self.vector) >= 0 and max(self.vector) <= 1
+        ):
             raise InputError(f"vector must have {rows} values, each from 0 to 1")
 
     def measure_task(self, board: Board, task: Task) -> None:
@@ -66,14 +90,19 @@ class Store(Analogue):
             np.geomspace(self.width / 200, self.width / 2, 12),
         )
         curves = [
-            [erase(cell), *(board.pulse(cell, self.v_set, max(w, SHORTEST_PULSE)) for w in widths.tolist())]
+            [
+                erase(cell),
+                *(board.pulse(cell, self.v_set, max(w, SHORTEST_PULSE)) for w in widths.tolist()),
+            ]
             for cell in cells[:7]
         ]
         typical = np.maximum.accumulate(np.median(self.weights(np.array(curves)), 0))
         for cell, target in zip(cells, matrix.T.ravel(), strict=True):
             erase(cell)
             if (
-                width := min(float(np.interp(target, typical, np.r_[0, widths.cumsum()])), self.width)
+                width := min(
+                    float(np.interp(target, typical, np.r_[0, widths.cumsum()])), self.width
+                )
             ) >= SHORTEST_PULSE:
                 board.pulse(cell, self.v_set, width)
 
@@ -88,9 +117,15 @@ class Store(Analogue):
             for c, s, t, w in zip(cells, states, targets, weights, strict=True)
         ]
         if self.vector:
-            products, exact = self.products(readings, np.array([self.vector]), matrix.shape[1])[0], self.vector @ matrix
+            products, exact = (
+                self.products(readings, np.array([self.vector]), matrix.shape[1])[0],
+                self.vector @ matrix,
+            )
             for number, row in enumerate(rows):
-                row |= {"product": products[number // len(matrix)], "product_exact": exact[number // len(matrix)]}
+                row |= {
+                    "product": products[number // len(matrix)],
+                    "product_exact": exact[number // len(matrix)],
+                }
         error = np.sqrt(np.mean((weights - targets)[~stuck] ** 2)) if not stuck.all() else None
         return [{"rms_error": error, "stuck_cells": stuck.sum()}, *rows]
 
@@ -98,22 +133,33 @@ class Store(Analogue):
         if not outcome.parts or "matrix" not in (part := outcome.parts[-1]).notes:
             return []
         matrix, back = part.notes["matrix"], self.weights(part.where(stage=READ_BACK).resistance)
-        stored = np.append(back, np.full(matrix.size - len(back), np.nan)).reshape(matrix.shape[::-1]).T
+        stored = (
+            np.append(back, np.full(matrix.size - len(back), np.nan)).reshape(matrix.shape[::-1]).T
+        )
         figure: list[Panel | Picture] = [
             Picture(matrix, Axis("Weight"), "Asked for", grey=True),
             Picture(stored, Axis("Weight"), "Read back", grey=True),
             Picture(100 * (stored - matrix), Axis("Error", "%"), "Error"),
         ]
         products = Series(outcome.column("product_exact"), outcome.column("product"), "", "points")
-        return figure + ([Panel(Axis("Exact product"), Axis("On the board"), [products])] if self.vector else [])
+        return figure + (
+            [Panel(Axis("Exact product"), Axis("On the board"), [products])] if self.vector else []
+        )
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        return "; ".join(filter(None, [super().summarise(rows).split(";")[0], median_text(rows, {"rms_error": "%"})]))
+        return "; ".join(
+            filter(
+                None, [super().summarise(rows).split(";")[0], median_text(rows, {"rms_error": "%"})]
+            )
+        )
 
     def task_cost(self, profile: Profile, task: Task) -> Cost:
         pulses = TRIES * len(task.cells) + 100
         return Cost.of(
-            profile, pulses, pulses + 2 * len(task.cells) + 32 * self.input_bits, 3 * len(task.cells) * self.width
+            profile,
+            pulses,
+            pulses + 2 * len(task.cells) + 32 * self.input_bits,
+            3 * len(task.cells) * self.width,
         )
 
     def _layout(self, cells: Sequence[Cell]) -> tuple[Floats, list[Vector]]:
@@ -121,7 +167,9 @@ class Store(Analogue):
         if self.matrix:
             matrix = read_frames(self.matrix, size)[0]
         else:
-            matrix = sample_picture()[0][np.ix_(*(np.linspace(0, 119, count).astype(int) for count in size))]
+            matrix = sample_picture()[0][
+                np.ix_(*(np.linspace(0, 119, count).astype(int) for count in size))
+            ]
         if matrix.shape[0] > size[0] or matrix.shape[1] > size[1]:
             raise InputError(
                 f"the matrix is {matrix.shape[0]} × {matrix.shape[1]}, and the cells are {size[0]} × {size[1]}"

@@ -7,14 +7,23 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from drivers.board import Board, Cell, Floats
-from drivers.errors import InputError
-from drivers.limits import SHORTEST_PULSE
-from drivers.settings import param
-from drivers.units import Amplitude, Fraction, Ohms, Width
-from protocols.core.protocol import Guarded, Task
-from protocols.core.readings import Readings
-from protocols.core.statistics import logarithm
+from protocols.core import (
+    SHORTEST_PULSE,
+    Amplitude,
+    Board,
+    Cell,
+    Floats,
+    Fraction,
+    Guarded,
+    InputError,
+    Needs,
+    Ohms,
+    Readings,
+    Task,
+    Width,
+    logarithm,
+    param,
+)
 
 WRITING, READ_BACK, TRAINING = range(3)
 PRODUCT = 16  # the stage of an input's lowest bit; its higher bits follow
@@ -36,9 +45,15 @@ class Vector:
 def block(cells: Sequence[Cell], rows: int, columns: int) -> list[Vector]:
     """Every column of `rows` cells that a rectangle has: first across, then further down. At least `columns`."""
     words, bits = (sorted({cell[n] for cell in cells}) for n in (0, 1))
-    vectors = [Vector(bit, tuple(words[n : n + rows])) for n in range(0, len(words) - rows + 1, rows) for bit in bits]
+    vectors = [
+        Vector(bit, tuple(words[n : n + rows]))
+        for n in range(0, len(words) - rows + 1, rows)
+        for bit in bits
+    ]
     if len(cells) != len(words) * len(bits) or len(vectors) < columns:
-        raise InputError(f"it needs a rectangle of cells that holds {rows} word lines × {columns} bit lines")
+        raise InputError(
+            f"it needs a rectangle of cells that holds {rows} word lines × {columns} bit lines"
+        )
     return vectors
 
 
@@ -50,8 +65,15 @@ class Analogue(Guarded):
     v_set: Amplitude = param(1.4, "The pulse that raises a conductance.")
     v_reset: Amplitude = param(-1.4, "The pulse that lowers it.")
     width: Width = param(20e-3, "The longest pulse. Each is as long as its step needs.")
-    tolerance: Fraction = param(0.01, "A cell is written until it is this near, as a share of the range.", gt=0)
-    input_bits: int = param(4, "An input is fed one bit at a time, since all lines share one voltage.", ge=1, le=12)
+    tolerance: Fraction = param(
+        0.01, "A cell is written until it is this near, as a share of the range.", gt=0
+    )
+    input_bits: int = param(
+        4, "An input is fed one bit at a time, since all lines share one voltage.", ge=1, le=12
+    )
+
+    def board_needs(self) -> Needs:
+        return Needs(("read_line",))
 
     @model_validator(mode="after")
     def _has_range(self) -> Self:
@@ -69,10 +91,20 @@ class Analogue(Guarded):
     def read_back(self, board: Board, vectors: Sequence[Vector], stage: int = READ_BACK) -> Floats:
         """Rows × columns."""
         board.mark(stage)
-        return self.weights(board.read_many([cell for v in vectors for cell in v.cells])).reshape(len(vectors), -1).T
+        return (
+            self.weights(board.read_many([cell for v in vectors for cell in v.cells]))
+            .reshape(len(vectors), -1)
+            .T
+        )
 
     def write(
-        self, board: Board, cell: Cell, target: float, now: float, speeds: dict[bool, float], tries: int = TRIES
+        self,
+        board: Board,
+        cell: Cell,
+        target: float,
+        now: float,
+        speeds: dict[bool, float],
+        tries: int = TRIES,
     ) -> float:
         """Write and verify. `speeds` learns how fast each polarity moves a weight, and may be shared between cells."""
         idle = 0
@@ -81,15 +113,26 @@ class Analogue(Guarded):
             if abs(error) <= self.tolerance or idle == 3:
                 break
             width = min(
-                max(0.9 * abs(error) / speeds.setdefault(error > 0, 5 / self.width), SHORTEST_PULSE), self.width
+                max(
+                    0.9 * abs(error) / speeds.setdefault(error > 0, 5 / self.width), SHORTEST_PULSE
+                ),
+                self.width,
             )
             before, now = (
                 now,
-                float(self.weights(np.array(board.pulse(cell, self.v_set if error > 0 else self.v_reset, width)))),
+                float(
+                    self.weights(
+                        np.array(
+                            board.pulse(cell, self.v_set if error > 0 else self.v_reset, width)
+                        )
+                    )
+                ),
             )
             moved = (now - before) * np.sign(error)
             idle = idle + 1 if moved < min(0.01, 0.2 * abs(error)) and width == self.width else 0
-            speeds[error > 0] = float(np.clip(moved / width, speeds[error > 0] / 3, speeds[error > 0] * 3))
+            speeds[error > 0] = float(
+                np.clip(moved / width, speeds[error > 0] / 3, speeds[error > 0] * 3)
+            )
         return now
 
     def write_all(self, board: Board, vectors: Sequence[Vector], matrix: Floats) -> None:
@@ -98,23 +141,36 @@ class Analogue(Guarded):
             for row, cell in enumerate(vector.cells):
                 self.write(board, cell, matrix[row, column], now[row, column], {})
 
-    def multiply(self, board: Board, vectors: Sequence[Vector], values: Floats, number: int | None = None) -> Floats:
+    def multiply(
+        self, board: Board, vectors: Sequence[Vector], values: Floats, number: int | None = None
+    ) -> Floats:
         """values · matrix, summed in the bit lines. With a `number`, `products` can redo it from the readings."""
         levels, sums = self._levels(values), np.zeros(len(vectors))
         for plane in range(self.input_bits):
             rows = np.flatnonzero(levels >> plane & 1).tolist()
             for column, vector in enumerate(vectors if rows else ()):
-                board.mark(TRAINING) if number is None else board.mark(PRODUCT + plane, number * len(vectors) + column)
+                board.mark(TRAINING) if number is None else board.mark(
+                    PRODUCT + plane, number * len(vectors) + column
+                )
                 current = board.read_line(vector.bit, [vector.words[row] for row in rows])
-                sums[column] += 2**plane * max(current / board.profile.v_read, 0) if abs(current) < np.inf else 0
+                sums[column] += (
+                    2**plane * max(current / board.profile.v_read, 0)
+                    if abs(current) < np.inf
+                    else 0
+                )
         return np.asarray(self._product(sums[None], values[None])[0])
 
     def products(self, readings: Readings, inputs: Floats, columns: int) -> Floats:
         """Inputs × columns."""
         own = Readings(readings.records[readings.records["stage"] >= PRODUCT])
-        siemens = np.nan_to_num(np.exp(-logarithm(own.resistance))) * 2.0 ** (own.records["stage"] - PRODUCT)
+        siemens = np.nan_to_num(np.exp(-logarithm(own.resistance))) * 2.0 ** (
+            own.records["stage"] - PRODUCT
+        )
         return self._product(
-            np.bincount(own.index, siemens, len(inputs) * columns).astype(float).reshape(-1, columns), inputs
+            np.bincount(own.index, siemens, len(inputs) * columns)
+            .astype(float)
+            .reshape(-1, columns),
+            inputs,
         )
 
     def quantised(self, values: Floats) -> Floats:
@@ -139,7 +195,9 @@ class Learner:
     the length of its column as last read. A column of unit length is stored times `scale`.
     """
 
-    def __init__(self, protocol: Analogue, board: Board, vectors: Sequence[Vector], scale: float) -> None:
+    def __init__(
+        self, protocol: Analogue, board: Board, vectors: Sequence[Vector], scale: float
+    ) -> None:
         self._protocol, self._board, self._vectors, self._scale = protocol, board, vectors, scale
         self._weights = protocol.read_back(board, vectors, TRAINING)
         self._speeds: dict[Cell, dict[bool, float]] = {}
@@ -150,7 +208,9 @@ class Learner:
         scores[list(resting)] = -np.inf
         winner = int(scores.argmax())
         size, column = np.linalg.norm(values) or 1, self._weights[:, winner]
-        targets = self._scale * oja(column / self._scale, values / size, products[winner] / self._scale / size, rate)
+        targets = self._scale * oja(
+            column / self._scale, values / size, products[winner] / self._scale / size, rate
+        )
         for row, cell in enumerate(self._vectors[winner].cells):
             speeds = self._speeds.setdefault(cell, {})
             column[row] = self._protocol.write(

@@ -10,9 +10,18 @@ import numpy as np
 
 from drivers.board import Floats
 
-_MOST_POINTS = 100  # longer series are averaged in blocks; the wandering is what counts, and it is slow
-_POWERS = (0.0, 0.3, 0.6, 1.0)  # a difference's variance grows as this power of the time between; 0 is logarithmic
-_WHITE = np.array([0.0, *np.geomspace(0.01, 1000, 11)])  # its variance, over the wandering between neighbours
+_MOST_POINTS = (
+    100  # longer series are averaged in blocks; the wandering is what counts, and it is slow
+)
+_POWERS = (
+    0.0,
+    0.3,
+    0.6,
+    1.0,
+)  # a difference's variance grows as this power of the time between; 0 is logarithmic
+_WHITE = np.array(
+    [0.0, *np.geomspace(0.01, 1000, 11)]
+)  # its variance, over the wandering between neighbours
 
 
 def slope_interval(times: Floats, x: Floats, y: Floats) -> float:
@@ -23,7 +32,9 @@ def slope_interval(times: Floats, x: Floats, y: Floats) -> float:
     if len(y) < 3 or not np.ptp(x):
         return math.nan
     weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()  # the slope is weights · y
-    contrasts = np.linalg.qr(np.column_stack([np.ones(len(x)), x]), mode="complete")[0][:, 2:]  # blind to the line
+    contrasts = np.linalg.qr(np.column_stack([np.ones(len(x)), x]), mode="complete")[0][
+        :, 2:
+    ]  # blind to the line
     if not np.abs(contrasts.T @ y).max() > 1e-12:
         return 0.0
     likelihoods, variances = [], []

@@ -7,8 +7,8 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from drivers.base.units import show
 from drivers.board import Floats
-from drivers.units import show
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#b8a900")
@@ -67,10 +67,17 @@ class Panel:
         shown = []
         for n, series in enumerate(self.series):
             x, y = np.asarray(series.x, float), np.asarray(series.y, float)
-            good = np.isfinite(x) & np.isfinite(y) & ((x > 0) | (not self.x.log)) & ((y > 0) | (not self.y.log))
+            good = (
+                np.isfinite(x)
+                & np.isfinite(y)
+                & ((x > 0) | (not self.x.log))
+                & ((y > 0) | (not self.y.log))
+            )
             colour = COLOURS[(n if series.colour is None else series.colour) % len(COLOURS)]
             x, y = x[good], y[good]
-            loops = series.style == "line" and (np.diff(x) < 0).any()  # thinning would cut their corners
+            loops = (
+                series.style == "line" and (np.diff(x) < 0).any()
+            )  # thinning would cut their corners
             shown.append((series, *thin(x, y, 10 * most if loops else most), colour))
         return shown
 
@@ -113,13 +120,20 @@ def histogram(values: ArrayLike, axis: Axis, title: str = "") -> Panel:
     data = data[np.isfinite(data) & ((data > 0) | (not axis.log))]
     data = np.log10(data) if axis.log else data
     levels = np.unique(data)
-    stepped = 1 < len(levels) <= 30 and (len(data) > 30 or np.ptp(levels) <= 30 * np.diff(levels).min())
+    stepped = 1 < len(levels) <= 30 and (
+        len(data) > 30 or np.ptp(levels) <= 30 * np.diff(levels).min()
+    )
     if stepped and not axis.log:  # they would beat against even bins
         centres, counts = np.unique(data, return_counts=True)
     else:
         counts, edges = np.histogram(data, 30)
         centres = (edges[1:] + edges[:-1]) / 2
-    return Panel(axis, Axis("Cells"), [Series(10**centres if axis.log else centres, counts, style="bars")], title)
+    return Panel(
+        axis,
+        Axis("Cells"),
+        [Series(10**centres if axis.log else centres, counts, style="bars")],
+        title,
+    )
 
 
 def even_ticks(low: float, high: float, most: int) -> list[float]:
@@ -135,7 +149,12 @@ def log_ticks(low: float, high: float, most: int = 6) -> list[float]:
         return even_ticks(low, high, most)
     powers = np.arange(np.floor(np.log10(low)), np.log10(high) + 1e-9)
     for factors in (1, 2, 5), (1, 3), (1,):
-        ticks = [float(f * 10**power) for power in powers for f in factors if low <= f * 10**power <= high]
+        ticks = [
+            float(f * 10**power)
+            for power in powers
+            for f in factors
+            if low <= f * 10**power <= high
+        ]
         if len(ticks) <= most:
             break
     return ticks[:: -(-len(ticks) // most) or 1]
@@ -143,11 +162,17 @@ def log_ticks(low: float, high: float, most: int = 6) -> list[float]:
 
 def tick_label(value: float, axis: Axis) -> str:
     """With an SI prefix; the unit stands in the axis's title."""
-    return show(value, axis.unit, 6).removesuffix(axis.unit).replace(" ", "") if axis.unit != "%" else f"{value:g}"
+    return (
+        show(value, axis.unit, 6).removesuffix(axis.unit).replace(" ", "")
+        if axis.unit != "%"
+        else f"{value:g}"
+    )
 
 
 def bar_width(x: Floats) -> float:
-    return 0.9 * float(np.diff(np.sort(x)).min()) if len(x) > 1 else 0.1 * (abs(float(x.sum())) or 1)
+    return (
+        0.9 * float(np.diff(np.sort(x)).min()) if len(x) > 1 else 0.1 * (abs(float(x.sum())) or 1)
+    )
 
 
 def arrange(figure: Figure, columns: int) -> list[list[int]]:

@@ -24,16 +24,25 @@ class Fit:
         """These values, each with its NAME_error, and the column `fit`."""
         if self.problem:
             return {"fit": f"failed: {self.problem}"}
-        return {"fit": "ok"} | {k: v for n in names for k, v in ((n, self.values[n]), (f"{n}_error", self.errors[n]))}
+        return {"fit": "ok"} | {
+            k: v for n in names for k, v in ((n, self.values[n]), (f"{n}_error", self.errors[n]))
+        }
 
     def needing(self, *names: str) -> "Fit":
         """A failure, unless the data tell each of these from zero."""
-        vague = [name for name in names if not self.problem and not self.errors[name] < abs(self.values[name])]
+        vague = [
+            name
+            for name in names
+            if not self.problem and not self.errors[name] < abs(self.values[name])
+        ]
         return Fit(f"the data do not determine {vague[0]}") if vague else self
 
 
 def fitted(name: str, help: str, unit: str = "") -> dict[str, Column]:
-    return {name: Column(help, unit), f"{name}_error": Column("Half the width of its 95% interval.", unit)}
+    return {
+        name: Column(help, unit),
+        f"{name}_error": Column("Half the width of its 95% interval.", unit),
+    }
 
 
 def fit(
@@ -63,10 +72,17 @@ def fit(
     try:
         with np.errstate(all="ignore"):
             found = least_squares(
-                residuals, np.clip(start, low, high), bounds=(low, high), x_scale="jac", gtol=1e-14, max_nfev=400
+                residuals,
+                np.clip(start, low, high),
+                bounds=(low, high),
+                x_scale="jac",
+                gtol=1e-14,
+                max_nfev=400,
             )
             norms = np.linalg.norm(found.jac, axis=0)
-            _, singular, directions = np.linalg.svd(found.jac / np.where(norms, norms, 1), full_matrices=False)
+            _, singular, directions = np.linalg.svd(
+                found.jac / np.where(norms, norms, 1), full_matrices=False
+            )
             freedom = good.sum() - len(names)
             variances = ((directions.T / np.maximum(singular, 1e-12)) ** 2).sum(1) / norms**2
             variances *= max(2 * found.cost / freedom, known_noise)
@@ -76,7 +92,12 @@ def fit(
         return Fit("it did not converge")
     errors = (stdtrit(freedom, 0.975) * np.sqrt(variances)).tolist()
     rms = float(np.sqrt(np.mean(found.fun**2)))
-    return Fit("", dict(zip(names, found.x.tolist(), strict=True)), dict(zip(names, errors, strict=True)), rms)
+    return Fit(
+        "",
+        dict(zip(names, found.x.tolist(), strict=True)),
+        dict(zip(names, errors, strict=True)),
+        rms,
+    )
 
 
 def exponential(x: Floats, size: float, tau: float, floor: float) -> Floats:
@@ -87,5 +108,10 @@ def fit_exponential(x: Floats, y: Floats) -> Fit:
     if len(x) < 4:
         return Fit("it needs four points or more")
     near, far = y[x.argmin()], y[x.argmax()]
-    guesses = {"size": (near - far, -np.inf, np.inf), "tau": (float(np.median(x)), x.min() / 10, x.max() * 10)}
-    return fit(partial(exponential, x), y, guesses | {"floor": (far, -np.inf, np.inf)}).needing("size", "tau")
+    guesses = {
+        "size": (near - far, -np.inf, np.inf),
+        "tau": (float(np.median(x)), x.min() / 10, x.max() * 10),
+    }
+    return fit(partial(exponential, x), y, guesses | {"floor": (far, -np.inf, np.inf)}).needing(
+        "size", "tau"
+    )

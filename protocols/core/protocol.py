@@ -9,12 +9,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.errors import InputError
+from drivers.base.errors import InputError
+from drivers.base.settings import Parameter, Settings, param
+from drivers.base.units import AUTO, show
+from drivers.board import Board, Cell, Floats, Needs
 from drivers.limits import Limits
 from drivers.profile import Profile
-from drivers.settings import Parameter, Settings, param
-from drivers.units import AUTO, show
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
 from protocols.core.readings import Readings
 
@@ -40,8 +40,14 @@ class Cost(NamedTuple):
     seconds: float
 
     @classmethod
-    def of(cls, profile: Profile, pulses: float, readings: float, other_seconds: float = 0.0) -> "Cost":
-        return cls(int(pulses), int(readings), readings * (profile.read_time + JOB_OVERHEAD) + other_seconds)
+    def of(
+        cls, profile: Profile, pulses: float, readings: float, other_seconds: float = 0.0
+    ) -> "Cost":
+        return cls(
+            int(pulses),
+            int(readings),
+            readings * (profile.read_time + JOB_OVERHEAD) + other_seconds,
+        )
 
     def plus(self, other: "Cost", times: int = 1) -> "Cost":
         return Cost._make(own + times * more for own, more in zip(self, other, strict=True))
@@ -70,10 +76,15 @@ class Outcome:
 
     def by_cell(self, most: int = 6) -> list[tuple[str, "Outcome"]]:
         """The rows of the cells whose readings are here, or else of the last few."""
-        cells = [part.cells[0] for part in self.parts] or [Cell(row["word"], row["bit"]) for row in self.rows]
+        cells = [part.cells[0] for part in self.parts] or [
+            Cell(row["word"], row["bit"]) for row in self.rows
+        ]
         chosen = list(dict.fromkeys(cells))[-most:]
         rows = [row for row in self.rows if row.get("die") == self.rows[-1].get("die")]
-        return [(str(cell), Outcome([r for r in rows if (r["word"], r["bit"]) == cell], [])) for cell in chosen]
+        return [
+            (str(cell), Outcome([r for r in rows if (r["word"], r["bit"]) == cell], []))
+            for cell in chosen
+        ]
 
 
 class Protocol(Settings):
@@ -115,7 +126,10 @@ class Protocol(Settings):
 
     def figure(self, outcome: Outcome) -> Figure:
         ohms = [Series(np.arange(1, len(p) + 1), p.resistance, p.label) for p in outcome.parts]
-        volts = [Series(np.arange(1, len(p) + 1), p.amplitude * (p.width > 0), "", "points") for p in outcome.parts]
+        volts = [
+            Series(np.arange(1, len(p) + 1), p.amplitude * (p.width > 0), "", "points")
+            for p in outcome.parts
+        ]
         return [
             Panel(Axis("Reading"), RESISTANCE, ohms),
             Panel(Axis("Reading"), Axis("Pulse", "V"), volts, linked=True),
@@ -142,13 +156,19 @@ class Protocol(Settings):
             raise InputError("its method analyze would never be called; spell it analyse")
         self.check_declared(profile, limits)
 
+    def board_needs(self) -> Needs:
+        """What it asks of a board beside reads and pulses. One that lacks it is refused beforehand."""
+        return Needs()
+
     def check_declared(self, profile: Profile, limits: Limits | None = None) -> None:
         """The quick part of `check`: each amplitude and width against the limits."""
         limits = limits or profile.limits
+        profile.capabilities.check(self.board_needs())
         for name, value in self._limited("voltage"):
             limits.check_voltage(value, name)
         for name, value in self._limited("width"):
             limits.check_width(value, name)
+            profile.capabilities.check_width(value, name)
         if (v_read := getattr(self, "v_read", None)) is not None:
             profile.check_read_voltage(v_read, limits)
 
@@ -173,9 +193,15 @@ class Protocol(Settings):
     def summarise(self, rows: Sequence[Row]) -> str:
         """One line for an operator: the counts of the first label, and the medians of two numbers."""
         counts = self.count_labels(rows)
-        known = [(n, c.unit) for n, c in self.columns.items() if c.unit and not n.endswith("_error")]
-        known = [(name, unit) for name, unit in known if any(row.get(name) is not None for row in rows)]
-        return "; ".join(filter(None, [counts, median_text(rows, dict(known[: 1 if counts else 2]))]))
+        known = [
+            (n, c.unit) for n, c in self.columns.items() if c.unit and not n.endswith("_error")
+        ]
+        known = [
+            (name, unit) for name, unit in known if any(row.get(name) is not None for row in rows)
+        ]
+        return "; ".join(
+            filter(None, [counts, median_text(rows, dict(known[: 1 if counts else 2]))])
+        )
 
     def count_labels(self, rows: Sequence[Row]) -> str:
         """How many rows have each value of the first column that has choices."""

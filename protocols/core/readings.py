@@ -58,7 +58,9 @@ class Readings:
 
     @property
     def cells(self) -> list[Cell]:
-        keys, first = np.unique(self.records["word"].astype(int) * 256 + self.records["bit"], return_index=True)
+        keys, first = np.unique(
+            self.records["word"].astype(int) * 256 + self.records["bit"], return_index=True
+        )
         return [Cell(*divmod(int(key), 256)) for key in keys[np.argsort(first)]]
 
     @property

@@ -12,19 +12,34 @@ from pathlib import Path
 from types import ModuleType
 
 import protocols
-from drivers.errors import InputError, located, unknown
+from drivers.base.errors import InputError, located, unknown
 from protocols.core.protocol import Protocol
 
 Registry = dict[str, type[Protocol]]
-PLAN_KEYS = ("name", "protocol", "cells", "where", "order_by", "first", "repeat", "sweep", "wait", "step")
-being_imported = ContextVar("being_imported", default=False)  # a user's file, which may not connect meanwhile
+PLAN_KEYS = (
+    "name",
+    "protocol",
+    "cells",
+    "where",
+    "order_by",
+    "first",
+    "repeat",
+    "sweep",
+    "wait",
+    "step",
+)
+being_imported = ContextVar(
+    "being_imported", default=False
+)  # a user's file, which may not connect meanwhile
 
 
 def known_protocols(files: Iterable[Path] = ()) -> Registry:
     found = dict(_installed())
     for path in files:
         if not _collect(vars(import_file(path)).values(), found):
-            raise InputError(f"{path} defines no protocol: a subclass of arcontrol.Protocol with a name")
+            raise InputError(
+                f"{path} defines no protocol: a subclass of arcontrol.Protocol with a name"
+            )
     return found
 
 
@@ -32,7 +47,9 @@ def find_protocol(name: object, registry: Registry | None = None) -> type[Protoc
     registry = registry or known_protocols()
     if not isinstance(name, str) or name.lower() not in registry:
         if str(name).endswith(".py"):
-            raise InputError(f"{name} is a file; a plan lists it under `protocols`, and a script passes its class")
+            raise InputError(
+                f"{name} is a file; a plan lists it under `protocols`, and a script passes its class"
+            )
         raise InputError(unknown("protocol", name, registry))
     return registry[name.lower()]
 
@@ -49,7 +66,9 @@ def import_file(path: Path) -> ModuleType:
     except (Exception, SystemExit) as error:
         cause = located(error, spec.name)
         raise InputError(
-            str(path) + cause.removeprefix(path.name) if cause.startswith(path.name) else f"{path}: {cause}"
+            str(path) + cause.removeprefix(path.name)
+            if cause.startswith(path.name)
+            else f"{path}: {cause}"
         ) from None
     finally:
         being_imported.reset(token)
@@ -70,10 +89,14 @@ def _installed() -> Registry:
 
 
 def _collect(objects: Iterable[object], found: Registry) -> int:
-    classes = [o for o in objects if isinstance(o, type) and issubclass(o, Protocol) and "name" in vars(o)]
+    classes = [
+        o for o in objects if isinstance(o, type) and issubclass(o, Protocol) and "name" in vars(o)
+    ]
     for cls in classes:
         if clash := set(PLAN_KEYS) & set(cls.model_fields):
-            raise InputError(f"protocol {cls.name}: '{clash.pop()}' is a plan key, so it cannot be a parameter")
+            raise InputError(
+                f"protocol {cls.name}: '{clash.pop()}' is a plan key, so it cannot be a parameter"
+            )
         if found.setdefault(cls.name.lower(), cls) is not cls:
             raise InputError(f"there is already a protocol named '{cls.name}'")
     return len(classes)

@@ -3,17 +3,34 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Seconds, Volts, Width
-from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.fitting import FIT, fit, fitted
-from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import logarithm
+from protocols.core import (
+    FIT,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Guarded,
+    InputError,
+    Limits,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    Volts,
+    Width,
+    fit,
+    fitted,
+    logarithm,
+    median_text,
+    param,
+)
 from protocols.dynamics.conditions import GAIN
 
 PREPARE, BEFORE, STIMULUS, AFTER = range(4)
@@ -37,7 +54,9 @@ class Competition(Guarded):
     columns: ClassVar = {
         "role": Column("Whether this junction was the one that was set.", choices=("set", "other")),
         "winner": Column("The one that was."),
-        **fitted("change", "Mean ΔG/G of this junction, beyond that of the round with no pulse.", "%"),
+        **fitted(
+            "change", "Mean ΔG/G of this junction, beyond that of the round with no pulse.", "%"
+        ),
         "fit": FIT,
     }
 
@@ -47,7 +66,10 @@ class Competition(Guarded):
             raise InputError(f"{len(cells)} cells do not make whole groups of {self.group}")
 
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
-        return [Task(n, tuple(cells[n * self.group : (n + 1) * self.group])) for n in range(len(cells) // self.group)]
+        return [
+            Task(n, tuple(cells[n * self.group : (n + 1) * self.group]))
+            for n in range(len(cells) // self.group)
+        ]
 
     def measure_task(self, board: Board, task: Task) -> None:
         with board.reading_at(self.v_read):
@@ -60,19 +82,25 @@ class Competition(Guarded):
                 board.mark(BEFORE, number)
                 board.read_many(task.cells)
                 board.mark(STIMULUS, number)
-                board.pulse(winner, self.amplitude, self.width) if winner else board.read(task.cells[0])
+                board.pulse(winner, self.amplitude, self.width) if winner else board.read(
+                    task.cells[0]
+                )
                 board.mark(AFTER, number)
                 board.read_many(task.cells)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        before, after = (logarithm(readings.where(stage=stage).resistance) for stage in (BEFORE, AFTER))
+        before, after = (
+            logarithm(readings.where(stage=stage).resistance) for stage in (BEFORE, AFTER)
+        )
         gains = (before - after).reshape(self.rounds, self.group + 1, self.group)
         changes = np.expm1(gains[:, :-1] - gains[:, -1:])
         return [
             {**cell._asdict(), "role": "set" if cell == winner else "other", "winner": str(winner)}
-            | fit(lambda change: np.full(self.rounds, change), changes[:, w, c], {"change": (0, -1, np.inf)}).row(
-                "change"
-            )
+            | fit(
+                lambda change: np.full(self.rounds, change),
+                changes[:, w, c],
+                {"change": (0, -1, np.inf)},
+            ).row("change")
             for w, winner in enumerate(task.cells)
             for c, cell in enumerate(task.cells)
         ]
@@ -80,9 +108,15 @@ class Competition(Guarded):
     def figure(self, outcome: Outcome) -> Figure:
         rows = Outcome(outcome.rows[-(self.group**2) :], [])
         turn, place = np.divmod(np.arange(len(rows.rows)), self.group)
-        x, changes = turn + 1 + (place - (self.group - 1) / 2) / (self.group + 1), 100 * rows.column("change")
+        x, changes = (
+            turn + 1 + (place - (self.group - 1) / 2) / (self.group + 1),
+            100 * rows.column("change"),
+        )
         cells = [Cell(row["word"], row["bit"]) for row in rows.rows[: self.group]]
-        series = [Series(x[place == n], changes[place == n], str(cell), "points") for n, cell in enumerate(cells)]
+        series = [
+            Series(x[place == n], changes[place == n], str(cell), "points")
+            for n, cell in enumerate(cells)
+        ]
         return [Panel(Axis("Junction that was set"), GAIN, series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
@@ -94,4 +128,9 @@ class Competition(Guarded):
 
     def cost(self, profile: Profile) -> Cost:
         rounds = self.rounds * (self.group + 1)
-        return Cost.of(profile, rounds * (2 * self.group + 1), rounds * (4 * self.group + 1), rounds * self.rest)
+        return Cost.of(
+            profile,
+            rounds * (2 * self.group + 1),
+            rounds * (4 * self.group + 1),
+            rounds * self.rest,
+        )

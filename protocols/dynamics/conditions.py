@@ -8,15 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.board import Board, Cell
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Seconds, Volts
-from protocols.core.figure import Axis
-from protocols.core.protocol import Cost, Guarded
-from protocols.core.readings import Readings
-from protocols.core.statistics import log_level, logarithm, mean
+from protocols.core import (
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Cost,
+    Guarded,
+    Limits,
+    Needs,
+    Profile,
+    Readings,
+    Seconds,
+    Volts,
+    log_level,
+    logarithm,
+    mean,
+    param,
+)
 from protocols.dynamics.timing import Event, play_train, waveforms
 
 RESTORE, PRIMING, BEFORE, STIMULUS, AFTER, LATER = range(6)
@@ -45,6 +54,9 @@ class Trains(Guarded):
     @cached_property
     def _conditions(self) -> list[Condition]:
         return self.conditions()
+
+    def board_needs(self) -> Needs:
+        return Needs(("play",))
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
@@ -90,7 +102,10 @@ class Trains(Guarded):
 
     def change(self, readings: Readings, number: int, stage: int = AFTER) -> float:
         """ΔG/G of one condition."""
-        before, after = (mean(logarithm(readings.where(stage=s, index=number).resistance)) for s in (BEFORE, stage))
+        before, after = (
+            mean(logarithm(readings.where(stage=s, index=number).resistance))
+            for s in (BEFORE, stage)
+        )
         return math.expm1(before - after)
 
     def achieved(self, readings: Readings, number: int) -> float:
@@ -98,7 +113,11 @@ class Trains(Guarded):
         return mean(np.diff(readings.notes[f"starts_{number}"]))
 
     def longest_job(self, profile: Profile) -> float:
-        trains = [train for condition in self._conditions for train in (condition.priming, condition.train)]
+        trains = [
+            train
+            for condition in self._conditions
+            for train in (condition.priming, condition.train)
+        ]
         cut = [events for train in trains for events in waveforms(train, profile, profile.limits)]
         return max((events[-1].end - events[0].start for events in cut), default=0.0)
 
@@ -108,21 +127,32 @@ class Trains(Guarded):
 
     def cost(self, profile: Profile) -> Cost:
         events = sum(len(c.priming) + len(c.train) for c in self._conditions)
-        waits = sum(c.settle + c.delay + c.train[-1].end + sum(e.end for e in c.priming[-1:]) for c in self._conditions)
+        waits = sum(
+            c.settle + c.delay + c.train[-1].end + sum(e.end for e in c.priming[-1:])
+            for c in self._conditions
+        )
         count = len(self._conditions)
         readings = 4 * events + count * (5 * _TRIES + 4 * READS + 4)
-        return Cost.of(profile, events + count * _TRIES, readings, waits + count * (self.rest + 0.2 * _TRIES))
+        return Cost.of(
+            profile, events + count * _TRIES, readings, waits + count * (self.rest + 0.2 * _TRIES)
+        )
 
 
 class Conditions(Trains):
     """The same, with the cell brought back to its first resistance between them."""
 
-    v_restore: Amplitude = param(1.1, "Magnitude of the pulses that first bring the cell back; 0 for none.", ge=0)
+    v_restore: Amplitude = param(
+        1.1, "Magnitude of the pulses that first bring the cell back; 0 for none.", ge=0
+    )
 
     def restore(self, board: Board, cell: Cell, baseline: float) -> None:
         """Pulses that grow while the cell is slow to come, and shrink when it overshoots."""
         longest = min(4e-3, board.limits.width)
-        sign, width, error = -1.0, longest / 16, log_level(board, cell) - baseline  # the sign that raises R, at a guess
+        sign, width, error = (
+            -1.0,
+            longest / 16,
+            log_level(board, cell) - baseline,
+        )  # the sign that raises R, at a guess
         for _ in range(_TRIES if self.v_restore else 0):
             if not abs(error) > _NEAR:
                 return

@@ -3,15 +3,33 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Seconds, Width
-from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.fitting import FIT, Fit, fit, fitted
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task
-from protocols.core.readings import Readings
-from protocols.core.statistics import change, mean, median
+from protocols.core import (
+    FIT,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Fit,
+    Floats,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    Width,
+    change,
+    fit,
+    fitted,
+    mean,
+    median,
+    param,
+)
 from protocols.dynamics.conditions import AFTER, BEFORE, GAIN, LATER, Condition, Conditions
 from protocols.dynamics.timing import regular
 
@@ -23,12 +41,16 @@ class Decay(Conditions):
     """
 
     name = "decay"
-    amplitudes: list[Amplitude] = param([1.07], "One condition each; the thesis has 1.2 V.", min_length=1)
+    amplitudes: list[Amplitude] = param(
+        [1.07], "One condition each; the thesis has 1.2 V.", min_length=1
+    )
     width: Width = param(1e-3, "Length of each pulse.")
     count: int = param(10, "Pulses in the train.", ge=1, le=10_000)
     interval: Seconds = param(6e-3, "From the start of one pulse to the start of the next.", gt=0)
     duration: Seconds = param(300.0, "How long the decay is followed.", ge=0.1)
-    reads: int = param(200, "Readings in that time, evenly spaced on a log scale.", ge=10, le=100_000)
+    reads: int = param(
+        200, "Readings in that time, evenly spaced on a log scale.", ge=10, le=100_000
+    )
     terms: int = param(2, "Stretched exponentials in the fit.", ge=1, le=2)
     analysis_only = ("terms",)
     columns: ClassVar = {
@@ -45,7 +67,10 @@ class Decay(Conditions):
     }
 
     def conditions(self) -> list[Condition]:
-        return [Condition(regular(volts, self.width, self.count, self.interval)) for volts in self.amplitudes]
+        return [
+            Condition(regular(volts, self.width, self.count, self.interval))
+            for volts in self.amplitudes
+        ]
 
     def follow(self, board: Board, cell: Cell, number: int, ended: float) -> None:
         board.mark(LATER, number)
@@ -69,14 +94,29 @@ class Decay(Conditions):
         own = readings.where(index=number)
         after = Readings(own.records[np.isin(own.records["stage"], (AFTER, LATER))])
         ended = readings.notes[f"starts_{number}"][-1] + self.width
-        return after.time - ended, change(after.resistance, mean(own.where(stage=BEFORE).resistance))
+        return after.time - ended, change(
+            after.resistance, mean(own.where(stage=BEFORE).resistance)
+        )
 
     def figure(self, outcome: Outcome) -> Figure:
         series = []
-        curves = [(p, n) for p in outcome.parts for n in range(len(self.amplitudes)) if f"starts_{n}" in p.notes]
+        curves = [
+            (p, n)
+            for p in outcome.parts
+            for n in range(len(self.amplitudes))
+            if f"starts_{n}" in p.notes
+        ]
         for colour, (part, number) in enumerate(curves[-6:]):
             times, gains = self._curve(part, number)
-            series.append(Series(times, 100 * gains, f"{part.label}, {self.amplitudes[number]:g} V", "points", colour))
+            series.append(
+                Series(
+                    times,
+                    100 * gains,
+                    f"{part.label}, {self.amplitudes[number]:g} V",
+                    "points",
+                    colour,
+                )
+            )
             if values := fit_decay(times, gains, self.terms).values:
                 series.append(Series(times, 100 * stretched(times, **values), "", "line", 6))
         return [Panel(Axis("Time after the train", "s", log=True), GAIN, series)]
@@ -110,6 +150,10 @@ def fit_decay(times: Floats, gains: Floats, terms: int) -> Fit:
     )
     guesses: dict[str, tuple[float, float, float]] = {}
     for term, tau in zip(("short", "long"), ranges, strict=False):
-        guesses |= {f"size_{term}": (size / terms, -np.inf, np.inf), f"tau_{term}": tau, f"beta_{term}": (0.6, 0.1, 2)}
+        guesses |= {
+            f"size_{term}": (size / terms, -np.inf, np.inf),
+            f"tau_{term}": tau,
+            f"beta_{term}": (0.6, 0.1, 2),
+        }
     found = fit(partial(stretched, times), gains, guesses, 1 / (1 + np.abs(gains)))
     return found.needing(*(name for name in guesses if not name.startswith("beta")))

@@ -5,24 +5,53 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.requests import Ramp
-from drivers.settings import param
-from drivers.units import Amperes, Amplitude, Seconds, Volts, Width, show
-from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.fitting import FIT, Fit, fit, fitted
-from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import median, ratio
+from protocols.core import (
+    FIT,
+    Amperes,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Fit,
+    Floats,
+    Guarded,
+    InputError,
+    Limits,
+    Outcome,
+    Panel,
+    Profile,
+    Ramp,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    Volts,
+    Width,
+    fit,
+    fitted,
+    median,
+    median_text,
+    param,
+    ratio,
+    show,
+)
 from protocols.dynamics.timing import stream_gap
 
 RESET, TRIAL = range(2)
 _TAU0, _STRETCH = 1e-6, 0.6  # held at the thesis's values: counts alone cannot tell them
-_CONSTANTS = {"alpha": 3e-4, "beta": 40.0, "lambda1": 1.0, "lambda2": 1000.0}  # where the fit starts
-Trials = dict[tuple[float, float], Floats]  # by amplitude and gap: the pulse that switched it, or infinity
+_CONSTANTS = {
+    "alpha": 3e-4,
+    "beta": 40.0,
+    "lambda1": 1.0,
+    "lambda2": 1000.0,
+}  # where the fit starts
+Trials = dict[
+    tuple[float, float], Floats
+]  # by amplitude and gap: the pulse that switched it, or infinity
 
 
 class FirstSwitch(Guarded):
@@ -33,16 +62,24 @@ class FirstSwitch(Guarded):
     """
 
     name = "first-switch"
-    amplitudes: list[Amplitude] = param([0.12, 0.15, 0.18], "Each is tried with each gap.", min_length=1)
-    gaps: list[Seconds] = param([1e-3, 2e-3], "From the end of one pulse to the start of the next.", min_length=1)
+    amplitudes: list[Amplitude] = param(
+        [0.12, 0.15, 0.18], "Each is tried with each gap.", min_length=1
+    )
+    gaps: list[Seconds] = param(
+        [1e-3, 2e-3], "From the end of one pulse to the start of the next.", min_length=1
+    )
     width: Width = param(1e-3, "Length of each pulse.")
-    current: Amperes = param(30e-6, "It has switched once a pulse would drive this through it.", gt=0)
+    current: Amperes = param(
+        30e-6, "It has switched once a pulse would drive this through it.", gt=0
+    )
     count: int = param(1000, "Most pulses in a trial.", ge=10, le=10_000)
     trials: int = param(60, "For each condition.", ge=1)
     v_reset: Amplitude = param(-0.3, "The pulse before each trial.")
     rest: Seconds = param(0.2, "Wait after that pulse.", ge=0)
     v_read: Volts = param(0.03, "Read voltage.")
-    read_cycles: int = param(10, "Samples in a reading; few, so that it fits into the gap.", ge=1, le=10_000)
+    read_cycles: int = param(
+        10, "Samples in a reading; few, so that it fits into the gap.", ge=1, le=10_000
+    )
     columns: ClassVar = {
         "amplitude": Column("Of the pulses.", "V"),
         "gap": Column("As asked.", "s"),
@@ -71,7 +108,9 @@ class FirstSwitch(Guarded):
                 board.wait(self.rest)
                 board.mark(TRIAL, number)
                 wait, on = self._wait(board.profile, gap), abs(volts) / self.current
-                board.ramp(cell, Ramp(volts, volts, self.width, count=self.count, gap=wait, stop_below=on))
+                board.ramp(
+                    cell, Ramp(volts, volts, self.width, count=self.count, gap=wait, stop_below=on)
+                )
 
     def longest_job(self, profile: Profile) -> float:
         return self.count * (self.width + max(self.gaps))
@@ -83,12 +122,17 @@ class FirstSwitch(Guarded):
         records = readings.where(stage=TRIAL).records
         for trial in np.split(records, np.flatnonzero(np.diff(records["index"])) + 1):
             if len(trial) > 1:
-                which, on = trial["index"][0] % len(counts), abs(trial["amplitude"][-1]) / self.current
+                which, on = (
+                    trial["index"][0] % len(counts),
+                    abs(trial["amplitude"][-1]) / self.current,
+                )
                 first, last = trial["resistance"][[0, -1]]
                 if not 0 < first < on and (0 < last < on or len(trial) > self.count):
                     counts[which].append(len(trial) - 1 if 0 < last < on else math.inf)
                 gaps[which].append(ratio(np.ptp(trial["time"][1:]), len(trial) - 2) - self.width)
-        return dict(zip(self._conditions, map(np.array, counts), strict=True)), list(map(median, gaps))
+        return dict(zip(self._conditions, map(np.array, counts), strict=True)), list(
+            map(median, gaps)
+        )
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         trials, achieved = self._trials(readings)
@@ -102,7 +146,9 @@ class FirstSwitch(Guarded):
             }
             row["median"] = np.sort(counts)[len(counts) // 2] if len(counts) else None
             row["peak"] = (
-                first_switch(volts, gap, self.width, self.count, **found.values).argmax() + 1 if found.values else None
+                first_switch(volts, gap, self.width, self.count, **found.values).argmax() + 1
+                if found.values
+                else None
             )
             rows.append(row | found.row(*_CONSTANTS))
         return rows
@@ -110,14 +156,23 @@ class FirstSwitch(Guarded):
     def figure(self, outcome: Outcome) -> Figure:
         if not outcome.parts:
             return []
-        cell, pulses, edges = outcome.parts[-1].cells[0], np.arange(1, self.count + 1), np.linspace(0, self.count, 26)
-        row = next((row for row in outcome.rows if (row["word"], row["bit"]) == cell and row.get("alpha")), None)
+        cell, pulses, edges = (
+            outcome.parts[-1].cells[0],
+            np.arange(1, self.count + 1),
+            np.linspace(0, self.count, 26),
+        )
+        row = next(
+            (row for row in outcome.rows if (row["word"], row["bit"]) == cell and row.get("alpha")),
+            None,
+        )
         density, cumulative = [], []
         for n, ((volts, gap), counts) in enumerate(self._trials(outcome.parts[-1])[0].items()):
             share, label = 100 / max(len(counts), 1), f"{volts:g} V, {show(gap, 's')}"
             heights = np.histogram(np.minimum(counts, 2 * self.count), edges)[0] * share / edges[1]
             density.append(Series(edges[1:] - edges[1] / 2, heights, "", "points", n))
-            cumulative.append(Series(np.sort(counts), np.arange(1, len(counts) + 1) * share, label, "points", n))
+            cumulative.append(
+                Series(np.sort(counts), np.arange(1, len(counts) + 1) * share, label, "points", n)
+            )
             if row:
                 model = 100 * first_switch(
                     volts, gap, self.width, self.count, **{name: row[name] for name in _CONSTANTS}
@@ -142,11 +197,22 @@ class FirstSwitch(Guarded):
         return list(dict.fromkeys(product(self.amplitudes, self.gaps)))
 
     def _wait(self, profile: Profile, gap: float) -> float:
-        return stream_gap(profile.model_copy(update={"read_cycles": self.read_cycles}), self.width, self.width + gap)
+        return stream_gap(
+            profile.model_copy(update={"read_cycles": self.read_cycles}),
+            self.width,
+            self.width + gap,
+        )
 
 
 def first_switch(
-    volts: float, gap: float, width: float, count: int, alpha: float, beta: float, lambda1: float, lambda2: float
+    volts: float,
+    gap: float,
+    width: float,
+    count: int,
+    alpha: float,
+    beta: float,
+    lambda1: float,
+    lambda2: float,
 ) -> Floats:
     """The chance that the first switching comes at each pulse."""
     boost = min(alpha * math.sinh(min(beta * abs(volts), 50)) * width, 1.0)
@@ -162,7 +228,9 @@ def first_switch(
 def fit_switching(trials: Trials, width: float, count: int) -> Fit:
     """To counts in bins. Their square roots scatter by a half, whatever their size."""
     edges = np.unique(np.round(count * np.linspace(0, 1, 13) ** 2).astype(int))
-    seen = np.concatenate([np.histogram(np.minimum(c, count + 1), [*edges + 0.5, np.inf])[0] for c in trials.values()])
+    seen = np.concatenate(
+        [np.histogram(np.minimum(c, count + 1), [*edges + 0.5, np.inf])[0] for c in trials.values()]
+    )
     if sum(np.isfinite(counts).sum() for counts in trials.values()) < 10:
         return Fit("fewer than ten trials switched")
 
@@ -173,8 +241,15 @@ def fit_switching(trials: Trials, width: float, count: int) -> Fit:
             expected.append(len(counts) * np.diff(np.r_[by_then[edges], 1]))
         return np.asarray(2 * np.sqrt(np.maximum(np.concatenate(expected), 0) + 0.25))
 
-    guesses = {name: (math.log(start), math.log(start) - 9, math.log(start) + 9) for name, start in _CONSTANTS.items()}
+    guesses = {
+        name: (math.log(start), math.log(start) - 9, math.log(start) + 9)
+        for name, start in _CONSTANTS.items()
+    }
     found = fit(model, 2 * np.sqrt(seen + 0.25), guesses, known_noise=True)
     values = {name: math.exp(value) for name, value in found.values.items()}
     # The interval is a factor either way. Its wider side is given.
-    return Fit(found.problem, values, {k: values[k] * math.expm1(min(e, 50)) for k, e in found.errors.items()})
+    return Fit(
+        found.problem,
+        values,
+        {k: values[k] * math.expm1(min(e, 50)) for k, e in found.errors.items()},
+    )

@@ -4,17 +4,38 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.requests import Ramp
-from drivers.settings import param
-from drivers.units import Amplitude, Seconds, Volts, Width
-from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.fitting import FIT, Fit, fit, fitted
-from protocols.core.protocol import Column, Cost, Guarded, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import logarithm, mean, ratio
+from protocols.core import (
+    FIT,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Fit,
+    Floats,
+    Guarded,
+    Limits,
+    Outcome,
+    Panel,
+    Profile,
+    Ramp,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    Volts,
+    Width,
+    fit,
+    fitted,
+    logarithm,
+    mean,
+    median_text,
+    param,
+    ratio,
+)
 from protocols.dynamics.timing import stream_gap
 
 
@@ -39,7 +60,9 @@ class Potentiation(Guarded):
         "change": Column("ΔG/G over it.", "%"),
         "interval": Column("The mean that was achieved.", "s"),
         **fitted("nonlinearity", "ν: above 0, the first pulses do most."),
-        "asymmetry": Column("The widest gap between this cycle's two curves, as a share of their range.", "%"),
+        "asymmetry": Column(
+            "The widest gap between this cycle's two curves, as a share of their range.", "%"
+        ),
         "fit": FIT,
     }
 
@@ -65,7 +88,11 @@ class Potentiation(Guarded):
             up, down = curves[number - number % 2], curves[number - number % 2 + 1][::-1]
             both = np.r_[up, down, np.nan]
             gap = np.fmax.reduce(np.abs(up[: len(down)] - down[: len(up)]))
-            row = {"cycle": number // 2 + 1, "amplitude": train.amplitude[-1], "change": ratio(curve[-1], curve[0]) - 1}
+            row = {
+                "cycle": number // 2 + 1,
+                "amplitude": train.amplitude[-1],
+                "change": ratio(curve[-1], curve[0]) - 1,
+            }
             row |= {
                 "interval": mean(np.diff(train.time[1:])),
                 "asymmetry": ratio(gap, np.fmax.reduce(both) - np.fmin.reduce(both)),
@@ -74,7 +101,10 @@ class Potentiation(Guarded):
         return rows
 
     def figure(self, outcome: Outcome) -> Figure:
-        series = [Series(np.cumsum(p.width > 0), 1e6 / p.resistance, p.label, "points") for p in outcome.parts]
+        series = [
+            Series(np.cumsum(p.width > 0), 1e6 / p.resistance, p.label, "points")
+            for p in outcome.parts
+        ]
         return [Panel(Axis("Pulse"), Axis("Conductance", "µS"), series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
@@ -92,6 +122,9 @@ def update_curve(x: Floats, start: float, size: float, nonlinearity: float) -> F
 
 def fit_update(conductances: Floats) -> Fit:
     scaled = conductances / mean(conductances)
-    guesses = {"start": (1.0, -np.inf, np.inf), "size": (mean(scaled[-3:]) - mean(scaled[:3]), -np.inf, np.inf)}
+    guesses = {
+        "start": (1.0, -np.inf, np.inf),
+        "size": (mean(scaled[-3:]) - mean(scaled[:3]), -np.inf, np.inf),
+    }
     model = partial(update_curve, np.linspace(0, 1, len(scaled)))
     return fit(model, scaled, guesses | {"nonlinearity": (1.0, -50, 50)}).needing("size")

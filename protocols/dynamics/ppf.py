@@ -3,15 +3,31 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Board, Cell
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Seconds, Width
-from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.fitting import FIT, exponential, fit_exponential, fitted
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import log_level
+from protocols.core import (
+    FIT,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    Width,
+    exponential,
+    fit_exponential,
+    fitted,
+    log_level,
+    median_text,
+    param,
+)
 from protocols.dynamics.conditions import GAIN, LATER, READS, Condition, Conditions
 from protocols.dynamics.timing import regular
 
@@ -41,7 +57,10 @@ class PairedPulses(Conditions):
     }
 
     def conditions(self) -> list[Condition]:
-        return [Condition(regular(self.amplitude, self.width, 2, interval)) for interval in self.intervals]
+        return [
+            Condition(regular(self.amplitude, self.width, 2, interval))
+            for interval in self.intervals
+        ]
 
     def follow(self, board: Board, cell: Cell, number: int, ended: float) -> None:
         board.wait(ended + self.delay - board.now())
@@ -52,7 +71,11 @@ class PairedPulses(Conditions):
         changes = [self.change(readings, number) for number in range(len(self.intervals))]
         found = fit_exponential(np.array(self.intervals), np.array(changes)).row("tau")
         return [
-            {"interval": interval, "change": changes[n], "change_later": self.change(readings, n, LATER)}
+            {
+                "interval": interval,
+                "change": changes[n],
+                "change_later": self.change(readings, n, LATER),
+            }
             | {"achieved": self.achieved(readings, n), **found}
             for n, interval in enumerate(self.intervals)
         ]
@@ -67,7 +90,10 @@ class PairedPulses(Conditions):
                 x = np.linspace(intervals.min(), intervals.max())
                 now.append(Series(1e3 * x, 100 * exponential(x, **values), "", "line", n))
         axis = Axis("Interval", "ms")
-        return [Panel(axis, GAIN, now, "At once"), Panel(axis, GAIN, later, f"{self.delay:g} s later")]
+        return [
+            Panel(axis, GAIN, now, "At once"),
+            Panel(axis, GAIN, later, f"{self.delay:g} s later"),
+        ]
 
     def summarise(self, rows: Sequence[Row]) -> str:
         return median_text(rows, {"change": "%", "tau": "s"})

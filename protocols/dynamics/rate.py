@@ -3,14 +3,27 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Floats
-from drivers.settings import param
-from drivers.units import Amplitude, Frequency, Width
-from protocols.core.figure import Figure, Panel, Series
-from protocols.core.fitting import FIT, Fit, fit, fitted
-from protocols.core.protocol import Column, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import median
+from protocols.core import (
+    FIT,
+    Amplitude,
+    Column,
+    Figure,
+    Fit,
+    Floats,
+    Frequency,
+    Outcome,
+    Panel,
+    Readings,
+    Row,
+    Series,
+    Task,
+    Width,
+    fit,
+    fitted,
+    median,
+    median_text,
+    param,
+)
 from protocols.dynamics.conditions import FREQUENCY, GAIN, Condition, Conditions
 from protocols.dynamics.timing import regular
 
@@ -22,7 +35,9 @@ class Rate(Conditions):
     """
 
     name = "rate"
-    frequencies: list[Frequency] = param([1, 2, 5, 10, 20, 50, 100, 200], "One condition each.", min_length=1)
+    frequencies: list[Frequency] = param(
+        [1, 2, 5, 10, 20, 50, 100, 200], "One condition each.", min_length=1
+    )
     amplitude: Amplitude = param(1.06, "Voltage of each pulse; the thesis has 1.25 V.")
     width: Width = param(1e-3, "Length of each pulse.")
     count: int = param(10, "Pulses in a train.", ge=2, le=10_000)
@@ -35,13 +50,21 @@ class Rate(Conditions):
     }
 
     def conditions(self) -> list[Condition]:
-        return [Condition(regular(self.amplitude, self.width, self.count, 1 / hertz)) for hertz in self.frequencies]
+        return [
+            Condition(regular(self.amplitude, self.width, self.count, 1 / hertz))
+            for hertz in self.frequencies
+        ]
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         changes = [self.change(readings, number) for number in range(len(self.frequencies))]
         found = fit_power(np.array(self.frequencies), np.array(changes)).row("exponent")
         return [
-            {"frequency": hertz, "change": changes[n], "interval": self.achieved(readings, n), **found}
+            {
+                "frequency": hertz,
+                "change": changes[n],
+                "interval": self.achieved(readings, n),
+                **found,
+            }
             for n, hertz in enumerate(self.frequencies)
         ]
 
@@ -52,7 +75,9 @@ class Rate(Conditions):
             series.append(Series(hertz, 100 * changes, label, "points", n))
             if values := fit_power(hertz, changes).values:
                 x = np.geomspace(hertz.min(), hertz.max())
-                series.append(Series(x, 100 * values["size"] * x ** values["exponent"], "", "line", n))
+                series.append(
+                    Series(x, 100 * values["size"] * x ** values["exponent"], "", "line", n)
+                )
         return [Panel(FREQUENCY, GAIN, series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:

@@ -4,13 +4,27 @@ from typing import ClassVar
 
 import numpy as np
 
-from drivers.board import Floats
-from drivers.settings import param
-from drivers.units import Amplitude, Frequency, Width
-from protocols.core.figure import Axis, Figure, Panel, Series
-from protocols.core.fitting import FIT, Fit, fit, fitted
-from protocols.core.protocol import Column, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
+from protocols.core import (
+    FIT,
+    Amplitude,
+    Axis,
+    Column,
+    Figure,
+    Fit,
+    Floats,
+    Frequency,
+    Outcome,
+    Panel,
+    Readings,
+    Row,
+    Series,
+    Task,
+    Width,
+    fit,
+    fitted,
+    median_text,
+    param,
+)
 from protocols.dynamics.conditions import FREQUENCY, GAIN, Condition, Conditions
 from protocols.dynamics.timing import Event, regular
 
@@ -24,7 +38,9 @@ class SlidingThreshold(Conditions):
 
     name = "sliding-threshold"
     sequence: list[Frequency] = param([200, 10, 1, 10], "Trains with no rest between them.")
-    primings: list[Frequency] = param([20, 50, 100], "Frequencies of the ten pulses that prime the cell.")
+    primings: list[Frequency] = param(
+        [20, 50, 100], "Frequencies of the ten pulses that prime the cell."
+    )
     frequencies: list[Frequency] = param(
         [5, 10, 20, 35, 50, 100, 200], "Of the train after each priming.", min_length=1
     )
@@ -37,7 +53,9 @@ class SlidingThreshold(Conditions):
         "frequency": Column("Of the train, as asked.", "Hz"),
         "change": Column("ΔG/G.", "%"),
         "interval": Column("The mean that was achieved.", "s"),
-        **fitted("crossing", "The frequency at which the change is zero, after this priming.", "Hz"),
+        **fitted(
+            "crossing", "The frequency at which the change is zero, after this priming.", "Hz"
+        ),
         "fit": FIT,
     }
 
@@ -45,14 +63,25 @@ class SlidingThreshold(Conditions):
         def train(hertz: float, count: int) -> list[Event]:
             return regular(self.amplitude, self.width, count, 1 / hertz)
 
-        in_turn = [Condition(train(hertz, self.count), follows=n > 0) for n, hertz in enumerate(self.sequence)]
-        return in_turn + [Condition(train(hertz, self.count), train(priming, 10)) for priming, hertz in self._primed]
+        in_turn = [
+            Condition(train(hertz, self.count), follows=n > 0)
+            for n, hertz in enumerate(self.sequence)
+        ]
+        return in_turn + [
+            Condition(train(hertz, self.count), train(priming, 10))
+            for priming, hertz in self._primed
+        ]
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        rows: list[Row] = [{"turn": n, "frequency": hertz} for n, hertz in enumerate(self.sequence, 1)]
+        rows: list[Row] = [
+            {"turn": n, "frequency": hertz} for n, hertz in enumerate(self.sequence, 1)
+        ]
         rows += [{"priming": priming, "frequency": hertz} for priming, hertz in self._primed]
         for number, row in enumerate(rows):
-            row |= {"change": self.change(readings, number), "interval": self.achieved(readings, number)}
+            row |= {
+                "change": self.change(readings, number),
+                "interval": self.achieved(readings, number),
+            }
         for priming in self.primings:
             own = Outcome([row for row in rows if row.get("priming") == priming], [])
             found = fit_crossing(own.column("frequency"), own.column("change")).row("crossing")
@@ -74,7 +103,10 @@ class SlidingThreshold(Conditions):
         return [Panel(Axis("Train"), GAIN, bars, title), Panel(FREQUENCY, GAIN, curves)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        said = ((p, median_text([r for r in rows if r.get("priming") == p], {"crossing": "Hz"})) for p in self.primings)
+        said = (
+            (p, median_text([r for r in rows if r.get("priming") == p], {"crossing": "Hz"}))
+            for p in self.primings
+        )
         return "; ".join(f"after {priming:g} Hz, {text}" for priming, text in said if text)
 
     @property

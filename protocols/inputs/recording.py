@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.base.errors import InputError
 from drivers.board import Floats
-from drivers.errors import InputError
 from protocols.inputs.table import read_table
 
 _BLOCK = 2**20  # samples held at once
@@ -43,7 +43,11 @@ class Recording:
 
     @property
     def grid(self) -> tuple[int, ...]:
-        return tuple(size for size in np.delete(self.data.shape, np.argmax(self.data.shape)).tolist() if size > 1)
+        return tuple(
+            size
+            for size in np.delete(self.data.shape, np.argmax(self.data.shape)).tolist()
+            if size > 1
+        )
 
     def samples(self, channel: int, start: int = 0, stop: int | None = None) -> Floats:
         """A stretch of one channel, which counts from 1."""
@@ -55,7 +59,9 @@ class Recording:
         values: Floats = (np.asarray(self.data[tuple(where)], float) - self.zero) * self.scale
         if not np.isfinite(values).all():
             at = int(np.argmin(np.isfinite(values)))
-            raise InputError(f"{self.path}: sample {start + at + 1} of channel {channel} is {values[at]}")
+            raise InputError(
+                f"{self.path}: sample {start + at + 1} of channel {channel} is {values[at]}"
+            )
         return values
 
     def blocks(self, channel: int) -> Iterator[Floats]:
@@ -65,8 +71,16 @@ class Recording:
 
 def read_truth(path: Path) -> Truth:
     table = read_table(path)
-    time = table.require(0, "time", "t", "times", "spiketime", "spiketimes", "timestamp", "ms", "sec")
-    unit = table.find("unit", "units", "class", "cluster") if table.names else 1 if table.width > 1 else None
+    time = table.require(
+        0, "time", "t", "times", "spiketime", "spiketimes", "timestamp", "ms", "sec"
+    )
+    unit = (
+        table.find("unit", "units", "class", "cluster")
+        if table.names
+        else 1
+        if table.width > 1
+        else None
+    )
     times = table.numbers(time, "s")
     if (times < 0).any():
         raise table.error(int(np.argmax(times < 0)), "the time is negative")

@@ -14,7 +14,9 @@ def read_shape(path: Path) -> tuple[Floats, Floats]:
     volts = table.numbers(table.require(0, "voltage", "v", "volts", "amplitude"), "V")
     times = table.numbers(table.require(1, "time", "t"), "s")
     if (backwards := np.diff(times, prepend=0) < 0).any() or not times[-1]:
-        raise table.error(int(np.argmax(backwards)), "the time does not rise; each line is voltage, then time")
+        raise table.error(
+            int(np.argmax(backwards)), "the time does not rise; each line is voltage, then time"
+        )
     if volts[-1]:
         raise table.error(len(table) - 1, "a shape must end at 0 V")
     return times, volts

@@ -14,12 +14,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.base.errors import InputError
+from drivers.base.units import GROUPED, SCALES, scale
 from drivers.board import Floats
-from drivers.errors import InputError
-from drivers.units import GROUPED, SCALES, scale
 from protocols.inputs.text import read_text
 
-_NUMBER = re.compile(r"[+\-−]?((\d[\d.,' \u00a0\u202f]*|[.,]\d+)(e[+\-−]?\d+)?|inf(inity)?|nan)", re.I)
+_NUMBER = re.compile(
+    r"[+\-−]?((\d[\d.,' \u00a0\u202f]*|[.,]\d+)(e[+\-−]?\d+)?|inf(inity)?|nan)", re.I
+)
 _DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*[^()\[\]\d\s][^()\[\]]*?)\s*[)\]]")
 _SUFFIXED = re.compile(r"(?:(.*?)(?:\s+in\s+|\s*[_/, ]\s*))?([^_/, ]+)")
@@ -49,7 +51,10 @@ class Table:
             if len(row) > self.width and _filled(row) > self.width:
                 cause = f"it has {_filled(row)} fields, not {self.width}; is a comma both separator and decimal?"
                 raise self.error(number, cause)
-        return [[row[column] if column < len(row) else "" for row in rows] for column in range(self.width)]
+        return [
+            [row[column] if column < len(row) else "" for row in rows]
+            for column in range(self.width)
+        ]
 
     def find(self, *names: str) -> int | None:
         """The first column with one of these names, whatever its spaces and underscores."""
@@ -70,7 +75,12 @@ class Table:
     def texts(self, column: int) -> list[str]:
         quick = self.plain is not None and self.plain.dtype[column].hasobject
         return list(
-            map(str.strip, self.plain[str(column)] if self.plain is not None and quick else self.columns[column])
+            map(
+                str.strip,
+                self.plain[str(column)]
+                if self.plain is not None and quick
+                else self.columns[column],
+            )
         )
 
     def numbers(self, column: int, unit: str = "", finite: bool = True) -> Floats:
@@ -78,34 +88,52 @@ class Table:
         if self.plain is not None and not self.plain.dtype[column].hasobject:
             values = np.array(self.plain[str(column)], float)
         else:
-            values = np.array([self._number(text, row, column) for row, text in enumerate(self.texts(column))])
+            values = np.array(
+                [self._number(text, row, column) for row, text in enumerate(self.texts(column))]
+            )
         if finite and not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
-            raise self.error(row, f"{self._title(column)} is {values[row]}, which is not a finite number")
+            raise self.error(
+                row, f"{self._title(column)} is {values[row]}, which is not a finite number"
+            )
         symbol = self.units[column] if unit and column < len(self.units) else ""
         factor = _scale(symbol, unit) if symbol else 1
         if factor is None:
-            raise InputError(f"{self.path}: {self._title(column)} is in '{symbol}', which is no unit of {unit}")
+            raise InputError(
+                f"{self.path}: {self._title(column)} is in '{symbol}', which is no unit of {unit}"
+            )
         return np.asarray(values * float(factor))
 
     def integers(self, column: int) -> list[int]:
         values = self.numbers(column)
         if (bad := (values != np.round(values)) | (np.abs(values) > 2**31)).any():
             row = int(np.argmax(bad))
-            raise self.error(row, f"{self._title(column)} is {values[row]:g}, which is not a whole number")
+            raise self.error(
+                row, f"{self._title(column)} is {values[row]:g}, which is not a whole number"
+            )
         return list(values.astype(int).tolist())
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
 
     def _title(self, column: int) -> str:
-        return self.names[column] if self.names[column:] and self.names[column] else f"column {column + 1}"
+        return (
+            self.names[column]
+            if self.names[column:] and self.names[column]
+            else f"column {column + 1}"
+        )
 
     @cached_property
     def _decimal_comma(self) -> bool | None:
         """Whether the file's decimal separator is the comma, or None if it does not show."""
-        fields = [f.strip() for column in self.columns for f in column[: 10 * _SAMPLE] if _is_number(f)]
-        marks = {mark[1] for f in fields if (mark := re.search(r"([.,])\d*([eE].*)?$", f)) and not _grouped(f)}
+        fields = [
+            f.strip() for column in self.columns for f in column[: 10 * _SAMPLE] if _is_number(f)
+        ]
+        marks = {
+            mark[1]
+            for f in fields
+            if (mark := re.search(r"([.,])\d*([eE].*)?$", f)) and not _grouped(f)
+        }
         if not marks and self.separator == ";" and any("," in field for field in fields):
             return True
         return "," in marks if marks else None
@@ -114,23 +142,35 @@ class Table:
         if not _is_number(text):
             cause = f"is '{text}', which is not a number" if text else "is empty"
             raise self.error(row, f"{self._title(column)} {cause}")
-        if self._decimal_comma and _DECIMAL_COMMA.fullmatch(text):  # the usual case, taken first for speed
+        if self._decimal_comma and _DECIMAL_COMMA.fullmatch(
+            text
+        ):  # the usual case, taken first for speed
             return float(text.replace(",", "."))
         plain = re.sub(r"['\s](?=\d{3}\b)", "", text.replace("−", "-"))
         comma = self._decimal_comma
         if "," in plain and comma is None and GROUPED.fullmatch(plain):
-            raise self.error(row, f"'{text}' is ambiguous; save the file with decimal points and no grouping")
+            raise self.error(
+                row, f"'{text}' is ambiguous; save the file with decimal points and no grouping"
+            )
         comma = comma or (comma is None and "," in plain)
         grouping = "." if comma else ","
         if grouping in plain:
             if comma and "," not in plain:
-                raise self.error(row, f"'{text}' has a point, but the file has decimal commas; use one kind")
-            if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([^{grouping}\d]\d*)?", plain):
-                raise self.error(row, f"'{text}' has a comma, but the file has decimal points; use one kind")
+                raise self.error(
+                    row, f"'{text}' has a point, but the file has decimal commas; use one kind"
+                )
+            if not re.fullmatch(
+                rf"[+-]?[1-9]\d{{0,2}}([{grouping}]\d{{3}})+([^{grouping}\d]\d*)?", plain
+            ):
+                raise self.error(
+                    row, f"'{text}' has a comma, but the file has decimal points; use one kind"
+                )
         try:
             return float(plain.replace(grouping, "").replace(",", "."))
         except ValueError:
-            raise self.error(row, f"{self._title(column)} is '{text}', which is not a number") from None
+            raise self.error(
+                row, f"{self._title(column)} is '{text}', which is not a number"
+            ) from None
 
 
 def read_table(path: Path, least_columns: int = 1) -> Table:
@@ -139,10 +179,15 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
     lines = text.split("\n")
     if "#" in text:
         lines = [
-            re.sub(r"""(^[\s"']*|\s+|(?<=\d))#(?![A-Z/]+[!?0]|N/A)(?![^"]*"[,;\t]).*""", "", line) for line in lines
+            re.sub(r"""(^[\s"']*|\s+|(?<=\d))#(?![A-Z/]+[!?0]|N/A)(?![^"]*"[,;\t]).*""", "", line)
+            for line in lines
         ]
-    unusual = [n for n, line in enumerate(lines) if not "0" <= line < ":"]  # those that start with no digit
-    empty = [n for n in unusual if not lines[n].strip(' \t,;"\u00a0') or lines[n].startswith("sep=")]
+    unusual = [
+        n for n, line in enumerate(lines) if not "0" <= line < ":"
+    ]  # those that start with no digit
+    empty = [
+        n for n in unusual if not lines[n].strip(' \t,;"\u00a0') or lines[n].startswith("sep=")
+    ]
     numbers = np.delete(np.arange(1, len(lines) + 1), empty)
     lines = np.delete(np.array(lines, object), empty).tolist()
     separator = _separator(path, lines, least_columns)
@@ -153,9 +198,12 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
     above, names, units = rows[:start], [], []
     if above and _filled(above[-1]) >= min(_filled(rows[start]), 2):
         header = [unicodedata.normalize("NFKC", field).strip() for field in above.pop()]
-        if above and _filled(above[-1]) >= _filled(header) and all(map(_is_unit, header)):  # a row of units
+        if (
+            above and _filled(above[-1]) >= _filled(header) and all(map(_is_unit, header))
+        ):  # a row of units
             header = [
-                f"{n} ({u.strip('()[]')})" if u.strip("-") else n for n, u in zip(above.pop(), header, strict=False)
+                f"{n} ({u.strip('()[]')})" if u.strip("-") else n
+                for n, u in zip(above.pop(), header, strict=False)
             ]
         names, units = map(list, zip(*map(_name_and_unit, header[: _filled(header)]), strict=True))
     head = rows[start:]
@@ -170,9 +218,13 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
 def _plain(table: Table) -> NDArray[np.void] | None:
     """Even rows with decimal points, as programs write them, are read at many times the speed."""
     width = max(table.width, len(table.head[0]))  # with any trailing separator
-    kinds = [(str(n), object if n >= table.width or table.is_text(n) else float) for n in range(width)]
+    kinds = [
+        (str(n), object if n >= table.width or table.is_text(n) else float) for n in range(width)
+    ]
     try:
-        plain = np.loadtxt(table.raw, kinds, None, table.separator.strip(" ") or None, quotechar='"', ndmin=1)
+        plain = np.loadtxt(
+            table.raw, kinds, None, table.separator.strip(" ") or None, quotechar='"', ndmin=1
+        )
     except ValueError:
         return None
     beyond = any(any(plain[name]) for name, _ in kinds[table.width :])
@@ -185,9 +237,9 @@ def _separator(path: Path, lines: list[str], least_columns: int) -> str:
     for separator in "\t", ";", "|":
         if 2 * sum(separator in line for line in data) > len(data):
             return separator
-    if 2 * sum(bool(re.search(r"\d +[+\-−]?\d", line)) and ", " not in line for line in data) > len(data) and all(
-        _is_number(field) for field in data[-1].split()
-    ):
+    if 2 * sum(bool(re.search(r"\d +[+\-−]?\d", line)) and ", " not in line for line in data) > len(
+        data
+    ) and all(_is_number(field) for field in data[-1].split()):
         return " "
     # Whole numbers around one comma: two columns, or one with decimal commas?
     if (
@@ -200,7 +252,9 @@ def _separator(path: Path, lines: list[str], least_columns: int) -> str:
             return ","
         if heading or any(re.search(r",0\d|^-0,|^[^,]*$|[eE]", line) for line in data):
             return ";"
-        raise InputError(f"{path}: '{data[0]}' is one number or two; add a header line that names each column")
+        raise InputError(
+            f"{path}: '{data[0]}' is one number or two; add a header line that names each column"
+        )
     return ","
 
 
@@ -212,7 +266,10 @@ def _split(path: Path, lines: list[str], separator: str) -> list[list[str]]:
     try:
         rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
         if len(rows) != len(lines):  # an open quote swallowed a line end
-            rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
+            rows = [
+                next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+                for line in lines
+            ]
     except csv.Error as error:
         raise InputError(f"{path} is not a table: {error}") from None
     finally:
@@ -222,10 +279,14 @@ def _split(path: Path, lines: list[str], separator: str) -> list[list[str]]:
 
 
 def _first_data_row(rows: list[list[str]]) -> int:
-    shapes = [tuple(n for n, field in enumerate(row) if _is_number(field)) for row in rows[:_SAMPLE]]
+    shapes = [
+        tuple(n for n, field in enumerate(row) if _is_number(field)) for row in rows[:_SAMPLE]
+    ]
     counts = Counter(shape for shape in reversed(shapes) if shape)
     usual = set(counts.most_common(1)[0][0]) if counts else set()
-    start = next((n for n, shape in enumerate(shapes) if shape and usual <= set(shape)), len(shapes))
+    start = next(
+        (n for n, shape in enumerate(shapes) if shape and usual <= set(shape)), len(shapes)
+    )
     # A faulty first row is data, to be refused as such, and no header.
     back = start
     while back and shapes[back - 1]:
@@ -238,7 +299,11 @@ def _first_data_row(rows: list[list[str]]) -> int:
 def _name_and_unit(heading: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(heading):
         return match[1].lower(), match[2]
-    if (match := _SUFFIXED.fullmatch(heading)) and _is_unit(match[2]) and (match[1] or len(match[2]) > 1):
+    if (
+        (match := _SUFFIXED.fullmatch(heading))
+        and _is_unit(match[2])
+        and (match[1] or len(match[2]) > 1)
+    ):
         return (match[1] or match[2]).lower(), match[2]
     return heading.lower(), ""
 
@@ -258,7 +323,9 @@ def _is_number(text: str) -> bool:
 
 
 def _grouped(text: str) -> bool:
-    return bool(re.fullmatch(r"[+\-−]?[1-9]\d{0,2}(,\d{3})+|[+\-−]?[1-9]\d{0,2}(\.\d{3}){2,}", text))
+    return bool(
+        re.fullmatch(r"[+\-−]?[1-9]\d{0,2}(,\d{3})+|[+\-−]?[1-9]\d{0,2}(\.\d{3}){2,}", text)
+    )
 
 
 def _filled(row: Sequence[str]) -> int:

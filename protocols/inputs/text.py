@@ -5,7 +5,7 @@ import gzip
 import zlib
 from pathlib import Path
 
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 
 LARGEST_TEXT = 500 * 2**20  # bytes, after unpacking
 
@@ -19,7 +19,9 @@ def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
         with path.open("rb") as file:
             source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             data = bytearray()
-            while len(data) <= largest and (piece := source.read(2**20)):  # one read would reserve the whole limit
+            while len(data) <= largest and (
+                piece := source.read(2**20)
+            ):  # one read would reserve the whole limit
                 data += piece
     except (OSError, EOFError, zlib.error) as error:
         raise unreadable(path, error) from None

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.board import Floats
-from protocols.core.statistics import finite, ratio
+from protocols.core import Floats, finite, ratio
 
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]

@@ -7,22 +7,37 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from drivers.board import POINT_TIME, Board, Cell, Floats
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Amplitude, Number, Volts, Width, show
-from protocols.core.figure import Figure
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import log_level, logarithm, ratio
+from protocols.core import (
+    Amplitude,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    InputError,
+    Limits,
+    Number,
+    Outcome,
+    Profile,
+    Readings,
+    Row,
+    Task,
+    Volts,
+    Width,
+    log_level,
+    logarithm,
+    median_text,
+    param,
+    ratio,
+    show,
+)
 from protocols.neural import detection
 from protocols.neural.bins import Integers, Score, read_points, spiking_bins
 from protocols.neural.detect_figure import THIRDS, array_figure, playback_figure
 from protocols.neural.detection import END, PLAYING, RESET, START, Bins
 from protocols.neural.sensing import Sensing
-from protocols.neural.sensor import HIGHEST, Sensor, play, steps_of
+from protocols.neural.sensor import HIGHEST, LONGEST_STEP, Sensor, play, steps_of
 from protocols.neural.signal import Polarity, Signal, shaped
 from protocols.neural.software import match_templates
 from protocols.neural.trial import Trial, trial_cost
@@ -42,9 +57,16 @@ _CHOICES = {
     "noise": Column("Of the recording, in its units."),
     "v_threshold": Column("The cell's threshold.", "V"),
     "v_clip": Column("The signal was clipped here.", "V"),
-    "still_sensing": Column("False if a test spike no longer showed at the end: it may have missed many."),
+    "still_sensing": Column(
+        "False if a test spike no longer showed at the end: it may have missed many."
+    ),
     "dead_band": Column("Weaker samples were not sent.", "V"),
 }
+
+
+def _points(profile: Profile) -> int:
+    """In one waveform: two for each step, and one at each end."""
+    return 2 * profile.capabilities.waveform_steps + 2
 
 
 class Detect(Sensing):
@@ -56,21 +78,39 @@ class Detect(Sensing):
     """
 
     name = "detect"
-    method: Literal["auto", "published"] = param("auto", "How the signal is conditioned and judged.")
+    method: Literal["auto", "published"] = param(
+        "auto", "How the signal is conditioned and judged."
+    )
     bin_size: int = param(300, "Samples in a bin.", ge=1)
-    gain: Number | None = param(None, "Volts for each unit of the recording; published: 1 by default.")
+    gain: Number | None = param(
+        None, "Volts for each unit of the recording; published: 1 by default."
+    )
     offset: Volts = param(0.0, "Added after the gain.")
-    clip: bool = param(False, "Clip what a given gain takes beyond the voltage limit, and do not refuse it.")
-    sigmas: Number | None = param(None, "Noise band, in standard deviations; auto: 4 or more, published: 2.", gt=0)
-    device: Literal["non-volatile", "volatile"] | None = param(None, "Whose noise band applies; auto measures it.")
-    dead_band: Volts | None = param(None, "Weaker samples are not sent; auto: 85% of the threshold.", ge=0)
-    width: Width | None = param(None, "Send each sample as a pulse of this length, and not in waveforms.")
-    reset_interval: int | None = param(None, "Reset the cell after this many samples, at a bin's end.", ge=1)
+    clip: bool = param(
+        False, "Clip what a given gain takes beyond the voltage limit, and do not refuse it."
+    )
+    sigmas: Number | None = param(
+        None, "Noise band, in standard deviations; auto: 4 or more, published: 2.", gt=0
+    )
+    device: Literal["non-volatile", "volatile"] | None = param(
+        None, "Whose noise band applies; auto measures it."
+    )
+    dead_band: Volts | None = param(
+        None, "Weaker samples are not sent; auto: 85% of the threshold.", ge=0
+    )
+    width: Width | None = param(
+        None, "Send each sample as a pulse of this length, and not in waveforms."
+    )
+    reset_interval: int | None = param(
+        None, "Reset the cell after this many samples, at a bin's end.", ge=1
+    )
     v_reset: Volts = param(2.0, "published: the reset pulse, of 100 µs.")
     batch_size: int = param(1000, "published: samples in a batch.", ge=1)
     polarity: Polarity | None = param(None, "auto: the side of the spikes to play; both rectifies.")
     v_threshold: Amplitude | None = param(None, "auto: the cell's threshold, with its sign.")
-    grid_columns: int | None = param(None, "Electrodes in a row, for the maps of several channels.", ge=1)
+    grid_columns: int | None = param(
+        None, "Electrodes in a row, for the maps of several channels.", ge=1
+    )
     analysis_only = ("sigmas", "device")
     columns: ClassVar = {
         "tpr": Column("Share of the bins with a spike that were detected.", "%"),
@@ -97,11 +137,16 @@ class Detect(Sensing):
         super().check(profile, limits, cells)
         if self.truth and len(self.channels) > 1:
             raise InputError("truth is of one channel; set channel")
-        limits.check_width(self.width or max(1 / self.sampling_rate, 0 if self._published else POINT_TIME), "one step")
+        limits.check_width(
+            self.width or max(1 / self.sampling_rate, 0 if self._published else LONGEST_STEP),
+            "one step",
+        )
         if self._published and self.reset_interval:
             limits.check_pulse(self.v_reset, 100e-6)
             if self.reset_interval <= self.batch_size:
-                raise InputError("reset_interval must be longer than a batch, or there would be no noise samples")
+                raise InputError(
+                    "reset_interval must be longer than a batch, or there would be no noise samples"
+                )
         if self._given_peak > limits.voltage and not self.clip:
             raise InputError(
                 f"gain × sample + offset reaches {show(self._given_peak, 'V')}, above the limit of "
@@ -113,7 +158,10 @@ class Detect(Sensing):
             return super().divide(cells)
         # A channel goes to one of the next two cells, if its own cannot sense.
         spares = range(1 if self._published else min(3, len(cells)))
-        return [Task(n, tuple(cells[(n + k) % len(cells)] for k in spares)) for n in range(len(self.channels))]
+        return [
+            Task(n, tuple(cells[(n + k) % len(cells)] for k in spares))
+            for n in range(len(self.channels))
+        ]
 
     def wants_pilots(self, cells: Sequence[Cell]) -> bool:
         return not self._published and super().wants_pilots(cells)
@@ -136,17 +184,32 @@ class Detect(Sensing):
             volts = self._condition(board, signal, sensor, dead_band)
             edges = np.append(np.arange(0, signal.length, self.bin_size), signal.length)
         spikes = self.known_spikes.times * rate if self.known_spikes else match_templates(signal)
-        board.keep(channel=channel, rate=rate, edges=edges, truth=spiking_bins(spikes, edges), grid=self._grid)
+        board.keep(
+            channel=channel,
+            rate=rate,
+            edges=edges,
+            truth=spiking_bins(spikes, edges),
+            grid=self._grid,
+        )
         board.keep(reference="truth" if self.known_spikes else "template matching")
         cuts = signal.outside_spikes(edges) if sensor else edges
         self._keep_stimulus(board, signal, volts, cuts, dead_band)
         self._play(
-            board, cell, volts, edges, cuts, dead_band, sensor, reused=task.number > 0 and len(self.channels) > 1
+            board,
+            cell,
+            volts,
+            edges,
+            cuts,
+            dead_band,
+            sensor,
+            reused=task.number > 0 and len(self.channels) > 1,
         )
         if sensor:
             board.keep(still_sensing=trial.still_senses())
 
-    def _tried_sensor(self, board: Board, task: Task, neighbours: Neighbours) -> tuple[Sensor, Trial]:
+    def _tried_sensor(
+        self, board: Board, task: Task, neighbours: Neighbours
+    ) -> tuple[Sensor, Trial]:
         trials = []
         stretch = self.width * self.sampling_rate if self.width else 1.0
 
@@ -162,7 +225,8 @@ class Detect(Sensing):
         if self.dead_band != 0:
             return self.bin_size / self.sampling_rate
         return self.bin_size * max(
-            1 / self.sampling_rate, 2 * POINT_TIME + 8 * profile.read_time / profile.firmware.waveform_points
+            1 / self.sampling_rate,
+            2 * profile.capabilities.timing.point_time + 8 * profile.read_time / _points(profile),
         )
 
     def _amplify(self, board: Board, channel: int, dead_band: float) -> Voltages:
@@ -172,19 +236,37 @@ class Detect(Sensing):
             gain * self.source.samples(channel, start, stop) + self.offset, -limit, limit
         )
 
-    def _condition(self, board: Board, signal: Signal, sensor: Sensor, dead_band: float) -> Voltages:
+    def _condition(
+        self, board: Board, signal: Signal, sensor: Sensor, dead_band: float
+    ) -> Voltages:
         """The level that parts spikes from noise lands on the cell's threshold."""
         polarity, sign = self.polarity or signal.polarity, sensor.sign
-        gain = abs(self.gain or ratio(sensor.threshold - sign * self.offset, signal.level) if signal.level else 0.0)
+        gain = abs(
+            self.gain or ratio(sensor.threshold - sign * self.offset, signal.level)
+            if signal.level
+            else 0.0
+        )
         board.keep(gain=sign * gain, offset=self.offset, polarity=polarity, dead_band=dead_band)
-        board.keep(baseline=signal.baseline, highpass=signal.highpass, noise=signal.noise, direction=sensor.direction)
+        board.keep(
+            baseline=signal.baseline,
+            highpass=signal.highpass,
+            noise=signal.noise,
+            direction=sensor.direction,
+        )
         board.keep(v_threshold=sign * sensor.threshold, v_clip=sign * sensor.ceiling)
         board.keep(device="volatile" if sensor.volatile else "non-volatile")
         return lambda start, stop: (
-            sign * np.clip(gain * shaped(signal.get(start, stop), polarity) + sign * self.offset, 0, sensor.ceiling)
+            sign
+            * np.clip(
+                gain * shaped(signal.get(start, stop), polarity) + sign * self.offset,
+                0,
+                sensor.ceiling,
+            )
         )
 
-    def _keep_stimulus(self, board: Board, signal: Signal, volts: Voltages, cuts: Integers, dead_band: float) -> None:
+    def _keep_stimulus(
+        self, board: Board, signal: Signal, volts: Voltages, cuts: Integers, dead_band: float
+    ) -> None:
         """Of each bin: the extremes of its samples and voltages, to draw, and V² × width, for the energy."""
         facts = np.zeros((len(cuts) - 1, 5))
         for number, span in enumerate(pairwise(cuts.tolist())):
@@ -240,7 +322,11 @@ class Detect(Sensing):
 
     def analyse(self, readings: Readings) -> Row:
         bins, notes = self._bins(readings), readings.notes
-        ends, resets, extremes = readings.where(stage=END), readings.where(stage=RESET), notes["extremes"]
+        ends, resets, extremes = (
+            readings.where(stage=END),
+            readings.where(stage=RESET),
+            notes["extremes"],
+        )
         score, timeline = Score.of(bins.detected, notes["truth"]), notes["edges"] / notes["rate"]
         joules = detection.energy(notes["doses"], bins.before)
         joules += detection.energy(resets.amplitude**2 * resets.width, resets.resistance)
@@ -269,13 +355,18 @@ class Detect(Sensing):
     def spikes(self, task: Task, readings: Readings) -> list[Row]:
         """The middle of each detected bin."""
         times = np.convolve(readings.notes["edges"], [0.5, 0.5], "valid") / readings.notes["rate"]
-        return [{"channel": readings.notes["channel"], "time": time} for time in times[self._bins(readings).detected]]
+        return [
+            {"channel": readings.notes["channel"], "time": time}
+            for time in times[self._bins(readings).detected]
+        ]
 
     def _bins(self, readings: Readings) -> Bins:
         volatile = self._device(readings) == "volatile"
         if self._published:
             return detection.published_bins(readings, self.sigmas or 2.0, volatile)
-        return detection.calibrated_bins(readings, self.sigmas, volatile, readings.notes["direction"])
+        return detection.calibrated_bins(
+            readings, self.sigmas, volatile, readings.notes["direction"]
+        )
 
     def _device(self, readings: Readings) -> str:
         return self.device or str(readings.notes.get("device", "non-volatile"))
@@ -309,10 +400,17 @@ class Detect(Sensing):
         setup = Cost(0, 0, 0)
         if not self._published:
             setup = Sensor.cost(profile).plus(trial_cost(profile, self._bin_time(profile)))
-        sent = length if self.dead_band == 0 or (self._published and not self.dead_band) else length // 10
+        sent = (
+            length
+            if self.dead_band == 0 or (self._published and not self.dead_band)
+            else length // 10
+        )
         bins = 2 * length // min(self.bin_size, self.batch_size) + 2
-        readings = 6 * bins + (sent if self.width else 8 * sent // profile.firmware.waveform_points)
-        seconds = max(readings * profile.read_time + sent * 2.1 * POINT_TIME, length / self.sampling_rate)
+        readings = 6 * bins + (sent if self.width else 8 * sent // _points(profile))
+        seconds = max(
+            readings * profile.read_time + sent * 2.1 * profile.capabilities.timing.point_time,
+            length / self.sampling_rate,
+        )
         return setup.plus(Cost(sent + bins, readings, seconds))
 
     @property
@@ -329,7 +427,11 @@ class Detect(Sensing):
         peak = 0.0
         for channel in self.channels:
             for block in self.source.blocks(channel):
-                volts = self._gain * block if self._published else (self.gain or 0) * (block - np.median(block))
+                volts = (
+                    self._gain * block
+                    if self._published
+                    else (self.gain or 0) * (block - np.median(block))
+                )
                 peak = max(peak, float(np.abs(volts + self.offset).max()))
         return peak
 

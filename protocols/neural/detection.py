@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.board import Floats
-from protocols.core.readings import Readings
-from protocols.core.statistics import finite, logarithm, mean, median, spread
+from protocols.core import Floats, Readings, finite, logarithm, mean, median, spread
 from protocols.neural.bins import Flags, noise_band
 
 # The stages of a playback. END and START have the number of bins played so far as their index.
@@ -17,7 +15,9 @@ END, START, PLAYING, RESET = range(4)
 # test spike (TEST), or one that says nothing of the playback to come (TRIAL_START).
 TRIAL_START, SHAM, TEST, TRIAL_PULSES = range(4, 8)
 _SIGMAS = 4.0
-_SHARE_OF_TEST = 0.15  # a quiet cell's band is kept this wide, against the rare trap that its trial did not meet
+_SHARE_OF_TEST = (
+    0.15  # a quiet cell's band is kept this wide, against the rare trap that its trial did not meet
+)
 _SIGMAS_WITH_NO_TRIAL = 3.0
 
 
@@ -49,10 +49,14 @@ def published_bins(readings: Readings, sigmas: float, volatile: bool) -> Bins:
     return Bins(np.exp(before), np.expm1(ends[1:] - before), band)
 
 
-def calibrated_bins(readings: Readings, sigmas: float | None, volatile: bool, direction: int) -> Bins:
+def calibrated_bins(
+    readings: Readings, sigmas: float | None, volatile: bool, direction: int
+) -> Bins:
     """The band comes from the trial's unpulsed bins, and is open on the side of recovery."""
     own = Readings(readings.records[readings.records["stage"] <= TRIAL_PULSES])
-    own = own.of(own.cells[-1]) if len(own) else own  # a spare may have followed a cell that failed its trial
+    own = (
+        own.of(own.cells[-1]) if len(own) else own
+    )  # a spare may have followed a cell that failed its trial
     logs = logarithm(own.resistance)
     corrected = logs - _relaxation(own, logs) if volatile else logs
     if len(own.where(stage=SHAM)):
@@ -75,7 +79,9 @@ def band_width(shams: Floats, tests: Floats, sigmas: float | None = None) -> flo
     noise = math.sqrt(mean(shams**2))
     if sigmas:
         return sigmas * noise
-    return float(np.nanmax([_SIGMAS * noise, finite(shams).max(initial=0), _SHARE_OF_TEST * median(tests)]))
+    return float(
+        np.nanmax([_SIGMAS * noise, finite(shams).max(initial=0), _SHARE_OF_TEST * median(tests)])
+    )
 
 
 def _trial_changes(readings: Readings, logs: Floats) -> tuple[Floats, Floats]:
@@ -127,7 +133,9 @@ def roc(evidence: Floats, truth: Flags) -> tuple[Floats, Floats]:
     """FPR and TPR for every width of the noise band."""
     order = np.argsort(-evidence, kind="stable")
     last = np.append(np.diff(evidence[order]) != 0, True)[: len(order)]
-    rates = [np.r_[0, np.cumsum(kind[order])[last]] / (kind.sum() or np.nan) for kind in (~truth, truth)]
+    rates = [
+        np.r_[0, np.cumsum(kind[order])[last]] / (kind.sum() or np.nan) for kind in (~truth, truth)
+    ]
     return rates[0], rates[1]
 
 

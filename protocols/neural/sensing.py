@@ -2,11 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from drivers.board import Board, Cell
-from drivers.settings import param
-from drivers.units import Amplitude, Volts
 from protocols.characterise.thresholds import Thresholds
-from protocols.core.protocol import Skip
+from protocols.core import Amplitude, Board, Cell, Skip, Volts, param
 from protocols.neural.sensor import HIGHEST, Sensor
 from protocols.neural.source import Playback
 from protocols.probing import search
@@ -16,8 +13,12 @@ from protocols.probing.probe import Trains
 
 
 class Sensing(Playback, Piloted):
-    v_max: Amplitude | None = param(None, "auto: the highest magnitude, in search and in playback.", gt=0)
-    v_read: Volts | None = param(None, "auto: the read voltage; by default 0.2 V, or the bench's if less.")
+    v_max: Amplitude | None = param(
+        None, "auto: the highest magnitude, in search and in playback.", gt=0
+    )
+    v_read: Volts | None = param(
+        None, "auto: the read voltage; by default 0.2 V, or the bench's if less."
+    )
 
     def trains(self) -> Trains:
         return Thresholds().trains()
@@ -41,7 +42,9 @@ class Sensing(Playback, Piloted):
         reason = ""
         for cell in cells:
             try:
-                sensor = Sensor(board, cell, thresholds.search(board, cell, neighbours), self.v_max, v_threshold)
+                sensor = Sensor(
+                    board, cell, thresholds.search(board, cell, neighbours), self.v_max, v_threshold
+                )
                 prove(sensor)
             except Skip as skip:
                 reason = str(skip)

@@ -3,34 +3,37 @@
 import math
 from collections.abc import Callable
 
-from drivers.board import POINT_TIME, Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.requests import Pulse
 from protocols.characterise.thresholds import Thresholds
-from protocols.core.protocol import Cost, Skip
-from protocols.core.statistics import log_level
+from protocols.core import Board, Cell, Cost, Floats, Profile, Pulse, Skip, log_level
 from protocols.probing import search
 from protocols.probing.onsets import MOST_OVERDRIVE, Found
 
 HIGHEST = search.HIGHEST + MOST_OVERDRIVE  # V
+LONGEST_STEP = 1e-3  # s; equal samples are merged, and a gap is kept, up to this length
 _OVERDRIVE = 0.3  # the safe range past a threshold, as a share of it
 _DRIVE_WIDTH = 1e-3  # s
 _MOST_PULSES = 12  # to drive a cell to one end
 _FRESH = 0.2  # of its window; a reset goes at least this far back
-_RESTED = 0.9  # of the share at which it is spent; a volatile cell recovers quickest when it is most used
+_RESTED = (
+    0.9  # of the share at which it is spent; a volatile cell recovers quickest when it is most used
+)
 _LOOK = 0.03  # s between two looks at a volatile cell that rests
 _MOST_LOOKS = 60
 _STEP = 0.08  # the share of its way that 100 µs at the ceiling should take a cell
 _STEP_NOISES = 15  # or this many times the noise of one read, if that is more
 _LEAST_OVERDRIVE = 0.25  # of the safe range; thresholds are not known more finely
-_SPENT_AT_ONCE = 0.15  # a second pulse that adds less than this share shows a state that the voltage alone sets
+_SPENT_AT_ONCE = (
+    0.15  # a second pulse that adds less than this share shows a state that the voltage alone sets
+)
 RESET_COST = Cost(_MOST_PULSES, _MOST_LOOKS + 2, _MOST_LOOKS * _LOOK)
 
 
 class Sensor:
     """Its window runs from `start`, where it is fresh, to `end`, where spikes no longer move it. Both are ln R."""
 
-    def __init__(self, board: Board, cell: Cell, found: Found, v_max: float | None, v_threshold: float | None) -> None:
+    def __init__(
+        self, board: Board, cell: Cell, found: Found, v_max: float | None, v_threshold: float | None
+    ) -> None:
         """Raises Skip if the cell cannot sense. `v_threshold` replaces the measured one, and picks its polarity."""
         if not found.switches:
             raise Skip(f"it cannot sense: {found.behaviour}")
@@ -48,7 +51,9 @@ class Sensor:
         self.most_used = 0.85  # of its window, before it counts as spent
         self.one_shot = False  # one spike takes it as far as it goes, and that differs from one reset to the next
         highest = min(v_max or HIGHEST, board.limits.voltage)
-        self.ceiling = min(self.threshold + min(_OVERDRIVE * self.threshold, MOST_OVERDRIVE), highest)
+        self.ceiling = min(
+            self.threshold + min(_OVERDRIVE * self.threshold, MOST_OVERDRIVE), highest
+        )
         if not v_threshold:
             self.ceiling = min(self.ceiling, abs(found.safe(self.sign, _OVERDRIVE)))
         self._reset_volts = 0.0
@@ -97,7 +102,9 @@ class Sensor:
         if first > wanted and second < _SPENT_AT_ONCE * first:
             self.one_shot = True
         elif first > wanted:
-            self.ceiling = self.threshold + (self.ceiling - self.threshold) * max(wanted / first, _LEAST_OVERDRIVE)
+            self.ceiling = self.threshold + (self.ceiling - self.threshold) * max(
+                wanted / first, _LEAST_OVERDRIVE
+            )
 
     def _response(self) -> float:
         board = self._board
@@ -132,8 +139,8 @@ def steps_of(volts: Floats, period: float, dead_band: float) -> list[Pulse]:
     for n in (abs(volts) > dead_band).nonzero()[0].tolist() if dead_band else range(len(volts)):
         value = float(volts[n])
         if steps and n > last + 1:
-            steps.append(Pulse(0.0, min((n - last - 1) * period, POINT_TIME)))
-        if steps and steps[-1].amplitude == value and steps[-1].width < POINT_TIME - period:
+            steps.append(Pulse(0.0, min((n - last - 1) * period, LONGEST_STEP)))
+        if steps and steps[-1].amplitude == value and steps[-1].width < LONGEST_STEP - period:
             steps[-1] = Pulse(value, steps[-1].width + period)
         else:
             steps.append(Pulse(value, period))
@@ -146,7 +153,8 @@ def play(board: Board, cell: Cell, steps: list[Pulse]) -> None:
     waveform: list[Pulse] = []
     for step in steps:
         if waveform and (
-            len(waveform) == board.most_steps or sum(w for _, w in waveform) + step.width > 0.999 * board.limits.width
+            len(waveform) == board.most_steps
+            or sum(w for _, w in waveform) + step.width > 0.999 * board.limits.width
         ):
             board.play(cell, waveform)
             waveform = []

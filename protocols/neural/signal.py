@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from drivers.board import Floats
-from protocols.core.statistics import spread
+from protocols.core import Floats, spread
 from protocols.inputs.recording import Recording
 from protocols.neural.bins import Integers
 
@@ -18,12 +17,16 @@ _CORNER = 300.0  # Hz; field potentials lie below it
 
 
 class Signal:
-    def __init__(self, recording: Recording, channel: int, rate: float, highpass: float | None) -> None:
+    def __init__(
+        self, recording: Recording, channel: int, rate: float, highpass: float | None
+    ) -> None:
         """With `highpass` None, it is filtered only if slow waves are most of its noise."""
         self.rate, self.length = rate, recording.length
         self._recording, self._channel = recording, channel
         self._held: tuple[int, Floats] = -1, np.empty(0)
-        blocks = np.unique(np.linspace(0, (self.length - 1) // _BLOCK, _SURVEYED).astype(int)).tolist()
+        blocks = np.unique(
+            np.linspace(0, (self.length - 1) // _BLOCK, _SURVEYED).astype(int)
+        ).tolist()
         self.baseline = self.highpass = 0.0
         raw = np.concatenate([self._block(number) for number in blocks])
         self.baseline = float(np.median(raw))
@@ -45,7 +48,11 @@ class Signal:
         """Each block's start, its own part, and its samples with a margin on both sides."""
         for start in range(0, self.length, _BLOCK):
             first = max(start - margin, 0)
-            yield first, slice(start - first, start - first + _BLOCK), self.get(first, start + _BLOCK + margin)
+            yield (
+                first,
+                slice(start - first, start - first + _BLOCK),
+                self.get(first, start + _BLOCK + margin),
+            )
 
     @cached_property
     def level(self) -> float:
@@ -74,12 +81,18 @@ class Signal:
         """Move each edge that falls inside a spike off it, away from the peak, or the spike would count twice."""
         cuts, reach = edges.copy(), round(2e-3 * self.rate)
         for n in range(1, len(edges) - 1):
-            first, last = max(edges[n] - reach, cuts[n - 1] + 1), min(edges[n] + reach, edges[n + 1] - 1)
+            first, last = (
+                max(edges[n] - reach, cuts[n - 1] + 1),
+                min(edges[n] + reach, edges[n + 1] - 1),
+            )
             samples = self.get(first, last)
             loud = np.flatnonzero(np.abs(samples) > 0.85 * self.level) + first
             for spike in np.split(loud, np.flatnonzero(np.diff(loud) > 0.5e-3 * self.rate) + 1):
                 if len(spike) and spike[0] < edges[n] <= spike[-1]:
-                    peak = spike[0] + peaks(self.get(spike[0], spike[-1] + 1), 0.85 * self.level, self.rate)[0]
+                    peak = (
+                        spike[0]
+                        + peaks(self.get(spike[0], spike[-1] + 1), 0.85 * self.level, self.rate)[0]
+                    )
                     cuts[n] = spike[0] if peak >= edges[n] else spike[-1] + 1
         return cuts
 
@@ -89,13 +102,17 @@ class Signal:
         return np.asarray(samples[np.clip(at[:, None] + offsets, 0, len(samples) - 1)])
 
     def around(self, peak: int, before: int, after: int) -> Floats:
-        samples = np.pad(self.get(max(peak - before, 0), peak + after), (max(before - peak, 0), after))
+        samples = np.pad(
+            self.get(max(peak - before, 0), peak + after), (max(before - peak, 0), after)
+        )
         return samples[: before + after]
 
     def _block(self, number: int) -> Floats:
         margin = round(10 * self.rate / self.highpass) if self.highpass else 0
         start, first = number * _BLOCK, max(number * _BLOCK - margin, 0)
-        samples = self._recording.samples(self._channel, first, start + _BLOCK + margin) - self.baseline
+        samples = (
+            self._recording.samples(self._channel, first, start + _BLOCK + margin) - self.baseline
+        )
         if self.highpass:
             from scipy.signal import butter, sosfiltfilt
 
@@ -105,7 +122,11 @@ class Signal:
 
 
 def shaped(samples: Floats, polarity: Polarity) -> Floats:
-    return np.abs(samples) if polarity == "both" else np.maximum(samples if polarity == "positive" else -samples, 0)
+    return (
+        np.abs(samples)
+        if polarity == "both"
+        else np.maximum(samples if polarity == "positive" else -samples, 0)
+    )
 
 
 def peaks(samples: Floats, level: float, rate: float) -> Integers:
@@ -113,7 +134,9 @@ def peaks(samples: Floats, level: float, rate: float) -> Integers:
     size = np.abs(samples)
     beyond = np.flatnonzero(size > level)
     found = []
-    for group in np.split(beyond, np.flatnonzero(np.diff(beyond) > 1e-3 * rate) + 1) if len(beyond) else ():
+    for group in (
+        np.split(beyond, np.flatnonzero(np.diff(beyond) > 1e-3 * rate) + 1) if len(beyond) else ()
+    ):
         first = group[np.argmax(size[group] >= 0.7 * size[group].max())]
         lobe = samples[first : first + max(round(4e-4 * rate), 1)] * np.sign(samples[first])
         found.append(first + lobe.argmax())

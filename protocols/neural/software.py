@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from drivers.board import Floats
+from protocols.core import Floats
 from protocols.neural.bins import Integers
 from protocols.neural.signal import Signal, peaks
 
@@ -32,12 +32,19 @@ def sort_in_software(waveforms: Floats, count: int) -> Integers:
 
 
 def waveforms(signal: Signal, at: Integers) -> Floats:
-    return np.array([signal.around(n, round(_BEFORE * signal.rate), round(_AFTER * signal.rate)) for n in at.tolist()])
+    return np.array(
+        [
+            signal.around(n, round(_BEFORE * signal.rate), round(_AFTER * signal.rate))
+            for n in at.tolist()
+        ]
+    )
 
 
 def match_templates(signal: Signal) -> Integers:
     """Peaks at which one of three templates, made from the clear spikes, fits better than no spike at all."""
-    clear = signal.cut(signal.survey, peaks(signal.survey, 1.25 * signal.level, signal.rate), _BEFORE, _AFTER)
+    clear = signal.cut(
+        signal.survey, peaks(signal.survey, 1.25 * signal.level, signal.rate), _BEFORE, _AFTER
+    )
     if len(clear) < 3:
         return np.empty(0, int)
     labels = sort_in_software(clear, 3)

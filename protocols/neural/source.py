@@ -6,15 +6,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from drivers.board import Cell
-from drivers.errors import InputError
-from drivers.limits import Limits
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Hertz, show
-from drivers.waveform import edge_for
-from protocols.core.protocol import Guarded, Row, Task
-from protocols.core.readings import Readings
+from protocols.core import (
+    Cell,
+    Guarded,
+    Hertz,
+    InputError,
+    Limits,
+    Needs,
+    Profile,
+    Readings,
+    Row,
+    Task,
+    param,
+    show,
+)
 from protocols.inputs.formats import open_recording
 from protocols.inputs.recording import Recording, Truth, read_truth
 from protocols.neural.signal import Signal
@@ -23,27 +28,39 @@ SampleType = Literal["int16", "uint16", "int32", "int8", "uint8", "float32", "fl
 
 
 class Playback(Guarded):
-    recording: Path = param(..., "A .mat, .npy, .npz, .wav, .csv, .h5 or .nwb file, raw binary, or what neo reads.")
+    recording: Path = param(
+        ..., "A .mat, .npy, .npz, .wav, .csv, .h5 or .nwb file, raw binary, or what neo reads."
+    )
     rate: Hertz | None = param(None, "Sampling rate, if the file does not give it.", gt=0, le=10e6)
     channel: int | None = param(None, "The one channel to play, counted from 1.", ge=1)
-    truth: Path | None = param(None, "A table of spike times, and optionally units, to score against.")
-    variable: str | None = param(None, "The array or column that holds the signal, if that is not plain.")
+    truth: Path | None = param(
+        None, "A table of spike times, and optionally units, to score against."
+    )
+    variable: str | None = param(
+        None, "The array or column that holds the signal, if that is not plain."
+    )
     sample_type: SampleType | None = param(None, "Raw binary: the type of a sample, little-endian.")
     channel_count: int | None = param(None, "Raw binary: the number of interleaved channels.", ge=1)
-    highpass: Hertz | None = param(None, "Corner of the filter; 0 for none. By default 300 Hz if needed.", ge=0)
+    highpass: Hertz | None = param(
+        None, "Corner of the filter; 0 for none. By default 300 Hz if needed.", ge=0
+    )
 
     @cached_property
     def source(self) -> Recording:
         source = open_recording(self.recording, self.variable, self.sample_type, self.channel_count)
         if self.channel and self.channel > source.channels:
-            raise InputError(f"channel is {self.channel}, but {self.recording} has {source.channels}")
+            raise InputError(
+                f"channel is {self.channel}, but {self.recording} has {source.channels}"
+            )
         return source
 
     @cached_property
     def sampling_rate(self) -> float:
         own = self.source.rate
         if self.rate and own and not math.isclose(self.rate, own, rel_tol=0.01):
-            raise InputError(f"rate is {show(self.rate, 'Hz')}, but {self.recording} says {show(own, 'Hz')}")
+            raise InputError(
+                f"rate is {show(self.rate, 'Hz')}, but {self.recording} says {show(own, 'Hz')}"
+            )
         if not (rate := self.rate or own) or not 0 < rate <= 10e6:
             raise InputError(f'{self.recording} gives no sampling rate; set rate, such as "24 kHz"')
         return rate
@@ -55,13 +72,21 @@ class Playback(Guarded):
     def signal(self, channel: int) -> Signal:
         return Signal(self.source, channel, self.sampling_rate, self.highpass)
 
+    def board_needs(self) -> Needs:
+        return Needs(("play",))
+
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         _ = self.known_spikes  # reads the files
         if not getattr(self, "width", None):
-            edge_for(1 / self.sampling_rate, profile.firmware)
-        if self.highpass and not 1e-4 * self.sampling_rate <= self.highpass < self.sampling_rate / 2:
-            raise InputError(f"highpass is {show(self.highpass, 'Hz')}, which does not suit the sampling rate")
+            profile.capabilities.timing.check_step(1 / self.sampling_rate)
+        if (
+            self.highpass
+            and not 1e-4 * self.sampling_rate <= self.highpass < self.sampling_rate / 2
+        ):
+            raise InputError(
+                f"highpass is {show(self.highpass, 'Hz')}, which does not suit the sampling rate"
+            )
 
     def spikes(self, task: Task, readings: Readings) -> list[Row]:
         """What `arcontrol export --format spikes` writes."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.board import Floats
+from protocols.core import Floats
 from protocols.inputs.recording import Truth
 
 # Each unit is a sum of Gaussians: height, centre (ms after the peak) and width (ms).
@@ -23,7 +23,13 @@ def save_recording(path: Path) -> None:
     signal, truth = make_recording(_SAVED_SECONDS, _SAVED_RATE)
     starts = np.round((truth.times - _START) * _SAVED_RATE) + 1  # counted from 1
     units = np.asarray(truth.units, int)
-    np.savez(path, data=signal.astype(np.float32), rate=_SAVED_RATE, spike_times=starts, spike_class=units)
+    np.savez(
+        path,
+        data=signal.astype(np.float32),
+        rate=_SAVED_RATE,
+        spike_times=starts,
+        spike_class=units,
+    )
 
 
 def make_recording(
@@ -33,12 +39,17 @@ def make_recording(
     random = np.random.default_rng(seed)
     length = round(seconds * rate)
     kernel = np.exp(-0.5 * (np.arange(-10, 11) / max(rate * 5e-5, 0.3)) ** 2)
-    signal = np.convolve(random.normal(size=length), noise * kernel / np.linalg.norm(kernel), "same")
+    signal = np.convolve(
+        random.normal(size=length), noise * kernel / np.linalg.norm(kernel), "same"
+    )
     peaks = np.cumsum(4e-3 + random.exponential(1 / firing - 4e-3, int(2 * seconds * firing) + 10))
     peaks = np.round(peaks[peaks < seconds - 4e-3] * rate).astype(int)
     units = random.integers(len(_UNITS), size=len(peaks))
     around = np.arange(-round(2e-3 * rate), round(2e-3 * rate) + 1)
-    shapes = [sum(h * np.exp(-0.5 * ((around / rate * 1e3 - c) / w) ** 2) for h, c, w in unit) for unit in _UNITS]
+    shapes = [
+        sum(h * np.exp(-0.5 * ((around / rate * 1e3 - c) / w) ** 2) for h, c, w in unit)
+        for unit in _UNITS
+    ]
     for peak, unit in zip(peaks, units, strict=True):
         signal[peak + around] += shapes[unit] * random.normal(1, 0.04)
     return signal, Truth(peaks / rate, (units + 1).astype(str))

@@ -5,12 +5,17 @@ from collections import deque
 
 import numpy as np
 
-from drivers.board import Board
-from drivers.limits import SHORTEST_PULSE
-from drivers.profile import Profile
-from drivers.requests import Pulse
-from protocols.core.protocol import Cost, Skip
-from protocols.core.statistics import finite, log_level, median
+from protocols.core import (
+    SHORTEST_PULSE,
+    Board,
+    Cost,
+    Profile,
+    Pulse,
+    Skip,
+    finite,
+    log_level,
+    median,
+)
 from protocols.neural.detection import SHAM, TEST, TRIAL_PULSES, TRIAL_START, band_width
 from protocols.neural.sensor import RESET_COST, Sensor
 from protocols.probing import search
@@ -20,7 +25,10 @@ _MOST_SPIKES = 24  # to find the range
 _RANGE_SHAMS = 5  # unpulsed bins before each of those
 _RECENT = 20  # of these bins stand for the noise in the present state
 _NOISES = 8  # a spike shows well while it makes this many times the noise: twice the usual band
-_MOST_USED = {False: 0.6, True: 0.85}  # of the window, by whether it is volatile; beyond, a spike adds little
+_MOST_USED = {
+    False: 0.6,
+    True: 0.85,
+}  # of the window, by whether it is volatile; beyond, a spike adds little
 _ONE_SHOT_USED = 0.1  # so that it is reset after every spike
 _TEST_SPIKES = 16
 _LAST_TRIES = 3
@@ -34,7 +42,8 @@ class Trial:
     def __init__(self, board: Board, sensor: Sensor, bin_time: float, stretch: float = 1.0) -> None:
         """`stretch` is the time for which a sample is played, over the recording's own period."""
         self._spike = Pulse(
-            sensor.sign * sensor.ceiling, min(max(TEST_SPIKE * stretch, SHORTEST_PULSE), board.limits.width)
+            sensor.sign * sensor.ceiling,
+            min(max(TEST_SPIKE * stretch, SHORTEST_PULSE), board.limits.width),
         )
         self._board = board
         self._sensor = sensor
@@ -134,4 +143,6 @@ def _shams(bin_time: float) -> int:
 def trial_cost(profile: Profile, bin_time: float) -> Cost:
     spikes = _MOST_SPIKES + _TEST_SPIKES + _LAST_TRIES
     bins = _RECENT + _MOST_SPIKES * _RANGE_SHAMS + _shams(bin_time) + spikes
-    return Cost.of(profile, spikes, 2 * bins + 6 * spikes, bins * bin_time).plus(RESET_COST, _TEST_SPIKES + 2)
+    return Cost.of(profile, spikes, 2 * bins + 6 * spikes, bins * bin_time).plus(
+        RESET_COST, _TEST_SPIKES + 2
+    )

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from drivers.board import Board, Cell, Floats
-from protocols.core.readings import Readings
-from protocols.core.statistics import change
+from protocols.core import Board, Cell, Floats, Readings, change
 from protocols.neural.bins import Integers
 from protocols.neural.sensor import play, steps_of
 from protocols.neural.signal import Signal
@@ -24,17 +22,23 @@ def stimulus(signal: Signal, units: int, triplets: int, averaged: bool) -> tuple
     pools = [random.permutation(at[labels == label]) for label in np.unique(labels)]
 
     def cut(peaks: Integers) -> Floats:
-        return np.array([signal.around(peak, _BEFORE, SAMPLES - _BEFORE) for peak in peaks.tolist()])
+        return np.array(
+            [signal.around(peak, _BEFORE, SAMPLES - _BEFORE) for peak in peaks.tolist()]
+        )
 
     if averaged:
         means = np.array([cut(pool[:10]).mean(0) for pool in pools])
         order = np.tile(np.argsort(means.max(1)), triplets)  # the weakest first
         return np.array([pool[0] for pool in pools])[order], means[order]
-    chosen = np.concatenate([random.permutation([pool[n % len(pool)] for pool in pools]) for n in range(triplets)])
+    chosen = np.concatenate(
+        [random.permutation([pool[n % len(pool)] for pool in pools]) for n in range(triplets)]
+    )
     return chosen, cut(chosen)
 
 
-def play_triplets(board: Board, cell: Cell, volts: Floats, units: int, period: float, v_reset: float) -> None:
+def play_triplets(
+    board: Board, cell: Cell, volts: Floats, units: int, period: float, v_reset: float
+) -> None:
     for number, spike in enumerate(volts):
         board.mark(READ, number)
         board.read(cell)

@@ -24,7 +24,9 @@ _JUST_UNDER_BREAKDOWN = 0.9  # if others have switched, and need the room
 _UPPER = 85  # percentile of the onsets
 _JUST_BEYOND = 1.27  # times that
 _TO_SHOW = 1.07  # times its threshold, before a cell's response shows
-_MOST_BEYOND = 1.1  # V past the median, at the usual headroom; TiOx cells near 3 V begin to fail from there
+_MOST_BEYOND = (
+    1.1  # V past the median, at the usual headroom; TiOx cells near 3 V begin to fail from there
+)
 _BELOW = 0.9  # of the median: where a search starts
 _VOLATILE_SHARE = 0.25  # of the cells that switched; with more, each cell gets the whole rest
 _REMEMBERED = 200  # cells
@@ -47,14 +49,20 @@ class Neighbours:
     def __init__(self, headroom: float = HEADROOM, notes: Mapping[str, Any] | None = None) -> None:
         self.headroom = headroom
         self.notes = notes or {}
-        self.breakdown: float = self.notes.get("under_breakdown", math.inf)  # a voltage below that which broke pilots
+        self.breakdown: float = self.notes.get(
+            "under_breakdown", math.inf
+        )  # a voltage below that which broke pilots
         self._onsets: list[list[float]] = np.reshape(self.notes.get("onsets", ()), (-1, 2)).tolist()
         self._volatile: list[bool] = list(self.notes.get("volatile", ()))
         self._silent = 0  # cells that conduct, and did not respond
         self._broken: list[Finding] = []
 
     def as_notes(self) -> dict[str, Any]:
-        return {"onsets": self._onsets, "volatile": self._volatile, "under_breakdown": self.breakdown}
+        return {
+            "onsets": self._onsets,
+            "volatile": self._volatile,
+            "under_breakdown": self.breakdown,
+        }
 
     def add(self, finding: Finding) -> None:
         self._silent += finding.behaviour == "no response"
@@ -71,7 +79,9 @@ class Neighbours:
         shorted = any(broken.behaviour == "shorted" for broken in self._broken)
         if len(self._broken) >= max(self._silent, 2) and (shorted or self.known):
             share = _JUST_UNDER_BREAKDOWN if self.known else _UNDER_BREAKDOWN
-            self.breakdown = min(self.breakdown, share * median(broken.broke_at for broken in self._broken))
+            self.breakdown = min(
+                self.breakdown, share * median(broken.broke_at for broken in self._broken)
+            )
 
     @property
     def known(self) -> bool:
@@ -90,7 +100,11 @@ class Neighbours:
     def ceiling(self) -> float:
         onsets = sorted(map(max, self._onsets))
         ceiling = ceiling_above(onsets, self.headroom)
-        if self.quorate and self._silent > _SUSPICIOUS * len(onsets) and np.log(onsets).std() > _WIDE:
+        if (
+            self.quorate
+            and self._silent > _SUSPICIOUS * len(onsets)
+            and np.log(onsets).std() > _WIDE
+        ):
             # On a chip that spreads this widely, the silent cells may have been only just beyond the ceiling.
             ceiling = max(ceiling, _JUST_BEYOND * float(np.percentile(onsets, _UPPER)))
         farthest = self.typical + _MOST_BEYOND * (self.headroom - 1) / (HEADROOM - 1)
@@ -103,7 +117,12 @@ class Neighbours:
         return round(min(_RESERVE * self.ceiling, self.breakdown), 3)
 
     def ladder(
-        self, top: float, growth: float = GROWTH, least: float = _LEAST, lowest: float = LOWEST, rest: float = REST
+        self,
+        top: float,
+        growth: float = GROWTH,
+        least: float = _LEAST,
+        lowest: float = LOWEST,
+        rest: float = REST,
     ) -> Ladder:
         """For the next cell: from below what switched the others, to not far beyond it."""
         reserve = min(top, self.ceiling_of(alive=True))
@@ -111,8 +130,13 @@ class Neighbours:
         if not self.known:
             return Ladder(dict.fromkeys(POLARITIES, lowest), top, growth, least, rest)
         # The lowest quarter, since the onsets of searches that start here can only be higher.
-        starts = np.minimum(_BELOW * np.median(self._onsets, axis=0), np.percentile(self._onsets, 25, axis=0))
-        start = {sign: max(round(volts, 3), lowest) for sign, volts in zip(POLARITIES, starts.tolist(), strict=True)}
+        starts = np.minimum(
+            _BELOW * np.median(self._onsets, axis=0), np.percentile(self._onsets, 25, axis=0)
+        )
+        start = {
+            sign: max(round(volts, 3), lowest)
+            for sign, volts in zip(POLARITIES, starts.tolist(), strict=True)
+        }
         if np.mean(self._volatile) <= _VOLATILE_SHARE:
             rest = min(rest, QUICK_REST)
         return Ladder(start, top, growth, least, rest, alone=False, reserve=reserve)

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
 
-from drivers.profile import Profile
-from protocols.core.protocol import Cost
+from protocols.core import Cost, Profile
 from protocols.probing import recovery
 from protocols.probing.probe import Probe, Trains, where_it_began
 from protocols.probing.search import Behaviour, Finding, Ladder
@@ -50,7 +49,9 @@ class Found:
 class Climber:
     """Each polarity is raised from below, with room to act, until the cell has clearly moved."""
 
-    def __init__(self, probe: Probe, finding: Finding, ladder: Ladder, lowest: float, origin: float) -> None:
+    def __init__(
+        self, probe: Probe, finding: Finding, ladder: Ladder, lowest: float, origin: float
+    ) -> None:
         """`origin` is the level before the first pulse, to which a volatile cell comes back."""
         self._probe = probe
         self._finding = finding
@@ -68,7 +69,9 @@ class Climber:
                     found.append(volts)
         # The search has shown that it repeats. If no climb could place it, the search's voltage is the best bound.
         return {
-            sign: Switching(sign * median(found or [self._finding.onsets[sign]]), self._finding.directions[sign])
+            sign: Switching(
+                sign * median(found or [self._finding.onsets[sign]]), self._finding.directions[sign]
+            )
             for sign, found in self._found.items()
         }
 

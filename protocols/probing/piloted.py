@@ -4,11 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from drivers.board import Board, Cell
-from drivers.profile import Profile
-from drivers.settings import param
-from drivers.units import Number
-from protocols.core.protocol import Cost, Guarded, Task
+from protocols.core import Board, Cell, Cost, Guarded, Number, Profile, Task, param
 from protocols.probing import pilots, search
 from protocols.probing.neighbours import HEADROOM, Neighbours
 from protocols.probing.pilots import Flight
@@ -20,7 +16,9 @@ class Piloted(Guarded):
     """The engine calls `fly_pilots` once on each die, and then `measure_among` for each task."""
 
     headroom: Number = param(
-        HEADROOM, "A cell that does not respond is taken to about this many times what switched its neighbours.", gt=1
+        HEADROOM,
+        "A cell that does not respond is taken to about this many times what switched its neighbours.",
+        gt=1,
     )
 
     def trains(self) -> Trains:
@@ -42,7 +40,9 @@ class Piloted(Guarded):
         chosen = self.choose_pilots(board, Flight(board, cells, earlier))
         with reading_gently(board, getattr(self, "v_read", None)):
             trains = replace(self.trains(), width=min(self.trains().width, board.limits.width))
-            searches = pilots.searches_of((Probe(board, cell, trains) for cell in chosen), self.top(board))
+            searches = pilots.searches_of(
+                (Probe(board, cell, trains) for cell in chosen), self.top(board)
+            )
             pilots.rise_together(board, searches, Neighbours(self.headroom, earlier))
 
     def choose_pilots(self, board: Board, flight: Flight) -> Mapping[Cell, float]:

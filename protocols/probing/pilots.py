@@ -4,9 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from random import Random
 from typing import Any
 
-from drivers.board import Board, Cell
-from drivers.profile import Profile
-from protocols.core.protocol import Cost
+from protocols.core import Board, Cell, Cost, Profile
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.probe import Probe, Trains
 from protocols.probing.search import Search
@@ -14,7 +12,9 @@ from protocols.probing.search import Search
 PILOTS = 8  # with 40% of them dead, three or more are alive on 19 chips of 20
 _MOST_CANDIDATES = 128  # cells that are read in search of pilots
 _MANY_OF_THEM = 0.45
-_FEW_OF_THEM = 0.3  # it is less likely that all the rest are dead than that these few switch unusually low
+_FEW_OF_THEM = (
+    0.3  # it is less likely that all the rest are dead than that these few switch unusually low
+)
 _FAR = 1.4
 
 
@@ -53,7 +53,11 @@ def rise_together(board: Board, searches: Sequence[Search], shown: Neighbours) -
     What they show is added to `shown`, and kept at once, so that a fault of the link loses none of it.
     """
     while True:
-        rising = [each for each in searches if not each.finding and each.highest <= _ceiling(each, searches, shown)]
+        rising = [
+            each
+            for each in searches
+            if not each.finding and each.highest <= _ceiling(each, searches, shown)
+        ]
         if not rising:
             return
         lowest = min(rising, key=lambda search: search.highest)
@@ -66,7 +70,11 @@ def rise_together(board: Board, searches: Sequence[Search], shown: Neighbours) -
 def _ceiling(search: Search, searches: Sequence[Search], shown: Neighbours) -> float:
     """The first pilots to switch are the lowest, so while most are left the rest may pass the highest of those."""
     ceiling = shown.ceiling_of(search.alive)
-    onsets = [max(each.finding.onsets.values()) for each in searches if each.finding and each.finding.switches]
+    onsets = [
+        max(each.finding.onsets.values())
+        for each in searches
+        if each.finding and each.finding.switches
+    ]
     if onsets and len(onsets) < _FEW_OF_THEM * len(searches):
         return max(ceiling, min(_FAR * shown.headroom * max(onsets), shown.breakdown))
     if onsets and len(onsets) < _MANY_OF_THEM * len(searches):

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drivers.board import SHORT_JOB, Board, Cell, Floats
-from drivers.requests import Ramp
+from protocols.core import SHORT_JOB, Board, Cell, Floats, Ramp
 
 R_SHORT = 500.0  # Ω; less is the resistance of a broken cell's leads
 R_OPEN = 10e6  # Ω; more is mostly the board's noise and the neighbours' current
@@ -85,7 +84,9 @@ class Probe:
 
     def measure_noise(self) -> None:
         """It depends on the cell's state, so it is measured again when that has changed."""
-        logs = self._logs(self.board.read_many([self.cell] * (_NOISE_TRAINS * self.trains.count + 1)))
+        logs = self._logs(
+            self.board.read_many([self.cell] * (_NOISE_TRAINS * self.trains.count + 1))
+        )
         self.level = float(np.median(logs[-3:]))
         self.noise = lagged_noise(logs, self.trains.count)
         self.read_noise = lagged_noise(logs, 1) / math.sqrt(2)
@@ -96,7 +97,13 @@ class Probe:
         in_one_job = max(1, int(SHORT_JOB / (trains.width + self.board.profile.read_time)))
         ohms: list[float] = []
         for done in range(0, trains.count, in_one_job):
-            ramp = Ramp(volts, volts, trains.width, count=min(in_one_job, trains.count - done), series=trains.series)
+            ramp = Ramp(
+                volts,
+                volts,
+                trains.width,
+                count=min(in_one_job, trains.count - done),
+                series=trains.series,
+            )
             ohms += self.board.ramp(self.cell, ramp).tolist()
         self.level = self._log(ohms[-1])
         half = max(trains.count // 2, 1)

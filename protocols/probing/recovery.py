@@ -12,7 +12,9 @@ _PUSH_TRAINS = 5
 _PUSH_GROWTH = 1.02
 _PUSH_NOISES = 15  # so that a quarter of the push is still well above the noise
 _SATURATED = 0.03  # of the push so far; a train that adds less ends it
-_RECOVERED = 0.25  # of the change; a cell that is only settling after its programming gives back less
+_RECOVERED = (
+    0.25  # of the change; a cell that is only settling after its programming gives back less
+)
 _RECOVERED_NOISES = 2.5
 _HOPELESS_NOISES = 1.5
 _AGAIN = 0.01  # of ln R
@@ -64,7 +66,9 @@ def recovers(probe: Probe, origin: float, seconds: float, share: float = _RECOVE
         waited = min(_FIRST_LOOK * _LOOK_GROWTH**number, seconds)
         board.wait(start + waited - board.now())
         back = (probe.read() - pushed) * direction
-        noise = probe.noise * math.sqrt(1 + math.log10(1 + waited / _TRAIN_TIME) / 2)  # 1/f noise grows with time
+        noise = probe.noise * math.sqrt(
+            1 + math.log10(1 + waited / _TRAIN_TIME) / 2
+        )  # 1/f noise grows with time
         if back > max(wanted, _RECOVERED_NOISES * noise):
             return True
         if waited == seconds or back + _HOPELESS_NOISES * noise < wanted * waited / seconds:

@@ -9,8 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from drivers.profile import Profile
-from protocols.core.protocol import Cost
+from protocols.core import Cost, Profile
 from protocols.probing import recovery
 from protocols.probing.probe import Probe, Trains, where_it_began
 from protocols.probing.recovery import CLEAR
@@ -22,7 +21,9 @@ STAGE = 200  # of all the readings of a search, which the protocols leave free
 LOWEST = 0.3  # V; below the thresholds of all oxide cells
 HIGHEST = 4.5  # V; the published classifier's amplitude
 QUICK_REST = 0.3  # s, on a chip whose cells keep their state
-_LARGEST_STEP = 0.17  # V; a cell's pace depends on the volts past its threshold, not on their share of it
+_LARGEST_STEP = (
+    0.17  # V; a cell's pace depends on the volts past its threshold, not on their share of it
+)
 _SWING_NOISES = 2.5  # a swing must also repeat, so this need not rule chance out by itself
 _CONFIRMING_ROUNDS = 2
 _NOTICED = 0.12  # of ln R; a drift this far from where the cell was is looked into
@@ -30,10 +31,14 @@ _NOTICED_NOISES = 5
 _PAST_ITS_ONSET = 1.12  # what a polarity needs to swing a cell, once it has begun to act
 _ONE_SIDED = 0.6  # the share of such a drift that one polarity must have caused
 _SURE_NOISES = 5  # a swing this large is put to `accept` with no repeat
-_PROMISING = 0.3  # of the least change; a train must make this much of it before the rest is projected
+_PROMISING = (
+    0.3  # of the least change; a train must make this much of it before the rest is projected
+)
 _LASTING = 0.18  # of ln R; a change this large that does not come back shows a non-volatile cell
 _ANSWER_NOISES = 4
-_BETTER_SWING = 1.3  # after a swing that was too small, the next that is tried must be this much larger
+_BETTER_SWING = (
+    1.3  # after a swing that was too small, the next that is tried must be this much larger
+)
 _MOST_WAITS = 5  # rounds at the same voltages
 _CLEAR_NOISES = 15  # a noisy cell wanders far in the time of a search
 _MOST_RESTS = 4  # two directions, and false alarms
@@ -49,17 +54,30 @@ class Ladder:
     least: float  # change of ln R in one train
     rest: float  # s in which a volatile cell comes a quarter of the way back
     alone: bool = True  # no neighbour has shown how far is safe
-    reserve: float = 0.0  # the top for a cell that one polarity has clearly moved, if that is higher
+    reserve: float = (
+        0.0  # the top for a cell that one polarity has clearly moved, if that is higher
+    )
     projected: int = 0  # pulses beyond the train's, with which `least` may be reached
 
     def rounds(self) -> int:
         lowest = min(*self.start.values(), self.top)
-        knee = min(max(_LARGEST_STEP / self.growth, lowest), self.top)  # from here the steps are equal
-        return math.ceil(math.log(knee / lowest) / math.log1p(self.growth) + (self.top - knee) / _LARGEST_STEP) + 2
+        knee = min(
+            max(_LARGEST_STEP / self.growth, lowest), self.top
+        )  # from here the steps are equal
+        return (
+            math.ceil(
+                math.log(knee / lowest) / math.log1p(self.growth)
+                + (self.top - knee) / _LARGEST_STEP
+            )
+            + 2
+        )
 
     def cost(self, profile: Profile, trains: Trains) -> Cost:
         """Of a cell that climbs the whole ladder, one polarity at a time, and is then tried for volatility."""
-        count = 2 * (2 * self.rounds() + _MOST_WAITS + 2 + _CONFIRMING_ROUNDS) + _MOST_RESTS * recovery.MOST_TRAINS
+        count = (
+            2 * (2 * self.rounds() + _MOST_WAITS + 2 + _CONFIRMING_ROUNDS)
+            + _MOST_RESTS * recovery.MOST_TRAINS
+        )
         readings = count * (trains.count + 1) + recovery.MOST_RETURNS * 2 * recovery.MOST_LOOKS
         pulses = count * trains.count
         return Cost.of(profile, pulses, readings, pulses * trains.width + _MOST_RESTS * self.rest)
@@ -68,9 +86,13 @@ class Ladder:
 @dataclass(frozen=True)
 class Finding:
     behaviour: Behaviour
-    volts: Voltages = field(default_factory=dict)  # that switch it; a volatile cell has one polarity
+    volts: Voltages = field(
+        default_factory=dict
+    )  # that switch it; a volatile cell has one polarity
     onsets: Voltages = field(default_factory=dict)  # at which each polarity was first seen to act
-    directions: Mapping[int, int] = field(default_factory=dict)  # 1 if that polarity raises the resistance
+    directions: Mapping[int, int] = field(
+        default_factory=dict
+    )  # 1 if that polarity raises the resistance
     broke_at: float = math.inf  # the magnitude that left it open or shorted
 
     @property
@@ -90,7 +112,9 @@ def beyond_the_first(volts: float) -> float:
 class Search:
     """`step` takes it one round further, so that several cells can rise together."""
 
-    def __init__(self, probe: Probe, ladder: Ladder, accept: Callable[[Voltages], bool] | None = None) -> None:
+    def __init__(
+        self, probe: Probe, ladder: Ladder, accept: Callable[[Voltages], bool] | None = None
+    ) -> None:
         """`accept` has the last word on a swing, in place of a few more rounds at the same voltages."""
         self.probe = probe
         self.top = ladder.top
@@ -105,7 +129,9 @@ class Search:
         self._held: int | None = None  # the polarity that has done its work, and need not rise
         self._end = probe.level  # where the last clear change left the cell
         self._stays: set[int] = set()  # the directions in which a change was seen to last
-        self._history: dict[int, list[tuple[float, float]]] = {sign: [] for sign in POLARITIES}  # volts, change
+        self._history: dict[int, list[tuple[float, float]]] = {
+            sign: [] for sign in POLARITIES
+        }  # volts, change
         self._rests = 0
         self._waits = 0
         self._opened_at = math.inf
@@ -133,7 +159,9 @@ class Search:
         enough = []  # the polarities that changed it by enough
         for sign in POLARITIES:
             changes[sign] = self._train(sign)
-            if self._projected(changes[sign]) >= max(self._ladder.least, _SWING_NOISES * self.probe.noise):
+            if self._projected(changes[sign]) >= max(
+                self._ladder.least, _SWING_NOISES * self.probe.noise
+            ):
                 enough.append(sign)
             if self.finding:
                 return
@@ -146,7 +174,9 @@ class Search:
         """While one polarity is taking the cell off its end, the other's silence is no reason to raise it."""
         if len(enough) != 1 or self._held or self._waits == _MOST_WAITS:
             return False
-        if abs(sum(changes.values())) < max(abs(changes[enough[0]]) / 2, _SURE_NOISES * self.probe.noise):
+        if abs(sum(changes.values())) < max(
+            abs(changes[enough[0]]) / 2, _SURE_NOISES * self.probe.noise
+        ):
             return False
         self._waits += 1
         return True
@@ -160,7 +190,9 @@ class Search:
         change = probe.train(sign * self.volts[sign])
         self._caused[sign] += change
         self._history[sign].append((self.volts[sign], change))
-        if self._held == -sign and change * self._directions[-sign] < -max(_ANSWER_NOISES * probe.noise, self._least):
+        if self._held == -sign and change * self._directions[-sign] < -max(
+            _ANSWER_NOISES * probe.noise, self._least
+        ):
             self._held = None  # it has room to act again
         if not probe.shorted:
             self._notice_drift()
@@ -205,29 +237,41 @@ class Search:
         if self._ladder.alone and not self._onsets:
             self._lower_top(beyond_the_first(self.volts[sign]))
         self._onsets.setdefault(sign, self._noticed[sign])
-        if direction < 0 and self._accept is None:  # the low state is the quieter, so smaller swings will show
+        if (
+            direction < 0 and self._accept is None
+        ):  # the low state is the quieter, so smaller swings will show
             probe.measure_noise()
 
     def _notice(self, sign: int, direction: int) -> None:
         """Until a polarity has clearly moved the cell, an earlier drift may have been a trap's."""
         if sign not in self._onsets:
             rungs, changes = zip(*self._history[sign], strict=True)
-            self._noticed[sign] = where_it_began(rungs, [direction * change for change in changes], self._ladder.growth)
+            self._noticed[sign] = where_it_began(
+                rungs, [direction * change for change in changes], self._ladder.growth
+            )
 
     def _try_rest(self, sign: int, direction: int) -> None:
         """The cell has left `_origin` in this direction, by this polarity."""
         probe, ladder = self.probe, self._ladder
         if direction in self._stays or self._rests == _MOST_RESTS:
             return
-        if direction > 0 and not ladder.alone:  # nearly all volatile cells relax upward, and rests take time
+        if (
+            direction > 0 and not ladder.alone
+        ):  # nearly all volatile cells relax upward, and rests take time
             return
         self._rests += 1
         goal = CLEAR if ladder.rest > QUICK_REST else _LASTING  # a clear change needs fewer rests
-        pushed = recovery.push(probe, sign * self.volts[sign], max(self.top, self.volts[sign]), self._origin, goal)
+        pushed = recovery.push(
+            probe, sign * self.volts[sign], max(self.top, self.volts[sign]), self._origin, goal
+        )
         moved = (probe.level - self._origin) * direction
         if recovery.is_volatile(probe, sign * pushed, self._origin, ladder.rest):
-            self.finding = Finding("volatile", {sign: pushed}, {sign: self._noticed[sign]}, {sign: direction})
-        elif moved > _LASTING or self._swung:  # less may have been a trap, and says nothing of the cell
+            self.finding = Finding(
+                "volatile", {sign: pushed}, {sign: self._noticed[sign]}, {sign: direction}
+            )
+        elif (
+            moved > _LASTING or self._swung
+        ):  # less may have been a trap, and says nothing of the cell
             self._stays.add(direction)
 
     def _swings(self, changes: Mapping[int, float]) -> bool:
@@ -239,7 +283,10 @@ class Search:
         return self._swings(changes) and changes[1] * first[1] > 0
 
     def _confirm(self, changes: Mapping[int, float]) -> None:
-        sure = self._accept is not None and min(map(abs, changes.values())) > _SURE_NOISES * self.probe.noise
+        sure = (
+            self._accept is not None
+            and min(map(abs, changes.values())) > _SURE_NOISES * self.probe.noise
+        )
         if not (sure or self._swings_again(changes)):
             return
         self._swung = True
@@ -278,7 +325,11 @@ class Search:
         return max(self.top, min(needed, self._ladder.reserve))
 
     def _rise(self, enough: Sequence[int]) -> None:
-        rising = [sign for sign in POLARITIES if sign != self._held and self.volts[sign] < self._top_of(sign)]
+        rising = [
+            sign
+            for sign in POLARITIES
+            if sign != self._held and self.volts[sign] < self._top_of(sign)
+        ]
         for sign in [sign for sign in rising if sign not in enough] or rising:
             step = min(self.volts[sign] * self._ladder.growth, _LARGEST_STEP)
             self.volts[sign] = min(round(self.volts[sign] + step, 4), self._top_of(sign))

@@ -6,15 +6,32 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from drivers.board import Board, Cell
-from drivers.profile import Profile
-from drivers.requests import Ramp
-from drivers.settings import param
-from drivers.units import Amplitude, Fraction, Ohms, Seconds, Volts, Width
-from protocols.core.figure import Figure, Panel
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, check_rises
-from protocols.core.readings import Readings
-from protocols.core.statistics import change, finite, level, logarithm
+from protocols.core import (
+    Amplitude,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Fraction,
+    Ohms,
+    Outcome,
+    Panel,
+    Profile,
+    Ramp,
+    Readings,
+    Row,
+    Seconds,
+    Task,
+    Volts,
+    Width,
+    change,
+    check_rises,
+    finite,
+    level,
+    logarithm,
+    param,
+)
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.piloted import Piloted
 from protocols.probing.pilots import Flight
@@ -40,7 +57,8 @@ class Converge(Piloted):
     r_target: Ohms = param(5e3, "The resistance to reach.", gt=0)
     tolerance: Fraction = param(0.05, "How near is near enough.", gt=0, lt=1)
     v_max: Amplitude | None = param(
-        None, "Last voltage of a ramp, and the first one's polarity; by default what the pilots allow, up to 2.5 V."
+        None,
+        "Last voltage of a ramp, and the first one's polarity; by default what the pilots allow, up to 2.5 V.",
     )
     v_start: Volts = param(0.5, "Magnitude of a ramp's first pulse.", gt=0)
     v_step: Volts = param(0.05, "Rise from one voltage to the next.", ge=0.001)
@@ -48,7 +66,9 @@ class Converge(Piloted):
     width_max: Width | None = param(None, "At each voltage, the length doubles up to this.")
     gap: Seconds = param(0.0, "Wait between two pulses.", ge=0)
     count: int = param(1, "Pulses of each voltage and length.", ge=1, le=1000)
-    astray: Fraction = param(0.05, "A ramp reverses once it has gone this far the wrong way, and past the noise.", gt=0)
+    astray: Fraction = param(
+        0.05, "A ramp reverses once it has gone this far the wrong way, and past the noise.", gt=0
+    )
     columns: ClassVar = {
         "outcome": Column("Whether it ended within the tolerance.", choices=("reached", "missed")),
         "resistance": Column("The median of the readings after its last pulse.", "Ω"),
@@ -74,7 +94,9 @@ class Converge(Piloted):
 
     def choose_pilots(self, board: Board, flight: Flight) -> Mapping[Cell, float]:
         trains = self.trains()
-        return flight.choose(lambda ohms: trains.r_short <= ohms < trains.r_open and not self._arrived(ohms))
+        return flight.choose(
+            lambda ohms: trains.r_short <= ohms < trains.r_open and not self._arrived(ohms)
+        )
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         cell = task.cells[0]
@@ -86,10 +108,14 @@ class Converge(Piloted):
         for _ in range(_RAMPS):
             if self._arrived(ohms):
                 return
-            ohms = self._ramp_once(board, cell, sign, ohms, max(self.astray, _NOISES * noise), neighbours.ceiling)
+            ohms = self._ramp_once(
+                board, cell, sign, ohms, max(self.astray, _NOISES * noise), neighbours.ceiling
+            )
             sign = -sign
 
-    def _ramp_once(self, board: Board, cell: Cell, sign: float, start: float, band: float, ceiling: float) -> float:
+    def _ramp_once(
+        self, board: Board, cell: Cell, sign: float, start: float, band: float, ceiling: float
+    ) -> float:
         """Until it arrives, overshoots, goes the wrong way or runs out. Gives the resistance then."""
 
         def ends(ohms: float) -> bool:
@@ -115,7 +141,14 @@ class Converge(Piloted):
 
     def _ramp(self, sign: float, last: float) -> Ramp:
         first = min(self.v_start, last)
-        return Ramp(sign * first, sign * last, self.width, self.v_step, self.width_max or 0, count=self.count)
+        return Ramp(
+            sign * first,
+            sign * last,
+            self.width,
+            self.v_step,
+            self.width_max or 0,
+            count=self.count,
+        )
 
     @property
     def _last(self) -> float:

@@ -5,15 +5,33 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from drivers.board import Board, Cell, Floats
-from drivers.profile import Profile
-from drivers.requests import steps
-from drivers.settings import param
-from drivers.units import Amplitude, Number, Seconds, Volts, Width
-from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
-from protocols.core.protocol import Column, Cost, Outcome, Row, Task, check_rises, median_text
-from protocols.core.readings import Readings
-from protocols.core.statistics import finite
+from protocols.core import (
+    RESISTANCE,
+    Amplitude,
+    Axis,
+    Board,
+    Cell,
+    Column,
+    Cost,
+    Figure,
+    Floats,
+    Number,
+    Outcome,
+    Panel,
+    Profile,
+    Readings,
+    Row,
+    Seconds,
+    Series,
+    Task,
+    Volts,
+    Width,
+    check_rises,
+    finite,
+    median_text,
+    param,
+    steps,
+)
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.onsets import MOST_OVERDRIVE
 from protocols.probing.piloted import Piloted
@@ -45,20 +63,31 @@ class Multistate(Piloted):
 
     name = "multistate"
     v_max: Amplitude | None = param(
-        None, "Last amplitude, whose sign crosses the window; by default the cell's own reset, up to 2.6 V."
+        None,
+        "Last amplitude, whose sign crosses the window; by default the cell's own reset, up to 2.6 V.",
     )
-    v_start: Volts = param(0.6, "Magnitude of the first pulse. With no v_max, it gives way to a lower threshold.", gt=0)
+    v_start: Volts = param(
+        0.6, "Magnitude of the first pulse. With no v_max, it gives way to a lower threshold.", gt=0
+    )
     v_step: Volts = param(0.03, "Rise of the amplitude.", ge=0.001)
-    v_reset: Amplitude | None = param(None, "Ten pulses that take it to its end first; by default −v_max.")
+    v_reset: Amplitude | None = param(
+        None, "Ten pulses that take it to its end first; by default −v_max."
+    )
     width: Width = param(100e-6, "Length of each pulse.")
     count: int = param(4, "Pulses with no new state before the amplitude rises.", ge=1)
     reads: int = param(10, "Readings of each state.", ge=3)
     rest: Seconds = param(0.0, "Time over which those readings are spread.", ge=0)
-    hold: Seconds = param(0.5, "Time for which a new state must last, over which it is read as often again.", ge=0)
-    sigmas: Number = param(2.0, "Half-width of a state's band, in standard deviations of its readings.", gt=0)
+    hold: Seconds = param(
+        0.5, "Time for which a new state must last, over which it is read as often again.", ge=0
+    )
+    sigmas: Number = param(
+        2.0, "Half-width of a state's band, in standard deviations of its readings.", gt=0
+    )
     analysis_only = ("sigmas",)
     columns: ClassVar = {
-        "states": Column("Separable states that last; 1 for a cell that is volatile or does not switch."),
+        "states": Column(
+            "Separable states that last; 1 for a cell that is volatile or does not switch."
+        ),
         "bits": Column("Their binary logarithm."),
         "r_initial": Column("The first state.", "Ω"),
         "resistance": Column("The last.", "Ω"),
@@ -80,7 +109,9 @@ class Multistate(Piloted):
         if finding.behaviour != "non-volatile":
             self._hold(board, cell, 0, self._assess(board, cell, 0))
             return
-        erase, ramp = self._voltages(finding, min(self.top(board), max(neighbours.ceiling, *finding.volts.values())))
+        erase, ramp = self._voltages(
+            finding, min(self.top(board), max(neighbours.ceiling, *finding.volts.values()))
+        )
         board.mark(ERASE)
         for _ in range(_ERASING_PULSES):
             board.pulse(cell, erase, self.width)
@@ -96,7 +127,9 @@ class Multistate(Piloted):
             volts = finding.onsets[sign]
             return sign * min(volts + min(_OVERDRIVE * volts, MOST_OVERDRIVE), top)
 
-        raising = max(finding.directions, key=lambda sign: finding.directions[sign])  # a reset is the more gradual
+        raising = max(
+            finding.directions, key=lambda sign: finding.directions[sign]
+        )  # a reset is the more gradual
         if self.v_reset:
             raising = -1 if self.v_reset > 0 else 1
         first = min(self.v_start, abs(safe(raising)) / 2)
@@ -148,14 +181,23 @@ class Multistate(Piloted):
         states = self._states(readings)
         row: Row = {"states": len(states), "behaviour": readings.notes.get("behaviour")}
         if len(states):
-            row |= {"bits": math.log2(len(states)), "r_initial": states[0], "resistance": states[-1]}
+            row |= {
+                "bits": math.log2(len(states)),
+                "r_initial": states[0],
+                "resistance": states[-1],
+            }
         return row
 
     def _states(self, readings: Readings) -> list[float]:
         """Only steps in the cell's overall direction count, so that noise and drift add none."""
         assessed = Readings(readings.records[np.isin(readings.records["stage"], (ASSESS, HOLD))])
-        numbers = assessed.where(stage=HOLD).index if "behaviour" in readings.notes else assessed.index
-        bands = [self._band(assessed.where(index=number).resistance) for number in np.unique(numbers).tolist()]
+        numbers = (
+            assessed.where(stage=HOLD).index if "behaviour" in readings.notes else assessed.index
+        )
+        bands = [
+            self._band(assessed.where(index=number).resistance)
+            for number in np.unique(numbers).tolist()
+        ]
         bands = [band for band in bands if not math.isnan(band.low)]
         kept = bands[:1]
         for band in bands:
@@ -165,7 +207,9 @@ class Multistate(Piloted):
 
     def figure(self, outcome: Outcome) -> Figure:
         states = [(part.label, self._states(part)) for part in outcome.parts]
-        series = [Series(np.arange(1, len(ohms) + 1), ohms, label, "points") for label, ohms in states]
+        series = [
+            Series(np.arange(1, len(ohms) + 1), ohms, label, "points") for label, ohms in states
+        ]
         return [*super().figure(outcome), Panel(Axis("State"), RESISTANCE, series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
@@ -182,5 +226,10 @@ class Multistate(Piloted):
     def cost(self, profile: Profile) -> Cost:
         amplitudes = len(steps(0.0, self.v_step, abs(self.v_max or _HIGHEST)))
         pulses = self.count * (amplitudes + _MOST_STATES) + _ERASING_PULSES
-        own = Cost.of(profile, pulses, pulses * (2 * self.reads + 1), pulses * (self.width + self.rest + self.hold))
+        own = Cost.of(
+            profile,
+            pulses,
+            pulses * (2 * self.reads + 1),
+            pulses * (self.width + self.rest + self.hold),
+        )
         return own.plus(self.finding_cost(profile))

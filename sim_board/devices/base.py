@@ -39,7 +39,9 @@ class Growth(Table):
 
     most: float = Field(ge=0)
     knee: float = Field(gt=0)  # Ω
-    power: float = Field(default=1.5, ge=0, le=6)  # 1.5 fits both the measured noise and the measured relaxation
+    power: float = Field(
+        default=1.5, ge=0, le=6
+    )  # 1.5 fits both the measured noise and the measured relaxation
 
     def at(self, ohms: float) -> float:
         return self.most / (1 + math.pow(self.knee / ohms, self.power))

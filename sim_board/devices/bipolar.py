@@ -38,11 +38,15 @@ class BipolarModel(NonVolatileModel):
     reach: float = Field(gt=0)
     cycle_sigma: float = Field(ge=0)
     endurance: Spread  # full cycles until the window has closed
-    cells: dict[Annotated[str, Field(pattern=r"^w\d+b\d+$")], OwnValues] = Field(default_factory=dict)
+    cells: dict[Annotated[str, Field(pattern=r"^w\d+b\d+$")], OwnValues] = Field(
+        default_factory=dict
+    )
 
     def make(self, word: int, bit: int, random: Random, defect_factor: float) -> Device:
         if own := self.cells.get(f"w{word}b{bit}"):
-            return Bipolar(self.model_copy(update={k: v for k, v in own if v is not None}), "switching", random)
+            return Bipolar(
+                self.model_copy(update={k: v for k, v in own if v is not None}), "switching", random
+            )
         return super().make(word, bit, random, defect_factor)
 
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
@@ -53,14 +57,18 @@ class Bipolar(NonVolatile):
     def __init__(self, model: BipolarModel, kind: str, random: Random) -> None:
         super().__init__(model, kind, random)
         self._model = model
-        self._life = 2 * (self._high - self._low) * model.endurance.draw(random) + 1e-9  # in travel of x
+        self._life = (
+            2 * (self._high - self._low) * model.endurance.draw(random) + 1e-9
+        )  # in travel of x
         self._wear = 0.0
         self._fabricate()
 
     def _weakest(self) -> float:
         return min(self.set_threshold, self.reset_threshold)
 
-    def _switch(self, volts: float, across: float, width: float, time: float, series: float) -> None:
+    def _switch(
+        self, volts: float, across: float, width: float, time: float, series: float
+    ) -> None:
         model = self._model
         sets = volts * model.polarity > 0
         threshold = self.set_threshold if sets else self.reset_threshold
@@ -77,7 +85,11 @@ class Bipolar(NonVolatile):
             bound = self._low + span - short_of
             has_room = bound > self._x
         if has_room:
-            rate = self._rate * over**model.exponent * math.exp(self._random.gauss(0, model.cycle_sigma))
+            rate = (
+                self._rate
+                * over**model.exponent
+                * math.exp(self._random.gauss(0, model.cycle_sigma))
+            )
             change = (self._x - bound) * math.expm1(-rate * width)
             self._move(change, time + width)
             self._wear += abs(change) / self._life

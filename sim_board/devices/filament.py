@@ -59,7 +59,9 @@ class Filament(NonVolatile):
     def _weakest(self) -> float:
         return min(self._set_at * math.pow(_NEVER, 1 / self._model.sharpness), self._reset_at)
 
-    def _switch(self, volts: float, across: float, width: float, time: float, series: float) -> None:
+    def _switch(
+        self, volts: float, across: float, width: float, time: float, series: float
+    ) -> None:
         if self.kind == "stuck":
             return
         if volts * self._model.polarity > 0:
@@ -70,7 +72,9 @@ class Filament(NonVolatile):
     def _set(self, volts: float, across: float, width: float, time: float, series: float) -> None:
         if self._x - self._cycle_low < _STILL_SET * (self._high - self._low):
             return
-        steepness = min(self._model.sharpness * math.log(across / self._set_at), 100)  # e^100 is certainty
+        steepness = min(
+            self._model.sharpness * math.log(across / self._set_at), 100
+        )  # e^100 is certainty
         if self._random.random() < 2 ** (-width / _QUOTED_WIDTH * math.exp(steepness)):
             return
         floor = held_by_resistor(series, self._set_at, volts)

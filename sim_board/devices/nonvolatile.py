@@ -24,7 +24,9 @@ class NonVolatile(Oxide):
     """Its state is x = ln R, between a low and a high end."""
 
     def __init__(self, model: NonVolatileModel, kind: str, random: Random) -> None:
-        self._low, self._high = sorted(math.log(r.draw(random)) for r in (model.r_low, model.r_high))
+        self._low, self._high = sorted(
+            math.log(r.draw(random)) for r in (model.r_low, model.r_high)
+        )
         self._x = random.uniform(self._low, self._high)
         if model.resistance:
             self._x = math.log(model.resistance.draw(random))

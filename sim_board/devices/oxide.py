@@ -12,7 +12,9 @@ from sim_board.devices.base import OPEN, Device, Model, Spread, Table
 _QUOTED_AT = 0.2  # V; the resistances of a non-linear cell are those at this voltage
 
 # The sign of the pulses that lower the resistance. A port's options come as text.
-Polarity = Annotated[Literal[1, -1], BeforeValidator(lambda sign: {"1": 1, "-1": -1}.get(str(sign), sign))]
+Polarity = Annotated[
+    Literal[1, -1], BeforeValidator(lambda sign: {"1": 1, "-1": -1}.get(str(sign), sign))
+]
 
 
 class Forming(Table):
@@ -36,8 +38,12 @@ class Nonlinearity(Table):
 
 class OxideModel(Model):
     failure_voltage: Spread | None = None  # with none, it never breaks down
-    failure_dose: float = Field(default=1e-4, gt=0)  # V·s beyond the failure voltage that destroy a cell
-    rated_voltage: float = Field(default=0.0, ge=0)  # a cell that fails below it is of the kind "fragile"
+    failure_dose: float = Field(
+        default=1e-4, gt=0
+    )  # V·s beyond the failure voltage that destroy a cell
+    rated_voltage: float = Field(
+        default=0.0, ge=0
+    )  # a cell that fails below it is of the kind "fragile"
     forming: Forming | None = None
     nonlinearity: Nonlinearity | None = None
 
@@ -48,7 +54,9 @@ class Oxide(Device):
     def __init__(self, model: OxideModel, kind: str, ohms: float, random: Random) -> None:
         self._oxide = model
         self._random = random
-        self.failure_voltage = model.failure_voltage.draw(random) if model.failure_voltage else math.inf
+        self.failure_voltage = (
+            model.failure_voltage.draw(random) if model.failure_voltage else math.inf
+        )
         if kind == "switching" and self.failure_voltage < model.rated_voltage:
             kind = "fragile"
         super().__init__(kind, ohms)
@@ -93,7 +101,9 @@ class Oxide(Device):
         """Bring it up to `time`, and give its resistance."""
 
     @abstractmethod
-    def _switch(self, volts: float, across: float, width: float, time: float, series: float) -> None:
+    def _switch(
+        self, volts: float, across: float, width: float, time: float, series: float
+    ) -> None:
         """`volts` is the source's, with its sign. `across` is the magnitude on the cell."""
 
     @abstractmethod

@@ -31,7 +31,9 @@ class SilverModel(Model):
     lifetime: Spread  # after a pulse of `lifetime_voltage` or less
     lifetime_voltage: float
     lifetime_slope: float = Field(gt=0)  # V for each e-fold of the lifetime
-    shared: int = Field(default=1, ge=1, le=32)  # neighbours along a word line that draw on one store of silver
+    shared: int = Field(
+        default=1, ge=1, le=32
+    )  # neighbours along a word line that draw on one store of silver
     take: float = Field(default=0.5, gt=0, le=1)  # of the others' silver, by each switching
 
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
@@ -67,16 +69,23 @@ class Silver(Device):
             return
         tau = model.tau0 + model.lambda1 * math.expm1(min(model.lambda2 * self._chance, 50))
         boost = min(self._alpha * math.sinh(model.beta * volts) * width, 1.0) * (1 - self._chance)
-        self._chance = self._chance * math.exp(-((max(time - self._pulsed, 0) / tau) ** model.r)) + boost
+        self._chance = (
+            self._chance * math.exp(-((max(time - self._pulsed, 0) / tau) ** model.r)) + boost
+        )
         self._pulsed = time + width
         if self._random.random() < self._chance:
             others = [cell for cell in self.group if cell is not self]
             for cell in others:
                 cell._silver *= 1 - model.take
-            self._silver, self._switched = max(1 - sum(cell._filament(time) for cell in others), 0.0), time + width
+            self._silver, self._switched = (
+                max(1 - sum(cell._filament(time) for cell in others), 0.0),
+                time + width,
+            )
             self._life = self._shortest_life * math.exp(
                 min(max(volts - model.lifetime_voltage, 0) / model.lifetime_slope, 10)
             )
 
     def _filament(self, time: float) -> float:
-        return self._silver * math.exp(-((max(time - self._switched, 0) / self._life) ** self._model.r))
+        return self._silver * math.exp(
+            -((max(time - self._switched, 0) / self._life) ** self._model.r)
+        )

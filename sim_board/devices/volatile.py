@@ -35,7 +35,11 @@ def _time_factors(stretch: float) -> list[float]:
     even = (np.arange(100) + 0.5) / 100
     angle = np.pi * even
     power = (1 - stretch) / stretch
-    shape = np.sin(stretch * angle) * np.sin((1 - stretch) * angle) ** power / np.sin(angle) ** (1 / stretch)
+    shape = (
+        np.sin(stretch * angle)
+        * np.sin((1 - stretch) * angle) ** power
+        / np.sin(angle) ** (1 / stretch)
+    )
     rates = np.sort(np.outer(shape, (-np.log(even)) ** -power), axis=None)
     return [1 / float(np.median(group)) for group in np.split(rates, _EXPONENTIALS)]
 
@@ -59,7 +63,9 @@ class VolatileModel(OxideModel):
     cycle_sigma: float = Field(ge=0)
     drift_sigma: float = Field(default=0.0, ge=0)
     drift_time: float = Field(default=30.0, gt=0)
-    jump_voltage: float = Field(default=1e3, gt=0)  # each pulse beyond it moves the baseline for good
+    jump_voltage: float = Field(
+        default=1e3, gt=0
+    )  # each pulse beyond it moves the baseline for good
     jump_sigma: float = Field(default=0.0, ge=0)
 
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
@@ -86,7 +92,9 @@ class Volatile(Oxide):
         for part, rate, decay_time in zip(parts, rates, decay_times, strict=True):
             factors = _time_factors(part.stretch)
             depth = part.depth * _STRENGTHS.get(kind, 1.0) / len(factors)
-            self._exponentials += [_Exponential(depth, rate, decay_time * factor) for factor in factors]
+            self._exponentials += [
+                _Exponential(depth, rate, decay_time * factor) for factor in factors
+            ]
         self._drift = 0.0
         self._time = 0.0
         super().__init__(model, kind, baseline, random)
@@ -104,17 +112,23 @@ class Volatile(Oxide):
             lowered += exponential.filled
         if elapsed and self._model.drift_sigma:
             kept = math.exp(-elapsed / self._model.drift_time)
-            self._drift = self._random.gauss(self._drift * kept, self._model.drift_sigma * math.sqrt(1 - kept**2))
+            self._drift = self._random.gauss(
+                self._drift * kept, self._model.drift_sigma * math.sqrt(1 - kept**2)
+            )
         return self.ohms * math.exp(self._drift - lowered)
 
-    def _switch(self, volts: float, across: float, width: float, time: float, series: float) -> None:
+    def _switch(
+        self, volts: float, across: float, width: float, time: float, series: float
+    ) -> None:
         model = self._model
         if across > model.jump_voltage + 1e-6:
             self.ohms *= self._random.lognormvariate(0, model.jump_sigma)
         fills = volts * model.polarity > 0
         if across <= self.threshold or not (fills or model.reversible):
             return
-        push = (across - self.threshold) ** model.exponent * self._random.lognormvariate(0, model.cycle_sigma)
+        push = (across - self.threshold) ** model.exponent * self._random.lognormvariate(
+            0, model.cycle_sigma
+        )
         for exponential in self._exponentials:
             rate = exponential.rate * push
             total = rate + 1 / exponential.decay_time

@@ -45,7 +45,9 @@ class Wox(Device):
     def _ohms(self, volts: float) -> float:
         model, volts = self._conduction, min(max(volts, -12.0), 12.0) or 1e-9
         schottky = -model.alpha * math.expm1(-model.beta * volts)
-        return volts / ((1 - self.w) * schottky + self.w * model.gamma * math.sinh(model.kappa * volts))
+        return volts / (
+            (1 - self.w) * schottky + self.w * model.gamma * math.sinh(model.kappa * volts)
+        )
 
     def _across(self, volts: float, series: float) -> float:
         """The current is far from linear, so the divider is solved by bisection."""
@@ -53,7 +55,9 @@ class Wox(Device):
         for _ in range(20 if series else 0):
             middle = (low + high) / 2
             low, high = (
-                (middle, high) if abs(middle * (1 + series / self._ohms(middle))) < abs(volts) else (low, middle)
+                (middle, high)
+                if abs(middle * (1 + series / self._ohms(middle))) < abs(volts)
+                else (low, middle)
             )
         return high
 
@@ -83,7 +87,9 @@ class FirstOrder(Wox):
     def __init__(self, model: FirstOrderModel, kind: str, random: Random) -> None:
         super().__init__(model, kind, random)
         self._eta1, self._eta2 = model.eta1.draw(random), min(model.eta2.draw(random), 50)
-        self.onset = math.asinh(1e-3 / self._eta1) / self._eta2  # below it, w moves by under 0.1% a second
+        self.onset = (
+            math.asinh(1e-3 / self._eta1) / self._eta2
+        )  # below it, w moves by under 0.1% a second
 
     def stick(self, kind: str, w: float) -> None:
         self.kind, self.w, self.onset = kind, w, math.inf
@@ -93,7 +99,9 @@ class FirstOrder(Wox):
         return self.ohms if volts == 0.5 else self._ohms(volts)
 
     def drive(self, volts: float, width: float, time: float, series: float = 0.0) -> None:
-        rate = self._eta1 * math.sinh(self._eta2 * abs(self._across(volts, series))) * self._scatter()
+        rate = (
+            self._eta1 * math.sinh(self._eta2 * abs(self._across(volts, series))) * self._scatter()
+        )
         self.w += (self.w - (volts > 0)) * math.expm1(-rate * width)
         self.ohms = self._ohms(0.5)
 
@@ -153,11 +161,16 @@ class SecondOrder(Wox):
             lower, gone = (model.m0 - apart) / 2, -math.expm1(-apart * seconds / self._tau_s)
             upper = lower + apart
             if upper > 1e3:  # the push dwarfs the decay, and the closed form would lose its digits
-                area, self.m = (self.m + push * seconds / 2) * seconds, min(self.m + push * seconds, 1.0)
+                area, self.m = (
+                    (self.m + push * seconds / 2) * seconds,
+                    min(self.m + push * seconds, 1.0),
+                )
             else:
                 share = (self.m - upper) / apart * gone
                 area = upper * seconds + self._tau_s * math.log1p(share)
                 self.m = min(upper + (self.m - upper) * (1 - gone) / (1 + share), 1.0)
         decay = seconds / self._tau_l + model.sigma * area / self._tau_s
         grown = growth * math.exp(model.epsilon * area / seconds) * seconds if growth else 0.0
-        self.w = min(max(self.w + (self.w - self._w0 - grown / decay) * math.expm1(-decay), 0.0), 1.0)
+        self.w = min(
+            max(self.w + (self.w - self._w0 - grown / decay) * math.expm1(-decay), 0.0), 1.0
+        )

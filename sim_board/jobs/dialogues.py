@@ -28,7 +28,9 @@ def relaxation(board: Hardware) -> Lines[None]:
             batch = []
             for _ in range(int(size)):
                 stamp = round((board.time - start) / board.settings.timestamp_unit)
-                batch.append(b"%d\n" % stamp + struct.pack("<f", board.read(cell, duration, average / 2)))
+                batch.append(
+                    b"%d\n" % stamp + struct.pack("<f", board.read(cell, duration, average / 2))
+                )
             board.send(b"".join(batch))
             if (yield from integer()):
                 break
@@ -55,7 +57,9 @@ def _report(board: Hardware, cell: Address) -> None:
 
 
 def _play(board: Hardware, cell: Address, points: list[list[float]]) -> None:
-    segments = [part for first, second in pairwise(points) for part in _segments(board, first, second)]
+    segments = [
+        part for first, second in pairwise(points) for part in _segments(board, first, second)
+    ]
     for volts, alike in groupby(segments, key=lambda segment: segment[0]):
         seconds = sum(length for _, length in alike)
         if volts:
@@ -64,15 +68,22 @@ def _play(board: Hardware, cell: Address, points: list[list[float]]) -> None:
             board.time += seconds
 
 
-def _segments(board: Hardware, first: list[float], second: list[float]) -> list[tuple[float, float]]:
+def _segments(
+    board: Hardware, first: list[float], second: list[float]
+) -> list[tuple[float, float]]:
     """Volts and seconds between two points."""
     (start, volts), (end, next_volts) = first, second
-    if not end > start:  # what a board does then is not known, so this one does the worst: its timer runs out
+    if (
+        not end > start
+    ):  # what a board does then is not known, so this one does the worst: its timer runs out
         board.bad_times += 1
         return [(max(volts, next_volts, key=abs), _TIMER_RUNS_OUT)]
     if volts == next_volts or board.settings.waveform == "hold":
         return [(volts, end - start)]
-    return [(volts + (next_volts - volts) * (n + 0.5) / _SLICES, (end - start) / _SLICES) for n in range(_SLICES)]
+    return [
+        (volts + (next_volts - volts) * (n + 0.5) / _SLICES, (end - start) / _SLICES)
+        for n in range(_SLICES)
+    ]
 
 
 JOBS: dict[bytes, Job] = {b"33": relaxation, b"40": waveform}

@@ -26,7 +26,9 @@ def widths(first: float, step: float, last: float, linear: bool = False) -> Iter
         width = longer
 
 
-def pulse_and_report(board: Hardware, cell: Address, volts: float, width: float, series: float = 0.0) -> float:
+def pulse_and_report(
+    board: Hardware, cell: Address, volts: float, width: float, series: float = 0.0
+) -> float:
     board.pulse(cell, volts, width, series)
     ohms = board.read(cell)
     board.send_floats(ohms, volts, width)
@@ -73,4 +75,8 @@ def endurance(board: Hardware) -> Lines[None]:
     yield from each_cell(run)
 
 
-JOBS: dict[bytes, Job] = {b"14": partial(ramp, has_mode=False), b"141": partial(ramp, has_mode=True), b"191": endurance}
+JOBS: dict[bytes, Job] = {
+    b"14": partial(ramp, has_mode=False),
+    b"141": partial(ramp, has_mode=True),
+    b"191": endurance,
+}

@@ -32,7 +32,9 @@ def current_voltage(board: Hardware) -> Lines[None]:
     def run(cell: Address) -> None:
         for _ in range(int(cycles)):
             for sign in _SIDES.get(int(span), ()):
-                top, cutoff = (positive, abs(up_cutoff)) if sign > 0 else (abs(negative), abs(down_cutoff))
+                top, cutoff = (
+                    (positive, abs(up_cutoff)) if sign > 0 else (abs(negative), abs(down_cutoff))
+                )
                 way = []
                 for volts in staircase(max(start, 0.05), abs(step), top):
                     way.append(sign * volts)

@@ -14,16 +14,33 @@ def test_measure_results_and_export(cli, tmp_path):
     flags = "--port", "sim://resistors", "--cells", "w3b7,w1b1", "-o", "x.h5"
     status, out, err = cli("measure", *flags, "pulse", "--amplitude", "-0,5V", "--count", 2)
     assert (status, "EMULATED" in err, "pulse (emulated): 2 cells" in out) == (0, True, True)
-    first = {"step": "pulse", "run": 1, "word": 3, "bit": 7, "status": "done", "resistance": 3070, "emulated": True}
+    first = {
+        "step": "pulse",
+        "run": 1,
+        "word": 3,
+        "bit": 7,
+        "status": "done",
+        "resistance": 3070,
+        "emulated": True,
+    }
     assert json.loads(cli("results", "x.h5", "--format", "json")[1])[0] == first
-    assert cli("results", "x.h5", "--format", "csv")[1].splitlines()[1] == "pulse,1,3,7,done,3070.0,True"
-    assert all(word in cli("results", "x.h5", "--step", "pulse")[1] for word in ("3.07 kΩ", "EMULATED"))
+    assert (
+        cli("results", "x.h5", "--format", "csv")[1].splitlines()[1]
+        == "pulse,1,3,7,done,3070.0,True"
+    )
+    assert all(
+        word in cli("results", "x.h5", "--step", "pulse")[1] for word in ("3.07 kΩ", "EMULATED")
+    )
     assert cli("export", "x.h5", "--format", "csv", "-o", "x.csv")[0] == 0
     rows = list(csv.DictReader((tmp_path / "x.csv").read_text().splitlines()))
     assert [(row["resistance"], row["amplitude"]) for row in rows] == [("3070.0", "-0.5")] * 2 + [
         ("1010.0", "-0.5")
     ] * 2
-    assert cli("export", "x.h5", "-o", "x.csv")[0] == cli("export", "x.h5", "-o", "x.h5", "--overwrite")[0] == 2
+    assert (
+        cli("export", "x.h5", "-o", "x.csv")[0]
+        == cli("export", "x.h5", "-o", "x.h5", "--overwrite")[0]
+        == 2
+    )
     assert "unknown step 'puls'" in cli("results", "x.h5", "--step", "puls")[2]
 
 
@@ -50,12 +67,17 @@ def test_bad_input_gets_one_line(cli, tmp_path, arguments, status, message):
 
 
 def test_a_copied_preset_can_be_edited(cli, tmp_path, connect):
-    write(tmp_path / "mine.toml", cli("presets", "resistors")[1].replace("per_bit = 10", "per_bit = 1"))
+    write(
+        tmp_path / "mine.toml",
+        cli("presets", "resistors")[1].replace("per_bit = 10", "per_bit = 1"),
+    )
     assert connect("sim://mine.toml").measure("read", "w3b7").results["resistance"] == 3007
 
 
 def test_sim_writes_the_truth_before_its_port(serve, tmp_path):
-    assert serve("--preset", "tiox-crossbar", "--truth", "truth.csv").startswith("socket://127.0.0.1:")
+    assert serve("--preset", "tiox-crossbar", "--truth", "truth.csv").startswith(
+        "socket://127.0.0.1:"
+    )
     rows = list(csv.DictReader((tmp_path / "truth.csv").read_text().splitlines()))
     assert (len(rows), list(rows[0])) == (1024, ["word", "bit", "kind"])
     assert 500 < sum(row["kind"] == "switching" for row in rows) < 700
@@ -71,7 +93,9 @@ def test_the_demo_runs_the_plan_for_an_unknown_chip(cli, tmp_path):
     assert len(file["form"].rows) == 1024
     assert (file["detect"].results["tpr"] > file["detect"].results["fpr"]).all()
     assert all(text in out for text in ("switching", "Safe voltages", "Positive pulses lower"))
-    assert sum(len(run.damaged) for run in file.runs[2:]) < 25  # fragile ones; at 4.5 V, classify destroys over 45
+    assert (
+        sum(len(run.damaged) for run in file.runs[2:]) < 25
+    )  # fragile ones; at 4.5 V, classify destroys over 45
     assert "EMULATED" in (tmp_path / "out/demo.html").read_text(encoding="utf-8")
 
 
@@ -81,7 +105,9 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "scipy", "h5py", "pydantic", "PyQt5", "matplotlib"} & set(loaded)
 
 
-@pytest.mark.parametrize("plan", sorted((ROOT / "config/plans").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "plan", sorted((ROOT / "config/plans").glob("*.toml")), ids=lambda path: path.stem
+)
 def test_each_example_plan_runs_as_its_first_line_says(cli, plan, tmp_path):
     if "shared/data" in plan.read_text(encoding="utf-8") and not DATA.is_dir():
         pytest.skip("the public data sets are not here")
@@ -105,6 +131,12 @@ def test_each_example_plan_runs_as_its_first_line_says(cli, plan, tmp_path):
     assert runs[-1].rows
 
 
-@pytest.mark.parametrize("profile", sorted((ROOT / "config/benches").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "profile", sorted((ROOT / "config/benches").glob("*.toml")), ids=lambda path: path.stem
+)
 def test_each_example_profile_connects(connect, profile):
-    assert connect("sim://resistors", profile=load_profile(profile)).measure("read", "w1b1").rows[0]["resistance"]
+    assert (
+        connect("sim://resistors", profile=load_profile(profile))
+        .measure("read", "w1b1")
+        .rows[0]["resistance"]
+    )

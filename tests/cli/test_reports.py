@@ -18,7 +18,9 @@ step = [{ protocol = "form" }, { protocol = "classify", name = "@$x^$" }]
 
 
 def test_the_page_stands_alone_and_text_stays_text(cli, tmp_path):
-    file = arcontrol.run(write(tmp_path / "p.toml", HOSTILE), "sim://?wafer.no_contact=0&faults.drop=0.001", "x.h5")
+    file = arcontrol.run(
+        write(tmp_path / "p.toml", HOSTILE), "sim://?wafer.no_contact=0&faults.drop=0.001", "x.h5"
+    )
     assert cli("report", "x.h5", "-o", "page.html")[0] == 0
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     good = sum(row["verdict"] == "switching" for run in file.named("@$x^$") for row in run.rows)
@@ -48,7 +50,9 @@ def test_a_die_where_nothing_forms_counts_against_the_yield(cli, tmp_path):
     steps = 'step = [{ protocol = "form", v_max = 4 }, { protocol = "classify", where.form.outcome = "formed" }]'
     arcontrol.run(write(tmp_path / "p.toml", f'cells = "w1b1-4"\n{steps}'), "sim", "x.h5")
     cli("report", "x.h5")
-    assert "0 of 4 cells, where classify.verdict" in (tmp_path / "x.html").read_text(encoding="utf-8")
+    assert "0 of 4 cells, where classify.verdict" in (tmp_path / "x.html").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -58,15 +62,31 @@ def test_every_protocol_has_its_figure_in_the_report(cli, tmp_path, name):
         rows = bench.measure(name, cells, **parameters).rows
     assert cli("report", "x.h5")[0] == cli("analyse", "x.h5", "-o", "again.h5")[0] == 0
     assert f'alt="Figure of {name}"' in (tmp_path / "x.html").read_text(encoding="utf-8")
-    assert arcontrol.open_file("again.h5")[name].rows == rows  # the analysis needs nothing but the file
+    assert (
+        arcontrol.open_file("again.h5")[name].rows == rows
+    )  # the analysis needs nothing but the file
 
 
 def test_analyse_redoes_an_analysis_and_leaves_the_file_alone(cli, tmp_path):
-    cli("measure", "classify", "--amplitude", 4.5, "--port", "sim://tiox-crossbar", "--cells", "w1b1-32", "-o", "x.h5")
+    cli(
+        "measure",
+        "classify",
+        "--amplitude",
+        4.5,
+        "--port",
+        "sim://tiox-crossbar",
+        "--cells",
+        "w1b1-32",
+        "-o",
+        "x.h5",
+    )
     before = (tmp_path / "x.h5").read_bytes()
 
     def switching(*command):
-        return sum(row["verdict"] == "switching" for row in json.loads(cli(*command, "--format", "json")[1]))
+        return sum(
+            row["verdict"] == "switching"
+            for row in json.loads(cli(*command, "--format", "json")[1])
+        )
 
     assert 0 < switching("analyse", "x.h5", "--min-window", "5") < switching("results", "x.h5")
     assert cli("analyse", "x.h5", "--min-window=5", "-o", "y.h5")[0] == 0

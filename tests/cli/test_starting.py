@@ -11,7 +11,14 @@ def test_what_init_writes_runs_as_it_is_in_a_folder_with_spaces_and_accents(cli,
     assert cli("init", folder)[0] == 0
     output = folder / "première puce.h5"
     status, _, messages = cli(
-        "run", folder / "plan.toml", "--profile", folder / "bench.toml", "--port", "sim", "-o", output
+        "run",
+        folder / "plan.toml",
+        "--profile",
+        folder / "bench.toml",
+        "--port",
+        "sim",
+        "-o",
+        output,
     )
     assert status == 0, messages
     assert "switching" in arcontrol.open_file(output)["classify"].results["verdict"]
@@ -47,15 +54,27 @@ class Kick(arc.Protocol):
 @pytest.mark.parametrize(
     ("right", "wrong", "status", "message"),
     [
-        ("resistance[0]", "resistance[1]", 1, "kick has no results: the analysis failed: kick.py, line 9: IndexError"),
+        (
+            "resistance[0]",
+            "resistance[1]",
+            1,
+            "kick has no results: the analysis failed: kick.py, line 9: IndexError",
+        ),
         ("board.read", "board.sleep", 1, "kick, w1b1: kick.py, line 7: AttributeError"),
         ("def analyse", "def analyze", 2, "spell it analyse"),
-        ("as arc", "as arc; arc.connect('sim', 'own.h5')", 2, "kick.py, line 2: InputError: it connects while"),
+        (
+            "as arc",
+            "as arc; arc.connect('sim', 'own.h5')",
+            2,
+            "kick.py, line 2: InputError: it connects while",
+        ),
     ],
 )
 def test_a_slip_in_a_labs_protocol_is_named(cli, tmp_path, right, wrong, status, message):
     write(tmp_path / "kick.py", KICK.replace(right, wrong))
-    ended, _, messages = cli("measure", "kick.py", "--cells", "w1b1-2", "--port", "sim", "-o", "x.h5")
+    ended, _, messages = cli(
+        "measure", "kick.py", "--cells", "w1b1-2", "--port", "sim", "-o", "x.h5"
+    )
     assert (ended, (tmp_path / "own.h5").exists()) == (status, False)
     assert message in messages
 
@@ -81,7 +100,11 @@ def test_resuming_a_finished_file_says_so(cli):
     command = "measure", "read", "--cells", "w1b1", "--port", "sim", "-o", "x.h5", "--resume"
     assert "nothing was left" not in cli(*command)[2]
     status, _, messages = cli(*command)
-    assert (status, "nothing was left to do" in messages, "two chips" in messages) == (0, True, True)
+    assert (status, "nothing was left to do" in messages, "two chips" in messages) == (
+        0,
+        True,
+        True,
+    )
 
 
 def test_a_few_stepped_values_get_bars_at_those_values():

@@ -56,10 +56,21 @@ def test_a_log_becomes_runs_and_exports_with_the_same_rows(cli, tmp_path):
         "multistate",
         "bitline",
     ]
-    assert [(row["word"], row["status"]) for row in file["form"].rows] == [(1, "done"), (3, "interrupted")]
+    assert [(row["word"], row["status"]) for row in file["form"].rows] == [
+        (1, "done"),
+        (3, "interrupted"),
+    ]
     assert file["retention"].readings["time"].tolist() == [0, 10, 20, 30]
-    assert (file["stdp"].rows[0]["interval"], file["stdp"].rows[0]["change"], file.emulated) == (-0.001, 1, False)
-    assert cli("export", "x.h5", "--format", "arc1", "-o", "out.csv")[0] == cli("report", "x.h5")[0] == 0
+    assert (file["stdp"].rows[0]["interval"], file["stdp"].rows[0]["change"], file.emulated) == (
+        -0.001,
+        1,
+        False,
+    )
+    assert (
+        cli("export", "x.h5", "--format", "arc1", "-o", "out.csv")[0]
+        == cli("report", "x.h5")[0]
+        == 0
+    )
     out = (tmp_path / "out.csv").read_text()
     assert (out.splitlines()[:3], rows_of(out)) == (LOG.splitlines()[:3], rows_of(LOG))
     assert "could not be drawn" not in (tmp_path / "x.html").read_text(encoding="utf-8")
@@ -68,7 +79,10 @@ def test_a_log_becomes_runs_and_exports_with_the_same_rows(cli, tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        LOG.replace(",", ";").replace(".", ",").replace("Chip 7", "Chip 7;;;;;;;").replace("\n", "\r\n"),
+        LOG.replace(",", ";")
+        .replace(".", ",")
+        .replace("Chip 7", "Chip 7;;;;;;;")
+        .replace("\n", "\r\n"),
         "\n".join(",".join(line.split(",")[:6]) for line in LOG.splitlines()),
     ],
     ids=["saved by a spreadsheet", "old, with fewer columns"],
@@ -89,8 +103,13 @@ def test_our_own_runs_export_as_a_log_and_come_back(cli, connect):
         == 0
     )
     back = arcontrol.open_file("x.h5")
-    assert ([run.name for run in back.runs], back.emulated) == (["read", "iv", "endurance", "retention"], True)
-    assert [back[name].rows for name in ("iv", "endurance")] == [bench.file[name].rows for name in ("iv", "endurance")]
+    assert ([run.name for run in back.runs], back.emulated) == (
+        ["read", "iv", "endurance", "retention"],
+        True,
+    )
+    assert [back[name].rows for name in ("iv", "endurance")] == [
+        bench.file[name].rows for name in ("iv", "endurance")
+    ]
 
 
 def test_two_columns_with_no_header_need_their_kind(cli, tmp_path):
@@ -110,10 +129,15 @@ def test_the_public_measurements(cli, tmp_path):
     ]
     assert (log["iv"].rows[0]["half_loops"], log["endurance"].rows[0]["cycles_done"]) == (2, 10)
     cli("export", "arc_one_log.h5", "--format", "arc1", "-o", "out.csv")
-    assert rows_of((tmp_path / "out.csv").read_text()) == rows_of((DATA / "devices/arc_one_log.csv").read_text())
+    assert rows_of((tmp_path / "out.csv").read_text()) == rows_of(
+        (DATA / "devices/arc_one_log.csv").read_text()
+    )
     assert arcontrol.open_file("drift_9h.h5")["retention"].rows[0]["fit"] == "ok"
     loop = arcontrol.open_file("iv_loop.h5")["iv"]
-    assert (np.ptp(loop.readings["amplitude"]), loop.rows[0]["v_set"] > 0 > loop.rows[0]["v_reset"]) == (
+    assert (
+        np.ptp(loop.readings["amplitude"]),
+        loop.rows[0]["v_set"] > 0 > loop.rows[0]["v_reset"],
+    ) == (
         pytest.approx(3, abs=0.01),
         True,
     )
@@ -128,6 +152,6 @@ def test_a_constant_bias_has_its_whole_duration_on_each_row_of_a_log(cli, connec
     cli("import", "log.csv", "-o", "x.h5")
     run = arcontrol.open_file("x.h5")["constant-bias"]
     assert run.readings["time"][[13, 27]] == pytest.approx([0.6, 0.6])
-    assert run._declared().figure(run._outcome())[0].series[0].x[-1] == pytest.approx(0.6)
+    assert run.declared().figure(run.outcome())[0].series[0].x[-1] == pytest.approx(0.6)
     cli("export", "x.h5", "--format", "arc1", "-o", "again.csv")
     assert (tmp_path / "again.csv").read_text() == log

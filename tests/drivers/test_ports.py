@@ -5,10 +5,10 @@ import pytest
 from support import QUICK, needs_posix
 
 import arcontrol
+from drivers.arc_one.link import SerialLink
+from drivers.arc_one.open_job import OpenJob
+from drivers.arc_one.ports import Port, find_ports, serial_number
 from drivers.board import Cell
-from drivers.link import SerialLink
-from drivers.open_job import OpenJob
-from drivers.ports import Port, find_ports, serial_number
 
 
 def test_mbed_ports_come_first(monkeypatch):
@@ -17,7 +17,10 @@ def test_mbed_ports_come_first(monkeypatch):
 
     found = [port("COM1", None, None), port("COM7", 0x0D28, 0x0204)]
     monkeypatch.setattr("serial.tools.list_ports.comports", lambda: found)
-    assert [(p.device, p.mbed) for p in find_ports("0d28:0204")] == [("COM7", True), ("COM1", False)]
+    assert [(p.device, p.mbed) for p in find_ports("0d28:0204")] == [
+        ("COM7", True),
+        ("COM1", False),
+    ]
 
 
 @pytest.mark.parametrize("how", [pytest.param(["--pty"], marks=needs_posix), ["--tcp", "0"]])
@@ -36,7 +39,9 @@ def test_a_served_emulator_keeps_its_state_and_is_marked(serve, connect, how):
 @pytest.mark.parametrize("fast", [[], ["--fast"]])
 def test_the_dialogues_work_on_a_real_clock(serve, connect, fast):
     bench = connect(serve("--preset", "tiox-volatile", "--pty", *fast), profile=QUICK)
-    run = bench.measure("volatility", "w1b1", v_start=2.8, v_max=-2.8, batch_size=200, time_limit=0.3, retention=0)
+    run = bench.measure(
+        "volatility", "w1b1", v_start=2.8, v_max=-2.8, batch_size=200, time_limit=0.3, retention=0
+    )
     assert run.status == "done"
     assert (run.readings["time"][1:] >= run.readings["time"][:-1]).all()
     assert run.results["v_threshold"] < 0
@@ -57,7 +62,11 @@ def test_a_port_remembers_the_job_that_its_user_died_in(tmp_path):
     master, slave = os.openpty()
     (alias := tmp_path / "board").symlink_to(os.ttyname(slave))
     job = OpenJob("40", 0.25, endable=False)
-    for port, clean, found in (os.ttyname(slave), False, None), (str(alias), True, job), (str(alias), True, None):
+    for port, clean, found in (
+        (os.ttyname(slave), False, None),
+        (str(alias), True, job),
+        (str(alias), True, None),
+    ):
         link = SerialLink(port)
         assert link.open_job == found
         link.note(job)
@@ -70,6 +79,7 @@ def test_a_port_remembers_the_job_that_its_user_died_in(tmp_path):
 def test_a_windows_port_is_never_taken_for_a_path(port, monkeypatch):
     monkeypatch.setattr(os.path, "realpath", pytest.fail)
     monkeypatch.setattr(
-        "drivers.ports.find_ports", lambda _: [Port("COM15", "", "B", True), Port("COM5", "", "A", True)]
+        "drivers.arc_one.ports.find_ports",
+        lambda _: [Port("COM15", "", "B", True), Port("COM5", "", "A", True)],
     )
     assert serial_number(port) == "A"

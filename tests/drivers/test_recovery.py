@@ -3,10 +3,10 @@
 import pytest
 from support import emulated_board
 
-from drivers.arc_one import ArcOne
+from drivers.arc_one.driver import ArcOne
+from drivers.arc_one.open_job import ANY_JOB, ANY_PLAIN_JOB
+from drivers.base.errors import ResetNeeded
 from drivers.board import Cell
-from drivers.errors import ResetNeeded
-from drivers.open_job import ANY_JOB, ANY_PLAIN_JOB
 from drivers.profile import Profile
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 
@@ -46,7 +46,10 @@ JOBS = {
     "50, write": lambda board: board.write_line(7, range(1, 20), 2, 1e-4),
     "connecting": lambda board: board.connect(),
 }
-NO_HARMLESS_ENDING = {"40": range(5, 23), "50, write": range(27)}  # the lines that were sent before the kill
+NO_HARMLESS_ENDING = {
+    "40": range(5, 23),
+    "50, write": range(27),
+}  # the lines that were sent before the kill
 
 
 class Killed(BaseException):
@@ -88,7 +91,9 @@ def kills(job, options=""):
         try:
             JOBS[job](board)
         except Killed:
-            while emulator.output and emulator.output[0][0] <= link.now():  # opening a port empties its buffer
+            while (
+                emulator.output and emulator.output[0][0] <= link.now()
+            ):  # opening a port empties its buffer
                 emulator.output.popleft()
             yield lines, link, emulator
         else:
@@ -124,7 +129,10 @@ def test_a_plain_job_is_ended_also_when_no_record_names_it(job):
 
 def test_a_serial_break_stands_in_for_the_button_if_the_profile_says_so():
     for _, link, emulator in kills("40", "&board.break_resets=true"):
-        before, board = pulses(emulator), ArcOne(link, Profile.load({"firmware": {"break_resets": True}}))
+        before, board = (
+            pulses(emulator),
+            ArcOne(link, Profile.load({"firmware": {"break_resets": True}})),
+        )
         link.sleep(4)
         board.connect()
         assert (board.read(CELL), pulses(emulator)) == (3070, before)
@@ -149,7 +157,9 @@ def test_zeros_would_have_finished_a_waveform_with_its_voltage_on():
 @pytest.mark.parametrize("buffer", [38, 256, 12, 6])
 @pytest.mark.parametrize("job", JOBS)
 def test_no_burst_is_longer_than_is_known_to_work(job, buffer):
-    board, emulator = emulated_board(f"sim://resistors?board.input_buffer={buffer}", firmware={"input_buffer": buffer})
+    board, emulator = emulated_board(
+        f"sim://resistors?board.input_buffer={buffer}", firmware={"input_buffer": buffer}
+    )
     link, bursts = board._wire.link, {}
     write = link.write
 

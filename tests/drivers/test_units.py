@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.errors import InputError
-from drivers.units import parse, show
+from drivers.base.errors import InputError
+from drivers.base.units import parse, show
 
 
 @pytest.mark.parametrize(
@@ -47,6 +47,10 @@ def test_refuses_what_could_be_misread(text, cause):
         parse(text, "V")
 
 
-@given(st.floats(1e-12, 1e12), st.sampled_from([1, -1]), st.sampled_from(["V", "s", "Ω", "A", "Hz", "%", ""]))
+@given(
+    st.floats(1e-12, 1e12),
+    st.sampled_from([1, -1]),
+    st.sampled_from(["V", "s", "Ω", "A", "Hz", "%", ""]),
+)
 def test_what_is_shown_reads_back(size, sign, unit):
     assert parse(show(sign * size, unit, 9), unit) == pytest.approx(sign * size, rel=1e-8, abs=0)

@@ -7,12 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import Script, floats, scripted_board
 
-from drivers.arc_one import ArcOne
+from drivers.arc_one.driver import ArcOne
+from drivers.arc_one.firmware import Firmware
+from drivers.arc_one.wire import Wire, encode
+from drivers.base.errors import InputError, LinkError
 from drivers.board import Cell
-from drivers.errors import InputError, LinkError
-from drivers.profile import Firmware, Profile
+from drivers.profile import Profile
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
-from drivers.wire import Wire, encode
 
 CELL, END = Cell(3, 7), floats(0, 0, 0)
 
@@ -24,7 +25,9 @@ def test_handshake():
     assert not board.emulated
 
 
-@pytest.mark.parametrize(("answer", "cause"), [(b"", "no ArC ONE answers"), (b"hello\n", "is this an ArC ONE")])
+@pytest.mark.parametrize(
+    ("answer", "cause"), [(b"", "no ArC ONE answers"), (b"hello\n", "is this an ArC ONE")]
+)
 def test_another_device_is_not_taken_for_a_board(answer, cause):
     with pytest.raises(LinkError, match=cause):
         ArcOne(Script(b"", answer), Profile()).connect()
@@ -54,11 +57,21 @@ def test_jobs_with_no_reply_are_paced():
     assert link.time - start == pytest.approx(4 * 1e-3 + 2 * 0.02)
 
 
-@pytest.mark.parametrize(("version", "job", "mode"), [(b"", b"14", b""), (b"\x09\0\x02\0", b"141", b"0\n")])
+@pytest.mark.parametrize(
+    ("version", "job", "mode"), [(b"", b"14", b""), (b"\x09\0\x02\0", b"141", b"0\n")]
+)
 def test_old_firmware_gets_the_old_ramp(version, job, mode):
-    board, link = scripted_board(floats(5, 0, 0, math.inf, -1, 1e-4, math.nan, -1.5, 1e-4) + END, version=version)
+    board, link = scripted_board(
+        floats(5, 0, 0, math.inf, -1, 1e-4, math.nan, -1.5, 1e-4) + END, version=version
+    )
     ohms = board.ramp(CELL, Ramp(-1, -1.5, 1e-4, step=0.5, series=1e4))
-    assert link.sent == job + b"\n-1.0\n-0.5\n-1.5\n0.0001\n100.0\n0.0001\n0.0\n0.0\n0.0\n" + mode + b"2\n1\n1\n3\n7\n"
+    assert (
+        link.sent
+        == job
+        + b"\n-1.0\n-0.5\n-1.5\n0.0001\n100.0\n0.0001\n0.0\n0.0\n0.0\n"
+        + mode
+        + b"2\n1\n1\n3\n7\n"
+    )
     assert str(ohms.tolist()) == "[5.0, inf, nan]"
 
 
@@ -138,12 +151,20 @@ def test_timestamps_in_the_wrong_unit_are_caught():
         board.relax(CELL, Pulse(-1, 1e-4), 100, 100, lambda *_: False)
 
 
-@given(st.lists(st.tuples(st.integers(0, 2**32), st.floats(width=32, allow_nan=False)), min_size=1, max_size=20))
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 2**32), st.floats(width=32, allow_nan=False)),
+        min_size=1,
+        max_size=20,
+    )
+)
 def test_stamped_floats_decode_whatever_their_bytes(pairs):
     pairs = [*pairs, (1, 6.6463464e-33)]  # four newlines
     data = b"".join(b"%d\r\n" % stamp + floats(value) for stamp, value in pairs)
     stamps, values = Wire(Script(data), Firmware()).stamped(len(pairs), 1)
-    assert list(zip(stamps, values, strict=True)) == [(s, pytest.approx(v, rel=1e-7, abs=0)) for s, v in pairs]
+    assert list(zip(stamps, values, strict=True)) == [
+        (s, pytest.approx(v, rel=1e-7, abs=0)) for s, v in pairs
+    ]
 
 
 @given(st.floats(9e-8, 1e9) | st.floats(-12, 12))

@@ -14,7 +14,10 @@ from sim_board.preset import load_preset
 
 def nodal_conductances(chip, wiring):
     """Kirchhoff's laws on all 2048 nodes: current into each grounded bit line per volt on each word line."""
-    matrix, end = lil_matrix((2 * SIZE**2,) * 2), 1 / (wiring.access_resistance + wiring.segment_resistance)
+    matrix, end = (
+        lil_matrix((2 * SIZE**2,) * 2),
+        1 / (wiring.access_resistance + wiring.segment_resistance),
+    )
 
     def join(a, b, g):
         matrix[a, a] += g
@@ -45,13 +48,19 @@ def test_the_read_error_is_close_to_a_full_nodal_solution(name):
     bare = np.array([1 / cell.ohms for cell in chip.cells.values()])
     assert np.median(np.abs(modelled / exact - 1)) < 0.002
     assert np.abs(modelled / exact - 1)[bare > 1e-6].max() < 0.05
-    assert (np.abs(modelled - exact) < 0.15 * exact + 1 / 50e6).all()  # paths through five cells are left out
+    assert (
+        np.abs(modelled - exact) < 0.15 * exact + 1 / 50e6
+    ).all()  # paths through five cells are left out
     assert np.abs(bare / exact - 1).max() > 0.5  # so there is an error to model
 
 
 def test_readings_above_5_megohms_suffer_from_their_neighbours():
     chip = Chip(load_preset("tiox-crossbar"), Random(3))
-    sneak = [1 / chip.conductance(*address, 0) for address, cell in chip.cells.items() if cell.kind == "open"]
+    sneak = [
+        1 / chip.conductance(*address, 0)
+        for address, cell in chip.cells.items()
+        if cell.kind == "open"
+    ]
     assert 5e6 < np.median(sneak) < 200e6
 
 
@@ -64,10 +73,16 @@ def test_readings_above_5_megohms_suffer_from_their_neighbours():
     ],
 )
 def test_half_selected_cells_feel_a_share_of_the_pulse(scheme, board, shares):
-    board, emulator = emulated_board(f"sim://tiox-crossbar?board.v3={board}&{PERFECT}", write_scheme=scheme)
-    felt = dict.fromkeys([(5, 1), (1, 9), (1, 1)], 0)  # on its word line, on its bit line, and elsewhere
+    board, emulator = emulated_board(
+        f"sim://tiox-crossbar?board.v3={board}&{PERFECT}", write_scheme=scheme
+    )
+    felt = dict.fromkeys(
+        [(5, 1), (1, 9), (1, 1)], 0
+    )  # on its word line, on its bit line, and elsewhere
     for address in felt:
-        emulator.chip.cells[address].drive = lambda volts, *_, address=address: felt.update({address: volts / 12})
+        emulator.chip.cells[address].drive = lambda volts, *_, address=address: felt.update(
+            {address: volts / 12}
+        )
     board.pulse(Cell(5, 9), 12, 1e-4)
     assert tuple(felt.values()) == pytest.approx(shares)
 

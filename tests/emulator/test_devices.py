@@ -14,12 +14,18 @@ from sim_board.preset import load_preset
 
 
 def typical(preset, *spreads, **values):
-    changes = {f"device.{name}.sigma": 0 for name in spreads} | {f"device.{k}": v for k, v in values.items()}
-    return load_preset(preset, changes | {"device.cycle_sigma": 0}).device.device("switching", 1, 1, Random(1))
+    changes = {f"device.{name}.sigma": 0 for name in spreads} | {
+        f"device.{k}": v for k, v in values.items()
+    }
+    return load_preset(preset, changes | {"device.cycle_sigma": 0}).device.device(
+        "switching", 1, 1, Random(1)
+    )
 
 
 def sensor(ohms):
-    cell = typical("tiox", "r_low", "r_high", "set_threshold", "reset_threshold", "rate", "failure_voltage")
+    cell = typical(
+        "tiox", "r_low", "r_high", "set_threshold", "reset_threshold", "rate", "failure_voltage"
+    )
     cell.ohms, cell._x = ohms, math.log(ohms)
     return cell
 
@@ -32,7 +38,9 @@ def volatile(ohms):
 def spike(cell, peak, time=0.0, offset=-0.63):
     """A Gaussian 0.6 ms wide at half height, sampled at 12.2 kHz."""
     for n in range(-20, 21):
-        cell.drive(offset + (peak - offset) * math.exp(-(n**2) / 18), 82e-6, time + (n + 20) * 82e-6)
+        cell.drive(
+            offset + (peak - offset) * math.exp(-(n**2) / 18), 82e-6, time + (n + 20) * 82e-6
+        )
 
 
 @pytest.mark.parametrize(("peak", "percent"), [(-1.74, 0.8), (-1.89, 2.8), (-1.98, 4.8), (-1.6, 0)])
@@ -68,7 +76,9 @@ def test_a_sensor_is_damaged_beyond_about_3_volts():
 
 def test_a_volatile_cell_relaxes_as_measured():
     (cell := volatile(590e3)).drive(-2, 1e-4, 0)
-    assert [cell.resistance(t) for t in (0.005, 0.9, 6)] == pytest.approx([430e3, 516e3, 542e3], rel=0.01)
+    assert [cell.resistance(t) for t in (0.005, 0.9, 6)] == pytest.approx(
+        [430e3, 516e3, 542e3], rel=0.01
+    )
 
 
 def test_seventeen_spikes_a_second_each_show():
@@ -93,11 +103,14 @@ def test_a_volatile_cell_has_the_published_noise_band(ohms, band):
     """Table 5.4 and figure 5.12 give −3.3 to −4.6%."""
     board, _ = emulated_board(f"sim://tiox-volatile?device.baseline={ohms}")
     readings = np.array([board.read(Cell(1, 1)) for _ in range(4000)])
-    assert noise_band(readings[1::2] / readings[::2] - 1, 2, volatile=True)[0] == pytest.approx(band, abs=0.003)
+    assert noise_band(readings[1::2] / readings[::2] - 1, 2, volatile=True)[0] == pytest.approx(
+        band, abs=0.003
+    )
 
 
 @pytest.mark.parametrize(
-    ("preset", "noise"), [("tiox?device.resistance=12e3", 0.0033), ("tiox-volatile?device.baseline=540e3", 0.004)]
+    ("preset", "noise"),
+    [("tiox?device.resistance=12e3", 0.0033), ("tiox-volatile?device.baseline=540e3", 0.004)],
 )
 def test_read_noise(preset, noise):
     board, _ = emulated_board(f"sim://{preset}")
@@ -107,10 +120,16 @@ def test_read_noise(preset, noise):
 
 def test_the_populations_have_the_published_ranges():
     def working(preset):
-        return [c for c in Chip(load_preset(preset), Random(1)).cells.values() if c.kind == "switching"]
+        return [
+            c for c in Chip(load_preset(preset), Random(1)).cells.values() if c.kind == "switching"
+        ]
 
     def spans(values, low, middle, high):
-        return low <= min(values) and max(values) <= high and np.median(values) == pytest.approx(middle, rel=0.04)
+        return (
+            low <= min(values)
+            and max(values) <= high
+            and np.median(values) == pytest.approx(middle, rel=0.04)
+        )
 
     assert spans([c.set_threshold for c in working("tiox")], 0.6, 1.45, 2.3)
     assert spans([c.reset_threshold for c in working("tiox")], 0.6, 1.65, 2.3)
@@ -122,5 +141,7 @@ def test_the_populations_have_the_published_ranges():
 
 def test_a_crossbar_cell_wears_out(connect):
     bench = connect("sim://tiox-crossbar?device.endurance=200&device.failure_voltage=9")
-    run = bench.measure("endurance", "w1b1-8", cycles=2500, v_positive=4.5, v_negative=-4.5, width="1 ms")
+    run = bench.measure(
+        "endurance", "w1b1-8", cycles=2500, v_positive=4.5, v_negative=-4.5, width="1 ms"
+    )
     assert 150 < np.nanmedian(run.results["failed_at"]) < 2500

@@ -20,7 +20,9 @@ def equations(_, state, volts):
         return 1 - np.exp(min(-(1 - w if volts >= 0 else w) / 1e-4, 5))
 
     dm = 1e-6 * window(m) * np.sinh(17 * abs(volts)) - (m - 0.001) * m / 0.0025
-    return dm, 1e-6 * window(c) * np.exp(15 * m) * np.sinh(15 * volts) - (c - 0.1) * (1 / 298 + 0.25 * m / 0.0025)
+    return dm, 1e-6 * window(c) * np.exp(15 * m) * np.sinh(15 * volts) - (c - 0.1) * (
+        1 / 298 + 0.25 * m / 0.0025
+    )
 
 
 @pytest.mark.parametrize(
@@ -34,10 +36,14 @@ def equations(_, state, volts):
     ids=["decay", "potentiation", "depression", "stiff"],
 )
 def test_the_integrator_is_within_one_percent_of_a_tight_solution(steps):
-    cell = load_preset("wox", EXACT | {"device.cycle_sigma": 0}).device.device("switching", 1, 1, Random(0))
+    cell = load_preset("wox", EXACT | {"device.cycle_sigma": 0}).device.device(
+        "switching", 1, 1, Random(0)
+    )
     state, time = (0.001, 0.1), 0.0
     for volts, seconds in steps:
-        state = solve_ivp(equations, (0, seconds), state, "Radau", args=(volts,), rtol=1e-9, atol=1e-12).y[:, -1]
+        state = solve_ivp(
+            equations, (0, seconds), state, "Radau", args=(volts,), rtol=1e-9, atol=1e-12
+        ).y[:, -1]
         cell.drive(volts, seconds, time) if volts else None
         cell.resistance(time := time + seconds)
         assert (cell.m, cell.w) == pytest.approx(state, rel=0.01)
@@ -58,7 +64,9 @@ def test_the_printed_constants_give_the_recomputed_shares(gap, share):
     assert chances.sum() == pytest.approx(share, abs=0.001 if share > 0.5 else 0.01)
 
 
-@pytest.mark.parametrize(("gap", "low", "high"), [(1e-3, 0.97, 1), (2.5e-3, 0.4, 0.6), (0.2, 0, 0.06)])
+@pytest.mark.parametrize(
+    ("gap", "low", "high"), [(1e-3, 0.97, 1), (2.5e-3, 0.4, 0.6), (0.2, 0, 0.06)]
+)
 def test_the_fitted_constants_give_figure_5_11(gap, low, high):
     model, random = load_preset("ag2s", {"device.alpha.sigma": 0}).device, Random(0)
 

@@ -3,8 +3,8 @@ import pytest
 from support import emulated_board, floats
 
 from arcontrol.engine.emulation import simulated_link
+from drivers.base.errors import InputError
 from drivers.board import Cell
-from drivers.errors import InputError
 from drivers.requests import Pulse
 
 CELL = Cell(3, 7)
@@ -36,7 +36,9 @@ def test_our_waveforms_mean_the_same_held_or_interpolated():
     for mode in "hold", "interpolate":
         board, emulator = emulated_board(f"sim://tiox?board.waveform={mode}")
         board.play(CELL, [Pulse(-2, 1e-4), Pulse(0, 1e-3), Pulse(1, 2e-4)])
-        received.append([p[3:] for p in emulator.chip.received if p.width > 2e-6])  # without the slices of its edges
+        received.append(
+            [p[3:] for p in emulator.chip.received if p.width > 2e-6]
+        )  # without the slices of its edges
         emulator.chip.received = []
         board._wire.link.write(b"40\n1\n1\n1\n1\n3\n0\n0\n0.001\n2\n0.002\n0\n")
         assert (len(emulator.chip.received) == 1) == (mode == "hold")
@@ -46,7 +48,13 @@ def test_our_waveforms_mean_the_same_held_or_interpolated():
 def test_a_batch_of_1000_readings_takes_about_a_second():
     board, _ = emulated_board("sim://resistors")
     start, batches = board.now(), []
-    board.relax(CELL, Pulse(1, 1e-4), 1000, 100, lambda times, ohms: batches.append(ohms) or len(batches) < 3)
+    board.relax(
+        CELL,
+        Pulse(1, 1e-4),
+        1000,
+        100,
+        lambda times, ohms: batches.append(ohms) or len(batches) < 3,
+    )
     assert (board.now() - start) / 3 == pytest.approx(1, abs=0.1)
     assert np.array_equal(batches, np.full((3, 1000), 3070))
 

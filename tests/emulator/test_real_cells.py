@@ -21,8 +21,16 @@ from sim_board.noise import CellNoise
 from sim_board.preset import Preset, PresetError, load_preset
 
 FILAMENT = load_preset("filament")
-TYPICAL = "&".join(f"device.{name}.sigma=0" for name in ("r_low", "r_high", "set_threshold", "reset_threshold"))
-ONE_READ = {104e3: 2.29, 11.8e3: 0.74, 7.42e3: 0.22, 5.41e3: 0.17, 3.95e3: 0.11}  # % at each resistance
+TYPICAL = "&".join(
+    f"device.{name}.sigma=0" for name in ("r_low", "r_high", "set_threshold", "reset_threshold")
+)
+ONE_READ = {
+    104e3: 2.29,
+    11.8e3: 0.74,
+    7.42e3: 0.22,
+    5.41e3: 0.17,
+    3.95e3: 0.11,
+}  # % at each resistance
 
 
 def trace(ohms, seed, reads, **changes):
@@ -54,7 +62,10 @@ def test_averaging_gains_little_and_the_spectrum_is_near_one_over_f():
 @pytest.mark.parametrize(("ohms", "percent"), [(11.8e3, 3.1), (7.42e3, 1.5), (5.41e3, 1.0)])
 def test_telegraph_steps_have_the_measured_size(ohms, percent):
     slow = FILAMENT.noise.cell.telegraph_time.model_copy(update={"sigma": 0})
-    steps = [np.abs(np.diff(trace(ohms, n, 1000, telegraph_share=1, telegraph_time=slow))) for n in range(9)]
+    steps = [
+        np.abs(np.diff(trace(ohms, n, 1000, telegraph_share=1, telegraph_time=slow)))
+        for n in range(9)
+    ]
     found = 100 * np.median([np.sort(each)[-3] for each in steps])
     assert percent / 1.5 < found < percent * 1.5
 
@@ -104,14 +115,21 @@ def loops():
 
 
 def resistance_on_the_way_out(volts, amperes):
-    chosen = (np.abs(volts) >= 0.1) & (np.abs(volts) <= 0.3) & (np.arange(len(volts)) < len(volts) / 2)
+    chosen = (
+        (np.abs(volts) >= 0.1) & (np.abs(volts) <= 0.3) & (np.arange(len(volts)) < len(volts) / 2)
+    )
     return (volts[chosen] ** 2).sum() / (volts[chosen] * amperes[chosen]).sum()
 
 
 def test_filament_sets_abruptly_at_the_measured_voltage(loops):
     v_set = [volts[np.argmax(amperes < -150e-6)] for volts, amperes in loops[0]]
     assert (np.mean(v_set), np.std(v_set)) == pytest.approx((-0.895, 0.066), abs=0.012)
-    assert np.median([np.argmax(amperes < -250e-6) - np.argmax(amperes < -100e-6) for _, amperes in loops[0]]) <= 3
+    assert (
+        np.median(
+            [np.argmax(amperes < -250e-6) - np.argmax(amperes < -100e-6) for _, amperes in loops[0]]
+        )
+        <= 3
+    )
 
 
 def test_filament_resets_gradually_from_the_measured_voltage(loops):
@@ -126,8 +144,12 @@ def test_filament_resets_gradually_from_the_measured_voltage(loops):
 
 
 def test_filament_has_the_measured_states(loops):
-    high, low = (np.array([resistance_on_the_way_out(*half) for half in halves]) for halves in loops)
-    assert (np.median(low), np.median(high), np.median(high / low)) == pytest.approx((2.91e3, 40.9e3, 14.4), rel=0.08)
+    high, low = (
+        np.array([resistance_on_the_way_out(*half) for half in halves]) for halves in loops
+    )
+    assert (np.median(low), np.median(high), np.median(high / low)) == pytest.approx(
+        (2.91e3, 40.9e3, 14.4), rel=0.08
+    )
     assert (np.log(low).std(), np.log(high).std()) == pytest.approx((0.054, 0.40), rel=0.15)
 
 
@@ -138,15 +160,26 @@ def test_filament_is_as_non_linear_as_measured(loops, half, at, ratio):
         single, double = np.interp([at, 2 * at], np.abs(volts[back]), amperes[back])
         return double / single
 
-    assert np.median([on_the_way_back(*loop) for loop in loops[half]]) == pytest.approx(ratio, rel=0.05)
+    assert np.median([on_the_way_back(*loop) for loop in loops[half]]) == pytest.approx(
+        ratio, rel=0.05
+    )
 
 
 @pytest.mark.parametrize(
-    ("volts", "width", "share"), [(0.5, 2e-6, 0), (1.0, 20e-9, 0.03), (1.0, 2e-6, 0.14), (1.5, 200e-9, 0.99)]
+    ("volts", "width", "share"),
+    [(0.5, 2e-6, 0), (1.0, 20e-9, 0.03), (1.0, 2e-6, 0.14), (1.5, 200e-9, 0.99)],
 )
 def test_the_set_of_a_single_pulse_is_a_chance_that_grows_with_its_width(volts, width, share):
-    other = {"sharpness": 55, "set_threshold.median": 1.05, "set_threshold.sigma": 0.075, "resistance": 40e3}
-    model, random = load_preset("filament", {f"device.{key}": value for key, value in other.items()}).device, Random(1)
+    other = {
+        "sharpness": 55,
+        "set_threshold.median": 1.05,
+        "set_threshold.sigma": 0.075,
+        "resistance": 40e3,
+    }
+    model, random = (
+        load_preset("filament", {f"device.{key}": value for key, value in other.items()}).device,
+        Random(1),
+    )
     cells = [model.device("switching", 1, 1, random) for _ in range(2000)]
     for cell in cells:
         cell.drive(-volts, width, 0)
@@ -155,8 +188,16 @@ def test_the_set_of_a_single_pulse_is_a_chance_that_grows_with_its_width(volts, 
 
 @pytest.mark.parametrize("stretch", [0.5, 0.7, 0.85, 1.0])
 def test_a_volatile_cell_relaxes_as_a_stretched_exponential(stretch):
-    changes = {"fast.stretch": stretch, "fast.decay_time": 1, "slow.depth": 0, "drift_sigma": 0, "threshold": 1}
-    model = load_preset("tiox-volatile", {f"device.{key}": value for key, value in changes.items()}).device
+    changes = {
+        "fast.stretch": stretch,
+        "fast.decay_time": 1,
+        "slow.depth": 0,
+        "drift_sigma": 0,
+        "threshold": 1,
+    }
+    model = load_preset(
+        "tiox-volatile", {f"device.{key}": value for key, value in changes.items()}
+    ).device
     cell = model.device("switching", 1, 1, Random(1))
     cell.drive(-2.9, 1e-4, 0)
     times = np.array([0, 0.03, 0.3, 1, 3, 10])
@@ -181,12 +222,18 @@ def test_unknown_draws_every_kind_of_technology_within_its_ranges():
     assert len(kinds) == 3 * 2 * 2
     thresholds, resistances, margins = [], [], []
     for device in devices:
-        names = ["threshold"] if device.model == "volatile" else ["set_threshold", "reset_threshold"]
+        names = (
+            ["threshold"] if device.model == "volatile" else ["set_threshold", "reset_threshold"]
+        )
         own = [getattr(device, name).median for name in names]
         thresholds += own
         margins.append(device.failure_voltage.median / max(own))
-        resistances += [getattr(device, n).median for n in ("r_low", "r_high", "baseline") if hasattr(device, n)]
-    dead = [device.defects.open + device.defects.shorted + device.defects.stuck for device in devices]
+        resistances += [
+            getattr(device, n).median for n in ("r_low", "r_high", "baseline") if hasattr(device, n)
+        ]
+    dead = [
+        device.defects.open + device.defects.shorted + device.defects.stuck for device in devices
+    ]
     for values, low, high in (thresholds, 0.5, 3), (margins, 1.6, 2.5), (resistances, 1e3, 3e6):
         assert low <= min(values) < 1.2 * low
         assert 0.8 * high < max(values) <= high
@@ -195,7 +242,11 @@ def test_unknown_draws_every_kind_of_technology_within_its_ranges():
 
 def test_one_quantity_of_unknown_can_be_fixed_and_the_rest_stays():
     free = load_preset("unknown", {"technology.volatile": 0}, seed=5).device
-    fixed = load_preset("unknown", {"technology.volatile": 0, "technology.breakdown": 2, "device.defects.open": 0}, 5)
+    fixed = load_preset(
+        "unknown",
+        {"technology.volatile": 0, "technology.breakdown": 2, "device.defects.open": 0},
+        5,
+    )
     assert fixed.device.failure_voltage.median == pytest.approx(
         2 * max(free.set_threshold.median, free.reset_threshold.median)
     )

@@ -19,20 +19,30 @@ def test_it_trips_within_six_cells_and_says_what_to_change(cli, tmp_path):
     write(tmp_path / "plan.toml", KILLING + '[[step]]\nprotocol = "read"')
     command = "run", "plan.toml", "--port", TIOX, "-o", "x.h5", "--resume"
     status, out, err = cli(*command)
-    said = "step 1 (classify)", "w1b1, w1b2, w1b3, w1b4, w1b5, w1b6", "lower amplitude from 4.5 V", "breaker"
+    said = (
+        "step 1 (classify)",
+        "w1b1, w1b2, w1b3, w1b4, w1b5, w1b6",
+        "lower amplitude from 4.5 V",
+        "breaker",
+    )
     assert (status, [text for text in said if text not in err]) == (4, [])
     assert "the step damaged 6" in out
     file = arcontrol.open_file(tmp_path / "x.h5")
     assert [(run.status, len(run.damaged)) for run in file.runs] == [("failed", 6)]
     count = file.count
-    assert (cli(*command)[0], file.count) == (4, count)  # a script that resumes again and again destroys no more
+    assert (cli(*command)[0], file.count) == (
+        4,
+        count,
+    )  # a script that resumes again and again destroys no more
     write(tmp_path / "plan.toml", "breaker = false\n" + KILLING + '[[step]]\nprotocol = "read"')
     assert (cli(*command)[0], len(file["classify"].damaged)) == (0, 12)
 
 
 def test_it_counts_across_dies(tmp_path):
     dies = ", ".join(f'{{ name = "D{n}", x = {n}, y = 0 }}' for n in range(4))
-    plan = write(tmp_path / "plan.toml", KILLING.replace("b1-12", "b1-2") + f"[wafer]\ndies = [{dies}]")
+    plan = write(
+        tmp_path / "plan.toml", KILLING.replace("b1-12", "b1-2") + f"[wafer]\ndies = [{dies}]"
+    )
     with pytest.raises(arcontrol.BreakerTripped, match="w1b2 of die D2"):
         arcontrol.run(plan, f"{TIOX}&wafer.no_contact=0", tmp_path / "x.h5")
 
@@ -72,7 +82,9 @@ def test_a_protocol_of_a_lab_only_warns_unless_asked(connect):
 def test_cells_that_were_dead_before_are_no_damage(cli):
     port = "sim://tiox?device.defects.open=0.5&device.defects.shorted=0.49"
     for flags in ("pulse", "--amplitude", 6, "--breaker"), ("classify", "--amplitude", 4.5):
-        status, out, _ = cli("measure", *flags, "--port", port, "--cells", "w1b1-12", "-o", "x.h5", "--overwrite")
+        status, out, _ = cli(
+            "measure", *flags, "--port", port, "--cells", "w1b1-12", "-o", "x.h5", "--overwrite"
+        )
         assert (status, "the step damaged none" in out) == (0, True)
 
 
@@ -85,7 +97,11 @@ def test_the_marks_are_the_cells_that_died_and_survive_reanalysis(cli, connect):
     with connect("sim://tiox-crossbar?seed=3") as bench:
         before = chip_of(bench).truth()
         run = bench.measure("classify", "w1-4b1-32", amplitude=4.5)
-        died = [(w, b) for (w, b, was), (*_, now) in zip(before, chip_of(bench).truth(), strict=True) if was != now]
+        died = [
+            (w, b)
+            for (w, b, was), (*_, now) in zip(before, chip_of(bench).truth(), strict=True)
+            if was != now
+        ]
     assert run.damaged == died != []
     rows = json.loads(cli("analyse", bench.file.path, "--format", "json")[1])
     assert [(row["word"], row["bit"]) for row in rows if row["damaged"]] == died
@@ -135,7 +151,17 @@ def test_a_run_of_the_first_release_resumes_with_the_defaults_that_it_started_wi
     )
     for _ in range(2):
         assert (
-            cli("run", "plan.toml", "--port", "sim://resistors", "-o", "x.h5", "--resume", "--trace", f"{_}.txt")[0]
+            cli(
+                "run",
+                "plan.toml",
+                "--port",
+                "sim://resistors",
+                "-o",
+                "x.h5",
+                "--resume",
+                "--trace",
+                f"{_}.txt",
+            )[0]
             == 0
         )
     file = arcontrol.open_file(tmp_path / "x.h5")

@@ -9,7 +9,7 @@ import arcontrol
 from arcontrol.storage.store import exists
 from benchmarks.faults import campaign
 from benchmarks.kills import kills
-from drivers.ports import Port
+from drivers.arc_one.ports import Port
 
 PULSES = 'cells = "w1b1-8"\n[[step]]\nprotocol = "pulse"\namplitude = 1\ncount = 5\n'
 
@@ -31,7 +31,11 @@ def test_it_gives_up_on_a_board_that_stays_away(cli, tmp_path, setting, seconds)
     write(tmp_path / "plan.toml", setting + PULSES)
     port = "sim://resistors?faults.unplug=1&faults.unplug_time=1000&faults.after=11"
     status, _, err = cli("run", "plan.toml", "--port", port, "-o", "x.h5")
-    assert (status, f"gave up on the board after {seconds} s" in err, "--resume" in err) == (3, True, True)
+    assert (status, f"gave up on the board after {seconds} s" in err, "--resume" in err) == (
+        3,
+        True,
+        True,
+    )
     file = arcontrol.open_file(tmp_path / "x.h5")
     assert file["pulse"].results["status"].tolist() == ["done", "interrupted"]
     assert file.readings()["uncertain"].tolist() == [False] * 7 + [True]
@@ -42,7 +46,9 @@ def test_it_gives_up_on_a_board_that_stays_away(cli, tmp_path, setting, seconds)
 def test_a_board_that_keeps_failing_does_not_use_up_every_cell(connect, monkeypatch):
     bench = connect("sim://resistors")
     chip, faults = chip_of(bench), bench._connection.link.emulator.faults
-    monkeypatch.setattr(faults, "spoil", lambda _, data: data[:3] if data[3:] > b"@" else data)  # cuts only readings
+    monkeypatch.setattr(
+        faults, "spoil", lambda _, data: data[:3] if data[3:] > b"@" else data
+    )  # cuts only readings
     with pytest.raises(arcontrol.LinkError, match="10 faults in a row"):
         bench.measure("pulse", "all", amplitude=1)
     assert chip.received == []  # it never got past the first cell's reading
@@ -52,7 +58,9 @@ def test_a_served_board_is_unplugged_and_comes_back(serve, connect):
     faults = "--set", "faults.unplug=0.04", "--set", "faults.unplug_time=0.3"
     bench = connect(serve("--preset", "resistors", *faults), profile=QUICK)
     run = bench.measure("read", "w1b1-30")
-    assert run.results["resistance"].tolist() == list(range(1010, 1310, 10))  # a read is simply made again
+    assert run.results["resistance"].tolist() == list(
+        range(1010, 1310, 10)
+    )  # a read is simply made again
     assert bench.file.incidents
 
 
@@ -60,8 +68,10 @@ def test_a_served_board_is_unplugged_and_comes_back(serve, connect):
 def test_the_board_is_found_again_by_its_serial_number(spawn, serve, connect, monkeypatch):
     first = spawn("sim", "--preset", "resistors", "--pty", "--fast")
     names = [first.stdout.readline().strip(), serve("--preset", "resistors", "--pty", "--fast")]
-    for module in "drivers.ports", "arcontrol.engine.connection":
-        monkeypatch.setattr(f"{module}.find_ports", lambda _: [Port(names[0], "mbed", "A123", True)])
+    for module in "drivers.arc_one.ports", "arcontrol.engine.connection":
+        monkeypatch.setattr(
+            f"{module}.find_ports", lambda _: [Port(names[0], "mbed", "A123", True)]
+        )
     bench = connect(names[0], profile=QUICK)
     first.kill()
     first.wait()
@@ -74,7 +84,9 @@ def test_a_nearly_full_disk_stops_the_pulsing_first(connect, monkeypatch):
     bench = connect("sim://resistors?speed=1")
     chip = chip_of(bench)
     monkeypatch.setattr(
-        shutil, "disk_usage", lambda _: SimpleNamespace(free=2**20 if len(chip.received) > 9 else 2**40)
+        shutil,
+        "disk_usage",
+        lambda _: SimpleNamespace(free=2**20 if len(chip.received) > 9 else 2**40),
     )
     with pytest.raises(arcontrol.ArcontrolError, match="nearly full"):
         bench.measure("pulse", "w1b1", amplitude=1, count=10**5)
@@ -110,11 +122,19 @@ def test_a_change_of_the_calendar_clock_does_not_touch_the_readings(serve, conne
 
 def test_two_boards_run_side_by_side_and_resume_after_a_kill(serve, spawn, tmp_path):
     write(tmp_path / "plan.toml", PULSES.replace("count = 5", "count = 100"))
-    commands = [("run", "plan.toml", "--port", serve("--preset", "resistors"), "-o", f"{n}.h5") for n in (0, 1)]
+    commands = [
+        ("run", "plan.toml", "--port", serve("--preset", "resistors"), "-o", f"{n}.h5")
+        for n in (0, 1)
+    ]
     victim, other = (spawn(*command) for command in commands)
-    wait_for(lambda: exists(tmp_path / "0.h5") and arcontrol.open_file(tmp_path / "0.h5").count > 120)
+    wait_for(
+        lambda: exists(tmp_path / "0.h5") and arcontrol.open_file(tmp_path / "0.h5").count > 120
+    )
     victim.kill()
     victim.wait()
     assert (spawn(*commands[0], "--resume").wait(), other.wait()) == (0, 0)
-    statuses = [arcontrol.open_file(tmp_path / f"{n}.h5")["pulse"].results["status"].tolist() for n in (0, 1)]
+    statuses = [
+        arcontrol.open_file(tmp_path / f"{n}.h5")["pulse"].results["status"].tolist()
+        for n in (0, 1)
+    ]
     assert [sorted(s) for s in statuses] == [["done"] * 7 + ["interrupted"], ["done"] * 8]

@@ -18,20 +18,39 @@ def test_the_file_opens_with_plain_h5py(tmp_path):
     arcontrol.run(write(tmp_path / "plan.toml", text), "sim://resistors", tmp_path / "x.h5")
     assert {path.suffix for path in tmp_path.iterdir()} <= {".toml", ".h5", ".log"}
     with h5py.File(tmp_path / "x.h5") as file:
-        wanted = {"word": 1, "bit": 2, "resistance": 1020, "amplitude": 1.1, "width": 9e-8, "v_read": 0.5, "run": 1}
+        wanted = {
+            "word": 1,
+            "bit": 2,
+            "resistance": 1020,
+            "amplitude": 1.1,
+            "width": 9e-8,
+            "v_read": 0.5,
+            "run": 1,
+        }
         assert {name: file["readings"][name][1] for name in wanted} == wanted
         assert {column.shape for column in file["readings"].values()} == {(2,)}
-        assert [file["readings"][name].attrs["unit"] for name in ("time", "resistance", "word")] == ["s", "ohm", ""]
-        assert (file.attrs["format_version"], file.attrs["plan"], file.attrs["emulated"]) == (1, text, True)
+        assert [
+            file["readings"][name].attrs["unit"] for name in ("time", "resistance", "word")
+        ] == ["s", "ohm", ""]
+        assert (file.attrs["format_version"], file.attrs["plan"], file.attrs["emulated"]) == (
+            1,
+            text,
+            True,
+        )
         assert json.loads(file.attrs["bench"])["read_cycles"] == 50
         assert json.loads(file["runs/1"].attrs["parameters"])["amplitude"] == 1.1
         assert file["runs/1/results/resistance"][:].tolist() == [1010, 1020]
-        assert (file.attrs["program_version"], file["runs/1"].attrs["status"]) == (arcontrol.__version__, "done")
+        assert (file.attrs["program_version"], file["runs/1"].attrs["status"]) == (
+            arcontrol.__version__,
+            "done",
+        )
 
 
 def contents(file):
-    notes = [run._part(task).notes for run in file.runs for task in run._tasks()]
-    return str([file.meta, [(run._info, run.rows) for run in file.runs], notes]), file.readings().tobytes()
+    notes = [run.task_readings(task).notes for run in file.runs for task in run.tasks()]
+    return str(
+        [file.meta, [(run._info, run.rows) for run in file.runs], notes]
+    ), file.readings().tobytes()
 
 
 def test_the_journal_and_the_file_hold_the_same(connect, tmp_path):

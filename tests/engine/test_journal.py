@@ -12,12 +12,23 @@ from protocols.core.readings import READING
 PLACES = st.integers(0, 70)
 
 
-@given(st.lists(st.lists(st.floats(width=32), max_size=12), max_size=6), PLACES, PLACES, st.tuples(PLACES, PLACES))
-def test_any_stretch_comes_back_as_written_from_both_forms(tmp_path_factory, batches, start, length, doubted):
+@given(
+    st.lists(st.lists(st.floats(width=32), max_size=12), max_size=6),
+    PLACES,
+    PLACES,
+    st.tuples(PLACES, PLACES),
+)
+def test_any_stretch_comes_back_as_written_from_both_forms(
+    tmp_path_factory, batches, start, length, doubted
+):
     written = np.zeros(sum(map(len, batches)), READING)
     written["resistance"] = [value for batch in batches for value in batch]
     written["time"] = np.arange(len(written))
-    path, stop, (first, end) = tmp_path_factory.mktemp("forms") / "x.h5", start + length, sorted(doubted)
+    path, stop, (first, end) = (
+        tmp_path_factory.mktemp("forms") / "x.h5",
+        start + length,
+        sorted(doubted),
+    )
     with closing(Journal(None)) as journal:
         for batch in batches:
             journal.put_readings(journal.count(), written[journal.count() :][: len(batch)])
@@ -28,4 +39,6 @@ def test_any_stretch_comes_back_as_written_from_both_forms(tmp_path_factory, bat
             for source in journal, finished:
                 assert source.count() == len(written)
                 for column in READING.names:
-                    np.testing.assert_array_equal(source.read(start, stop)[column], written[start:stop][column])
+                    np.testing.assert_array_equal(
+                        source.read(start, stop)[column], written[start:stop][column]
+                    )

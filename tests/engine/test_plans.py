@@ -15,8 +15,13 @@ def test_cells(tmp_path):
     assert parse_cells("all", small) == [(1, 1), (1, 2), (2, 1), (2, 2)]
     assert parse_cells("W2B2, w1-2b2", small) == [(2, 2), (1, 2)]
     assert parse_cells([(2, 1), "w1b1"], small) == [(2, 1), (1, 1)]
-    assert parse_cells(write(tmp_path / "my cells.txt", "# best\n2,1\n1, 2 # odd\n"), small) == [(2, 1), (1, 2)]
-    with pytest.raises(arcontrol.InputError, match=r"cells\.txt, line 2: w3b1 is off the 2 × 2 array"):
+    assert parse_cells(write(tmp_path / "my cells.txt", "# best\n2,1\n1, 2 # odd\n"), small) == [
+        (2, 1),
+        (1, 2),
+    ]
+    with pytest.raises(
+        arcontrol.InputError, match=r"cells\.txt, line 2: w3b1 is off the 2 × 2 array"
+    ):
         parse_cells(write(tmp_path / "cells.txt", "1,1\n3,1\n"), small)
 
 
@@ -49,26 +54,44 @@ def test_where_order_by_and_first(connect, tmp_path):
 @pytest.mark.parametrize(
     ("step", "message"),
     [
-        ('protocol = "form"\nv_max = "14 V"', "plan.toml, step 2 (form): v_max is 14 V, above the limit of 9 V"),
+        (
+            'protocol = "form"\nv_max = "14 V"',
+            "plan.toml, step 2 (form): v_max is 14 V, above the limit of 9 V",
+        ),
         ('protocol = "form"\nvmax = 8', "step 2 (form): unknown key 'vmax'; did you mean 'v_max'?"),
         ('protocol = "form"\nv_max = "8 s"', 'v_max: "8 s" has the wrong unit'),
         (
             'protocol = "form"\nv_max = 8 V',
             'line 9: Expected newline or end of document after a statement: v_max = 8 V; write v_max = "8 V"',
         ),
-        ('protocol = "form"\nwidth = "10 ns"', "width is 10 ns, below the board's shortest pulse of 90 ns"),
-        ('protocol = "form"\nseries_resistor = "5k"', "not 5 kΩ"),
+        (
+            'protocol = "form"\nwidth = "10 ns"',
+            "width is 10 ns, below the board's shortest pulse of 90 ns",
+        ),
+        ('protocol = "form"\nseries_resistor = "5k"', "has no series resistor of 5 kΩ"),
         ('protocol = "from"', "step 2: unknown protocol 'from'; did you mean 'form'?"),
         ('protocol = "pulse"', "amplitude is required"),
         ('protocol = "endurance"\ncycles = 0', "cycles is 0, but must be at least 1"),
-        ('protocol = "read"\ncells = "w1b33"', "step 2 (read): cells: w1b33 is off the 32 × 32 array"),
-        ('protocol = "read"\nwhere = { "clasify.verdict" = "x" }', "unknown earlier step 'clasify'"),
+        (
+            'protocol = "read"\ncells = "w1b33"',
+            "step 2 (read): cells: w1b33 is off the 32 × 32 array",
+        ),
+        (
+            'protocol = "read"\nwhere = { "clasify.verdict" = "x" }',
+            "unknown earlier step 'clasify'",
+        ),
         ('protocol = "read"\nwhere = { "classify.verdikt" = "x" }', "unknown column 'verdikt'"),
-        ('protocol = "read"\nwhere = { "classify.verdict" = "switchng" }', "did you mean 'switching'?"),
+        (
+            'protocol = "read"\nwhere = { "classify.verdict" = "switchng" }',
+            "did you mean 'switching'?",
+        ),
         ('protocol = "read"\nwhere = "__import__(1)"', "where: give a table"),
         ('protocol = "read"\nfirst = 0', "first is 0"),
         ('protocol = "detect"\nrecording = "gone.mat"', "gone.mat: there is no such file"),
-        ('protocol = "detect"\nrecording = "C:\\new\\test.mat"', "write 'C:\\new\\test.mat' or \"C:/new/test.mat\""),
+        (
+            'protocol = "detect"\nrecording = "C:\\new\\test.mat"',
+            "write 'C:\\new\\test.mat' or \"C:/new/test.mat\"",
+        ),
     ],
 )
 def test_a_bad_plan_gets_one_message_and_opens_no_port(cli, tmp_path, monkeypatch, step, message):
@@ -83,7 +106,8 @@ def test_a_bad_plan_gets_one_message_and_opens_no_port(cli, tmp_path, monkeypatc
 
 def test_the_strictest_limit_holds(tmp_path):
     plan = write(
-        tmp_path / "p.toml", 'cells = "all"\nlimits.voltage = 9\n[[step]]\nprotocol = "classify"\namplitude = 4.5'
+        tmp_path / "p.toml",
+        'cells = "all"\nlimits.voltage = 9\n[[step]]\nprotocol = "classify"\namplitude = 4.5',
     )
     with pytest.raises(arcontrol.InputError, match=r"amplitude is 4\.5 V, above the limit of 4 V"):
         load_plan(plan, Profile.load({"limits": {"voltage": 4}}))

@@ -24,7 +24,9 @@ def test_everything_offered_is_listed():
     assert not surface.offered() - surface.promised(), "run `python -P tests/surface.py`"
 
 
-@pytest.fixture(params=[("version-1.h5", "old.h5"), ("version-1-killed.h5.journal", "old.h5.journal")], ids=str)
+@pytest.fixture(
+    params=[("version-1.h5", "old.h5"), ("version-1-killed.h5.journal", "old.h5.journal")], ids=str
+)
 def old(request, tmp_path):
     """Two dies over a faulty link, and then a measurement that was killed on its second cell."""
     shutil.copy(STORED / request.param[0], tmp_path / request.param[1])
@@ -33,7 +35,11 @@ def old(request, tmp_path):
 
 def test_version_1_opens_whole(old):
     file = arcontrol.open_file(old)
-    assert (file.meta["format_version"], file.meta["sample"], file.emulated) == (1, {"wafer": "W1"}, True)
+    assert (file.meta["format_version"], file.meta["sample"], file.emulated) == (
+        1,
+        {"wafer": "W1"},
+        True,
+    )
     assert [run.name for run in file.runs] == [*DIE, *DIE, "pulse"]
     assert [run.die for run in file.named("form")] == ["A1", "A2"]
     assert [row["verdict"] for row in file["classify"].rows] == ["stuck", "switching", "open"]
@@ -43,7 +49,9 @@ def test_version_1_opens_whole(old):
     assert [incident.run for incident in file.incidents] == [2, 10, 10]
     readings = file.readings()
     assert (len(readings), readings["uncertain"].sum()) == (889, 3)
-    assert np.nansum(readings["resistance"].astype(float)) == pytest.approx(18174986260.264526, rel=1e-12)
+    assert np.nansum(readings["resistance"].astype(float)) == pytest.approx(
+        18174986260.264526, rel=1e-12
+    )
 
 
 def test_version_1_is_reported_analysed_and_added_to(old, cli):

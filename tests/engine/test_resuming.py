@@ -14,6 +14,7 @@ from support import PERFECT, write
 import arcontrol
 from arcontrol.engine.emulation import simulated_link
 from arcontrol.engine.recorder import Recorder
+from arcontrol.storage.sources import open_source
 
 NUMBERS = count()
 
@@ -91,11 +92,15 @@ def test_retention_carries_on_after_a_fault_of_the_link(connect):
     bench._connection.link.emulator.chip.cells[1, 1].resistance = lambda time, _: 1e4 + time
     run = bench.measure("retention", "w1b1", duration=3000, rounds=31)
     assert bench.file.incidents
-    assert (run.rows[0]["r_initial"], run.rows[0]["resistance"]) == pytest.approx((1e4, 1.3e4), abs=10)
+    assert (run.rows[0]["r_initial"], run.rows[0]["resistance"]) == pytest.approx(
+        (1e4, 1.3e4), abs=10
+    )
 
 
 def test_a_wait_is_not_begun_again(tmp_path, monkeypatch):
-    night = Night(tmp_path, monkeypatch, 'cells = "w1b1"\nstep = [{ wait = "1 h" }, { protocol = "read" }]')
+    night = Night(
+        tmp_path, monkeypatch, 'cells = "w1b1"\nstep = [{ wait = "1 h" }, { protocol = "read" }]'
+    )
     with monkeypatch.context() as patch:
         patch.setattr(night.link, "sleep", stop_at(night.link, 1000))
         night.run()
@@ -119,12 +124,19 @@ def test_endurance_gives_what_it_has_and_its_retry_does_the_rest(tmp_path, monke
     monkeypatch.setattr("protocols.basic.endurance._ANALYSED", analysed)
     step = '{ protocol = "endurance", cycles = 800, v_positive = 2.6, v_negative = -2.6, width = "1 ms" }'
     plan, port = f'cells = "w1b1-2"\nstep = [{step}]', f"sim://tiox?device.endurance=150&{PERFECT}"
-    whole, night = Night(tmp_path, monkeypatch, plan, port), Night(tmp_path, monkeypatch, plan, port)
+    whole, night = (
+        Night(tmp_path, monkeypatch, plan, port),
+        Night(tmp_path, monkeypatch, plan, port),
+    )
     whole.run()
     night.run(killed_after=240)
     for _ in "killed", "resumed":
         row = night["endurance"].rows[0]
-        assert (row["status"], row["cycles_done"], row["on_off_ratio"] > 2) == ("interrupted", 120, True)
+        assert (row["status"], row["cycles_done"], row["on_off_ratio"] > 2) == (
+            "interrupted",
+            120,
+            True,
+        )
         night.run()
     night.run(retry_interrupted=True)
     row, unbroken = night["endurance"].rows[0], whole["endurance"].rows[0]
@@ -139,8 +151,10 @@ def test_a_stopped_endurance_stores_its_results(tmp_path, monkeypatch, connect):
     bench._recorder.reading = lambda reading: (take(reading), bench.stop())
     with pytest.raises(arcontrol.Stopped):
         bench.measure("endurance", "w1b1", cycles=1000)
-    with bench.file._source() as source:
-        assert [(row["status"], row["cycles_done"]) for row in source.rows(1)] == [("interrupted", 59)]
+    with open_source(bench.file.path) as source:
+        assert [(row["status"], row["cycles_done"]) for row in source.rows(1)] == [
+            ("interrupted", 59)
+        ]
 
 
 @pytest.mark.parametrize(
@@ -150,7 +164,9 @@ def test_a_stopped_endurance_stores_its_results(tmp_path, monkeypatch, connect):
         ('protocol = "iv", cycles = 3, v_positive = 0.5, v_negative = -0.5', 34, "half_loops", 8),
     ],
 )
-def test_the_others_that_go_on_in_time_carry_on_too(tmp_path, monkeypatch, step, killed_after, column, value):
+def test_the_others_that_go_on_in_time_carry_on_too(
+    tmp_path, monkeypatch, step, killed_after, column, value
+):
     night = Night(tmp_path, monkeypatch, f'cells = "w1b1"\nstep = [{{ name = "x", {step} }}]')
     night.run(killed_after)
     night.run(retry_interrupted=True)
@@ -188,8 +204,13 @@ def night_of(tmp_path, monkeypatch, plan, bad):
 
 
 @pytest.mark.parametrize("plan", range(len(PLANS)))
-def test_unbroken_each_plan_passes_on_a_good_chip_and_fails_on_a_bad_one(tmp_path, monkeypatch, plan):
-    assert [night_of(tmp_path, monkeypatch, plan, bad).run() for bad in (False, True)] == [True, False]
+def test_unbroken_each_plan_passes_on_a_good_chip_and_fails_on_a_bad_one(
+    tmp_path, monkeypatch, plan
+):
+    assert [night_of(tmp_path, monkeypatch, plan, bad).run() for bad in (False, True)] == [
+        True,
+        False,
+    ]
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=40)

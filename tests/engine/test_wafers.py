@@ -23,7 +23,9 @@ ECHO = [
 
 def wafer(folder, keys="", dies="A; rm -rf,0,0\nB,1,0.5\nC,2,0\n", steps=READ):
     write(folder / "dies.csv", "name,x,y\n" + dies)
-    return write(folder / "plan.toml", f'cells = "w1b1-2"\n[wafer]\ndies = "dies.csv"\n{keys}\n{steps}')
+    return write(
+        folder / "plan.toml", f'cells = "w1b1-2"\n[wafer]\ndies = "dies.csv"\n{keys}\n{steps}'
+    )
 
 
 def dies_read(folder):
@@ -48,7 +50,9 @@ def test_repeats_loops_waits_and_sweeps(connect, tmp_path):
     bench = connect("sim://resistors")
     runs = bench.run(write(tmp_path / "plan.toml", text))
     readings = bench.file.readings()
-    assert readings[["amplitude", "width"]].tolist() == [(v, w) for v in (-1, -1.1, -1.2) for w in (1e-6, 2e-6) * 2]
+    assert readings[["amplitude", "width"]].tolist() == [
+        (v, w) for v in (-1, -1.1, -1.2) for w in (1e-6, 2e-6) * 2
+    ]
     assert np.round(np.diff(readings["time"])[:3]).tolist() == [0, 3600, 0]
     assert [run.name for run in runs[:3]] == ["pulse", "pulse", "wait"]
 
@@ -56,16 +60,37 @@ def test_repeats_loops_waits_and_sweeps(connect, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('[[step]]\nprotocol = "pulse"\nsweep.amplitude = [1, 13]', r"step 1 \(pulse\): amplitude is 13 V, above"),
-        ('[[step]]\nsweep.amplitud = [1]\n[[step.step]]\nprotocol = "pulse"', "did you mean 'amplitude'"),
-        ('[[step]]\nprotocol = "pulse"\namplitude = 1\nsweep.amplitude = [1]', "also given elsewhere"),
-        ('[[step]]\nprotocol = "pulse"\nsweep.amplitude = { from = 0, to = 1, step = 0 }', "more than 20000"),
-        ("[[step]]\nrepeat = 1000000\n[[step.step]]\nrepeat = 1000000000\nwait = 1", "more than 20000 steps"),
-        ("".join(f"[[{'step.' * n}step]]\n" for n in range(12)) + "wait = 1", "nested more than 8 deep"),
+        (
+            '[[step]]\nprotocol = "pulse"\nsweep.amplitude = [1, 13]',
+            r"step 1 \(pulse\): amplitude is 13 V, above",
+        ),
+        (
+            '[[step]]\nsweep.amplitud = [1]\n[[step.step]]\nprotocol = "pulse"',
+            "did you mean 'amplitude'",
+        ),
+        (
+            '[[step]]\nprotocol = "pulse"\namplitude = 1\nsweep.amplitude = [1]',
+            "also given elsewhere",
+        ),
+        (
+            '[[step]]\nprotocol = "pulse"\nsweep.amplitude = { from = 0, to = 1, step = 0 }',
+            "more than 20000",
+        ),
+        (
+            "[[step]]\nrepeat = 1000000\n[[step.step]]\nrepeat = 1000000000\nwait = 1",
+            "more than 20000 steps",
+        ),
+        (
+            "".join(f"[[{'step.' * n}step]]\n" for n in range(12)) + "wait = 1",
+            "nested more than 8 deep",
+        ),
         ('[[step]]\nwait = 1\nprotocol = "read"', "both protocol and wait"),
         ('notify = "echo hi"\n' + READ, "notify: give a list of words"),
         ('notify = ["no-such-program"]\n' + READ, "no program 'no-such-program'"),
-        ('wafer.dies = [{ name = "A", x = 0, y = 0 }, { name = "B", x = 0, y = 0 }]\n' + READ, "of the earlier 'A'"),
+        (
+            'wafer.dies = [{ name = "A", x = 0, y = 0 }, { name = "B", x = 0, y = 0 }]\n' + READ,
+            "of the earlier 'A'",
+        ),
         (READ + '[[require]]\nwhere = { "read.status" = "done" }', "could never fail"),
     ],
 )
@@ -86,7 +111,10 @@ def test_a_prober_gets_its_arguments_with_no_shell_and_a_jam_stops_the_run(cli, 
 @pytest.mark.parametrize(("keys", "moves"), [("move_on_emulator = true", "0 1 2 "), ("", "")])
 def test_a_hook_moves_a_prober_but_not_in_a_rehearsal(tmp_path, keys, moves):
     moved = write(tmp_path / "moved.txt", "")
-    write(tmp_path / "prober.py", f"def go(die):\n    with open({str(moved)!r}, 'a') as f: f.write(f'{{die.x:g}} ')")
+    write(
+        tmp_path / "prober.py",
+        f"def go(die):\n    with open({str(moved)!r}, 'a') as f: f.write(f'{{die.x:g}} ')",
+    )
     arcontrol.run(wafer(tmp_path, f'hook = "prober.py:go"\n{keys}'), CONTACT, tmp_path / "x.h5")
     assert (moved.read_text(), len(dies_read(tmp_path))) == (moves, 3)
 
@@ -104,7 +132,9 @@ def test_the_operator_is_asked_and_the_run_resumes_at_the_next_die(cli, tmp_path
 def test_a_die_can_have_its_own_emulator_settings(tmp_path):
     dies = '[{ name = "A", x = 0, y = 0, emulator = { "device.per_bit" = 1 } }, { name = "B", x = 1, y = 0 }]'
     file = arcontrol.run(
-        write(tmp_path / "p.toml", f'cells = "w1b1"\nwafer.dies = {dies}\n{READ}'), CONTACT, tmp_path / "x.h5"
+        write(tmp_path / "p.toml", f'cells = "w1b1"\nwafer.dies = {dies}\n{READ}'),
+        CONTACT,
+        tmp_path / "x.h5",
     )
     assert [run.rows[0]["resistance"] for run in file.named("read")] == [1001, 1010]
 
@@ -121,9 +151,14 @@ def test_yield_falls_toward_the_edge_and_decides_the_exit_status(cli, tmp_path):
     port = "sim://tiox-crossbar?wafer.no_contact=0"
     wafer(tmp_path, dies="L,-1,0\nM,0,0\nR,1,0\n", steps=steps + 'min_yield = "35 %"')
     assert cli("run", "plan.toml", "--port", port, "-o", "x.h5")[0] == 0
-    good = [np.mean(run.results["verdict"] == "switching") for run in arcontrol.open_file("x.h5").named("classify")]
+    good = [
+        np.mean(run.results["verdict"] == "switching")
+        for run in arcontrol.open_file("x.h5").named("classify")
+    ]
     assert good[1] > max(good[0], good[2]) + 0.15
-    wafer(tmp_path, dies="L,-1,0\nM,0,0\nR,1,0\n", steps=steps + 'min_yield = "50 %"\neach_die = true')
+    wafer(
+        tmp_path, dies="L,-1,0\nM,0,0\nR,1,0\n", steps=steps + 'min_yield = "50 %"\neach_die = true'
+    )
     status, out, _ = cli("run", "plan.toml", "--port", port, "-o", "x.h5", "--resume")
     assert (status, f"({min(good):.1%}) on the worst die" in out) == (1, True)
 
@@ -133,14 +168,31 @@ FORM = 'cells = "w1b1-4"\n[[step]]\nprotocol = "pulse"\namplitude = "1 V"\ncount
 
 def stopped_in_the_second_cell(cli, folder):
     write(folder / "plan.toml", "give_up_after = 0\n" + FORM)
-    assert cli("run", "plan.toml", "--port", "sim://resistors?faults.reset=1&faults.after=11", "-o", "x.h5")[0] == 3
+    assert (
+        cli(
+            "run",
+            "plan.toml",
+            "--port",
+            "sim://resistors?faults.reset=1&faults.after=11",
+            "-o",
+            "x.h5",
+        )[0]
+        == 3
+    )
 
 
 def test_resume_leaves_an_interrupted_cell_alone_unless_asked(cli, tmp_path):
     stopped_in_the_second_cell(cli, tmp_path)
-    write(tmp_path / "plan.toml", "# The same, in other words\n" + FORM.replace('"1 V"', '"1000 mV"\nwidth = 1e-4'))
+    write(
+        tmp_path / "plan.toml",
+        "# The same, in other words\n" + FORM.replace('"1 V"', '"1000 mV"\nwidth = 1e-4'),
+    )
     command = "run", "plan.toml", "--port", "sim://resistors", "-o", "x.h5", "--resume"
-    for extra, pulses, second in ((), 3, "interrupted"), ((), 3, "interrupted"), (("--retry-interrupted",), 8, "done"):
+    for extra, pulses, second in (
+        ((), 3, "interrupted"),
+        ((), 3, "interrupted"),
+        (("--retry-interrupted",), 8, "done"),
+    ):
         assert cli(*command, *extra)[0] == 0
         pulsed, read = (file := arcontrol.open_file(tmp_path / "x.h5")).runs
         assert np.bincount(pulsed.readings["bit"]).tolist() == [0, 5, pulses, 5, 5]
@@ -165,9 +217,13 @@ def test_a_changed_plan_is_refused(cli, tmp_path, old, new, message):
     assert (status, message in err, (tmp_path / "x.h5").read_bytes() == before) == (2, True, True)
 
 
-@pytest.mark.parametrize(("port", "said"), [("sim", "['0', 'done']"), ("./no-port", "['3', 'cannot open")])
+@pytest.mark.parametrize(
+    ("port", "said"), [("sim", "['0', 'done']"), ("./no-port", "['3', 'cannot open")]
+)
 def test_a_command_runs_at_the_end(cli, tmp_path, port, said):
-    write(tmp_path / "plan.toml", f"notify = {json.dumps([*ECHO, '{status}', '{message}'])}\n" + FORM)
+    write(
+        tmp_path / "plan.toml", f"notify = {json.dumps([*ECHO, '{status}', '{message}'])}\n" + FORM
+    )
     cli("run", "plan.toml", "--port", port, "-o", "x.h5")
     assert (tmp_path / "said.txt").read_text().startswith(said)
 
@@ -192,9 +248,24 @@ def test_a_dry_run_needs_no_board_and_bounds_the_real_one(cli, tmp_path, monkeyp
 
 
 def test_a_dry_run_takes_thresholds_from_a_data_file(cli, tmp_path):
-    cli("measure", "volatility", "--port", "sim://tiox-volatile", "--cells", "w2b1", "--retention", 0, "-o", "old.h5")
-    write(tmp_path / "plan.toml", 'thresholds = "old.h5"\n[[step]]\nprotocol = "form"\ncells = "w1b1"')
-    assert "on 1 half-selected cells with a lower threshold" in cli("run", "plan.toml", "--dry-run")[1]
+    cli(
+        "measure",
+        "volatility",
+        "--port",
+        "sim://tiox-volatile",
+        "--cells",
+        "w2b1",
+        "--retention",
+        0,
+        "-o",
+        "old.h5",
+    )
+    write(
+        tmp_path / "plan.toml", 'thresholds = "old.h5"\n[[step]]\nprotocol = "form"\ncells = "w1b1"'
+    )
+    assert (
+        "on 1 half-selected cells with a lower threshold" in cli("run", "plan.toml", "--dry-run")[1]
+    )
 
 
 def test_the_fixture_gives_a_lab_an_emulated_bench(tmp_path):
@@ -203,5 +274,7 @@ def test_the_fixture_gives_a_lab_an_emulated_bench(tmp_path):
         tmp_path / "test_lab.py",
         test + '    assert emulated_bench.measure("read", "w3b7").results["resistance"] == 3070',
     )
-    result = subprocess.run([sys.executable, "-m", "pytest", "--strict-markers"], cwd=tmp_path, capture_output=True)
+    result = subprocess.run(
+        [sys.executable, "-m", "pytest", "--strict-markers"], cwd=tmp_path, capture_output=True
+    )
     assert b"1 passed" in result.stdout

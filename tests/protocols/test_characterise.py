@@ -40,9 +40,14 @@ def test_forming_with_a_negative_ramp_never_passes_v_max(connect):
 
 def test_the_verdict_beats_the_plain_p_value(connect):
     bench = connect("sim://tiox-crossbar?seed=1")
-    truth = np.array([kind == "switching" for word, _, kind in chip_of(bench).truth() if word <= 12])
+    truth = np.array(
+        [kind == "switching" for word, _, kind in chip_of(bench).truth() if word <= 12]
+    )
     results = bench.measure("classify", "w1-12b1-32", amplitude=4.5).results
-    ours, plain = results["verdict"] == "switching", (results["p_value"] <= 0.1) & ~results["dropped"]
+    ours, plain = (
+        results["verdict"] == "switching",
+        (results["p_value"] <= 0.1) & ~results["dropped"],
+    )
     assert truth[ours].mean() >= 0.95 > truth[plain].mean()
     assert ours[truth].mean() >= 0.95
     ranked = np.argsort(results["rank"])[: (~results["dropped"]).sum()]
@@ -60,7 +65,9 @@ def test_the_volleys_are_the_published_ones(connect):
 
 def classified(start, levels, noise=0.003):
     records = np.zeros(61, READING)
-    records["resistance"] = np.r_[start, np.repeat(levels, 15)] * np.random.default_rng(0).normal(1, noise, 61)
+    records["resistance"] = np.r_[start, np.repeat(levels, 15)] * np.random.default_rng(0).normal(
+        1, noise, 61
+    )
     return Classify(amplitude=4.5).analyse(Readings(records)) | {"status": "done"}
 
 
@@ -88,7 +95,9 @@ def test_each_verdict(verdict, start, levels):
 
 def test_the_verdict_weighs_the_number_of_cells():
     def among(others):
-        rows = [classified(1e4, [1e4, 1.05e4] * 2) | {"contrast": 3.3}] + [classified(200, [200] * 4)] * others
+        rows = [classified(1e4, [1e4, 1.05e4] * 2) | {"contrast": 3.3}] + [
+            classified(200, [200] * 4)
+        ] * others
         return Classify().conclude(rows)[0]["verdict"]
 
     assert (among(10), among(1000)) == ("weak", "stuck")
@@ -96,7 +105,18 @@ def test_the_verdict_weighs_the_number_of_cells():
 
 def test_the_histogram_is_in_tenths_and_leaves_cross_talk_out():
     rows = [{"p_value": p, "dropped": p == 0.5} for p in (0, 0.1, 0.11, 0.5, 1)]
-    assert Classify().figure(Outcome(rows, []))[0].series[0].y.tolist() == [2, 1, 0, 0, 0, 0, 0, 0, 0, 1]
+    assert Classify().figure(Outcome(rows, []))[0].series[0].y.tolist() == [
+        2,
+        1,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        1,
+    ]
 
 
 def test_volatility_finds_the_threshold_and_the_volatile_range(connect):
@@ -114,7 +134,11 @@ def test_volatility_finds_the_threshold_and_the_volatile_range(connect):
 
 def test_volatility_tells_other_cells_apart(connect):
     def behaviour(port):
-        return connect(port).measure("volatility", "w1b1", v_max=-2.6, retention=2).rows[0]["behaviour"]
+        return (
+            connect(port)
+            .measure("volatility", "w1b1", v_max=-2.6, retention=2)
+            .rows[0]["behaviour"]
+        )
 
     assert behaviour("sim://tiox?seed=1") == "non-volatile"
     assert behaviour("sim://resistors") == "no response"
@@ -122,12 +146,23 @@ def test_volatility_tells_other_cells_apart(connect):
 
 
 @pytest.mark.parametrize(
-    ("rule", "quiet", "relaxing"), [("t-test", [1], range(3, 8)), ("slope", [1], range(3, 7)), ("time", [7], [7])]
+    ("rule", "quiet", "relaxing"),
+    [("t-test", [1], range(3, 8)), ("slope", [1], range(3, 7)), ("time", [7], [7])],
 )
 def test_each_stop_rule(connect, rule, quiet, relaxing):
     def batches(preset):
-        options = {"v_start": 2.8, "v_max": -2.8, "stop_rule": rule, "time_limit": 6.5, "retention": 0}
-        stages = Counter(connect(f"sim://{preset}").measure("volatility", [Cell(1, 1)], **options).readings["stage"])
+        options = {
+            "v_start": 2.8,
+            "v_max": -2.8,
+            "stop_rule": rule,
+            "time_limit": 6.5,
+            "retention": 0,
+        }
+        stages = Counter(
+            connect(f"sim://{preset}")
+            .measure("volatility", [Cell(1, 1)], **options)
+            .readings["stage"]
+        )
         return stages[1] // 1000
 
     assert batches("resistors") in quiet
@@ -137,17 +172,30 @@ def test_each_stop_rule(connect, rule, quiet, relaxing):
 @pytest.mark.parametrize(("preset", "tolerance"), [("tiox", 0.08), ("tiox-crossbar", 0.15)])
 def test_thresholds_finds_both_polarities_and_harms_nothing(connect, preset, tolerance):
     bench = connect(f"sim://{preset}?seed=1")
-    working = {a: cell for a, cell in list(chip_of(bench).cells.items())[:40] if cell.kind == "switching"}
+    working = {
+        a: cell for a, cell in list(chip_of(bench).cells.items())[:40] if cell.kind == "switching"
+    }
     results = bench.measure("thresholds", working).results
     for side, true in ("positive", "set_threshold"), ("negative", "reset_threshold"):
-        errors = np.abs(results[f"v_threshold_{side}"]) / [getattr(cell, true) for cell in working.values()] - 1
+        errors = (
+            np.abs(results[f"v_threshold_{side}"])
+            / [getattr(cell, true) for cell in working.values()]
+            - 1
+        )
         assert np.mean(np.abs(errors) < tolerance) >= 0.9
-    assert (set(results["direction_positive"]) - {""}, set(results["behaviour"])) == ({"lowers"}, {"non-volatile"})
+    assert (set(results["direction_positive"]) - {""}, set(results["behaviour"])) == (
+        {"lowers"},
+        {"non-volatile"},
+    )
     assert {cell.kind for cell in working.values()} == {"switching"}
 
 
 def test_thresholds_tells_volatile_cells_and_spares_unformed_ones(connect):
     row = connect("sim://tiox-volatile").measure("thresholds", "w1b1").rows[0]
-    assert (row["behaviour"], row["direction_negative"], row["v_threshold_positive"]) == ("volatile", "lowers", None)
+    assert (row["behaviour"], row["direction_negative"], row["v_threshold_positive"]) == (
+        "volatile",
+        "lowers",
+        None,
+    )
     run = connect("sim://tiox-pristine?wiring.crossbar=false").measure("thresholds", "w1b2")
     assert (run.rows[0]["behaviour"], run.readings["amplitude"].any()) == ("open", False)

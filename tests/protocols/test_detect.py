@@ -20,12 +20,16 @@ def test_the_cell_sees_gain_times_sample_plus_offset(connect, tmp_path):
     bench, source = connect("sim://resistors"), recording(tmp_path, 0.2)
     chip = chip_of(bench)
     run = bench.measure("detect", "w1b1", gain=-2, offset=0.25, **source, **PUBLISHED)
-    np.testing.assert_allclose([p.amplitude for p in chip.received], -2 * np.load(source["recording"]) + 0.25, 1e-8)
+    np.testing.assert_allclose(
+        [p.amplitude for p in chip.received], -2 * np.load(source["recording"]) + 0.25, 1e-8
+    )
     np.testing.assert_allclose([p.width for p in chip.received], 1 / 12_200, 1e-5)
     assert (run.rows[0]["bins"], run.rows[0]["detections"]) == (10, 0)
 
 
-@pytest.mark.parametrize(("preset", "device"), [("tiox", "non-volatile"), ("tiox-volatile", "volatile")])
+@pytest.mark.parametrize(
+    ("preset", "device"), [("tiox", "non-volatile"), ("tiox-volatile", "volatile")]
+)
 def test_the_published_method_finds_spikes(connect, tmp_path, preset, device):
     bench = connect(f"sim://{preset}?seed=1")
     cell = chip_of(bench).cells[1, 1]
@@ -38,7 +42,10 @@ def test_the_published_method_finds_spikes(connect, tmp_path, preset, device):
 
 
 def test_a_signal_beyond_the_limit_is_refused_unless_clipped(connect, tmp_path):
-    bench, source = connect("sim://tiox", profile={"limits": {"voltage": 2}}), recording(tmp_path, 0.3)
+    bench, source = (
+        connect("sim://tiox", profile={"limits": {"voltage": 2}}),
+        recording(tmp_path, 0.3),
+    )
     chip = chip_of(bench)
     with pytest.raises(InputError, match=r"above the limit of 2 V.*clip"):
         bench.measure("detect", "w1b1", gain=5, **source, **PUBLISHED)
@@ -50,7 +57,11 @@ def test_a_signal_beyond_the_limit_is_refused_unless_clipped(connect, tmp_path):
 @pytest.mark.parametrize("preset", ["tiox", "tiox-volatile"])
 @pytest.mark.parametrize(
     ("options", "polarity"),
-    [({}, "negative"), ({"scale": -5e-5, "rate": 30_000}, "positive"), ({"scale": 300, "offset": 2048}, "negative")],
+    [
+        ({}, "negative"),
+        ({"scale": -5e-5, "rate": 30_000}, "positive"),
+        ({"scale": 300, "offset": 2048}, "negative"),
+    ],
 )
 def test_auto_needs_no_setting(connect, tmp_path, preset, options, polarity):
     bench = connect(f"sim://{preset}?seed=1")
@@ -66,7 +77,10 @@ def test_auto_needs_no_setting(connect, tmp_path, preset, options, polarity):
 
 def test_the_dead_band_keeps_it_near_real_time(connect, tmp_path):
     bench, source = connect("sim://tiox?seed=1"), recording(tmp_path, 2)
-    quick, full = (bench.measure("detect", "w1b1", **source, **options).rows[0] for options in ({}, {"dead_band": 0}))
+    quick, full = (
+        bench.measure("detect", "w1b1", **source, **options).rows[0]
+        for options in ({}, {"dead_band": 0})
+    )
     assert 2 <= quick["board_time"] <= 3
     assert quick["board_time"] <= full["board_time"] / 10
     assert quick["tpr"] >= full["tpr"] - 0.01
@@ -88,7 +102,10 @@ def test_detections_come_from_the_device_alone(connect, tmp_path):
 
 def test_the_truth_changes_nothing_but_the_score(connect, tmp_path):
     source = recording(tmp_path, 2)
-    runs = [connect("sim://tiox").measure("detect", "w1b1", **source | truth) for truth in ({}, {"truth": None})]
+    runs = [
+        connect("sim://tiox").measure("detect", "w1b1", **source | truth)
+        for truth in ({}, {"truth": None})
+    ]
     assert runs[0].readings.tobytes() == runs[1].readings.tobytes()
     assert [run.rows[0]["reference"] for run in runs] == ["truth", "template matching"]
     assert runs[1].rows[0]["tpr"] > 0.95
@@ -130,7 +147,10 @@ def test_fixed_resets_help_the_published_method(connect, tmp_path):
 
 def test_roc_and_the_effective_threshold():
     truth = np.array([True, False, True, False])
-    assert np.array(roc(np.array([9.0, 5, 5, 1]), truth)).tolist() == [[0, 0, 0.5, 1], [0, 0.5, 1, 1]]
+    assert np.array(roc(np.array([9.0, 5, 5, 1]), truth)).tolist() == [
+        [0, 0, 0.5, 1],
+        [0, 0.5, 1, 1],
+    ]
     assert effective_threshold(np.array([-2, -0.5, -1.8, -1.2]), truth) == -1.2
 
 
@@ -139,7 +159,9 @@ def test_a_sweep_gives_an_roc_in_the_report(cli, tmp_path):
     step = 'protocol = "detect"\nrecording = "signal.npy"\nrate = 12200\ntruth = "truth.csv"\nsweep.gain = [1, 2, 9]'
     write(tmp_path / "p.toml", f'cells = "w1b1"\n[[step]]\nclip = true\n{step}')
     file = arcontrol.run("p.toml", "sim://tiox", "x.h5")
-    (weak, _), (_, _), (strong, false) = [(run.rows[0]["tpr"], run.rows[0]["fpr"]) for run in file.runs]
+    (weak, _), (_, _), (strong, false) = [
+        (run.rows[0]["tpr"], run.rows[0]["fpr"]) for run in file.runs
+    ]
     assert weak < 0.2 < false <= strong
     cli("report", "x.h5")
     assert 'alt="Sweep of detect"' in (tmp_path / "x.html").read_text(encoding="utf-8")
@@ -152,9 +174,18 @@ def test_channels_are_shared_out_over_the_cells(connect, tmp_path):
     bench = connect("sim://tiox?seed=1")
     chip_of(bench).cells[1, 2].ohms = 1e10
     run = bench.measure("detect", "w1b1-4", recording=tmp_path / "array.npy", rate=12_200)
-    assert [(row["channel"], row["bit"]) for row in run.rows] == [(1, 1), (2, 3), (3, 3), (4, 4), (5, 1), (6, 3)]
-    counts = run._declared().figure(run._outcome())[3].values
-    assert counts[2, 0] == len(np.unique(truth.times * 12_200 // 300)) > 2 * np.delete(counts, 4).max()
+    assert [(row["channel"], row["bit"]) for row in run.rows] == [
+        (1, 1),
+        (2, 3),
+        (3, 3),
+        (4, 4),
+        (5, 1),
+        (6, 3),
+    ]
+    counts = run.declared().figure(run.outcome())[3].values
+    assert (
+        counts[2, 0] == len(np.unique(truth.times * 12_200 // 300)) > 2 * np.delete(counts, 4).max()
+    )
 
 
 def test_a_long_recording_is_streamed():
@@ -163,7 +194,9 @@ def test_a_long_recording_is_streamed():
 
         def __getitem__(self, where):
             start, stop, _ = where[0].indices(self.shape[0])
-            return np.sin(np.arange(start, stop) / 500) + np.where(np.arange(start, stop) % 131_072 == 1, 9, 0)
+            return np.sin(np.arange(start, stop) / 500) + np.where(
+                np.arange(start, stop) % 131_072 == 1, 9, 0
+            )
 
     Signal(Recording("short", np.arange(99.0)), 1, 24_000, 300)  # imports what it needs
     tracemalloc.start()
@@ -177,13 +210,22 @@ def test_a_long_recording_is_streamed():
 def test_sorting_on_four_cells_beats_one_and_exports(cli, connect, tmp_path):
     source = recording(tmp_path, 4, 24_000, firing=30)
     with connect("sim://tiox?seed=1") as bench:
-        four, one = (bench.measure("sort", cells, name=cells, **source) for cells in ("w1b1-6", "w2b1"))
+        four, one = (
+            bench.measure("sort", cells, name=cells, **source) for cells in ("w1b1-6", "w2b1")
+        )
     summary, *spikes = four.rows
     assert summary["accuracy"] >= 0.9 > one.rows[0]["accuracy"]
     assert (summary["cells_used"], summary["spikes"]) == (4, len(spikes))
-    assert cli("export", bench.file.path, "--format", "spikes", "--step", "w1b1-6", "-o", "spikes.csv")[0] == 0
+    assert (
+        cli(
+            "export", bench.file.path, "--format", "spikes", "--step", "w1b1-6", "-o", "spikes.csv"
+        )[0]
+        == 0
+    )
     rows = list(csv.DictReader((tmp_path / "spikes.csv").read_text().splitlines()))
-    assert [(float(row["time"]), int(row["unit"])) for row in rows] == [(s["time"], s["unit"]) for s in spikes]
+    assert [(float(row["time"]), int(row["unit"])) for row in rows] == [
+        (s["time"], s["unit"]) for s in spikes
+    ]
 
 
 @pytest.mark.parametrize("method", ["averaged", "random"])
@@ -203,7 +245,13 @@ def test_the_public_recordings_need_no_tuning(connect):
     easy = bench.measure("detect", "w1b1", recording=folder / "C_Easy1_noise01_short.mat").rows[0]
     assert (easy["tpr"] >= 0.95, easy["fpr"] <= 0.05, easy["polarity"]) == (True, True, "both")
     raw = {"sample_type": "int16", "channel_count": 4, "rate": "15 kHz", "channel": 1}
-    locust = bench.measure("detect", "w1b2", recording=folder / "locust_trial_01.raw", **raw).rows[0]
-    assert (locust["tpr"] > 0.8, locust["fpr"] < 0.1, locust["reference"]) == (True, True, "template matching")
+    locust = bench.measure("detect", "w1b2", recording=folder / "locust_trial_01.raw", **raw).rows[
+        0
+    ]
+    assert (locust["tpr"] > 0.8, locust["fpr"] < 0.1, locust["reference"]) == (
+        True,
+        True,
+        "template matching",
+    )
     cockroach = bench.measure("detect", "w1b2", recording=folder / "cockroach_leg.wav").rows[0]
     assert cockroach["tpr"] > 0.9 > cockroach["fpr"]  # nearly every bin of it holds a spike

@@ -15,7 +15,9 @@ from protocols.dynamics.sliding_threshold import fit_crossing
 
 @pytest.fixture(params=[1, 2, 3, 4])
 def wox(request, connect):
-    return lambda protocol: connect(f"sim://wox?seed={request.param}").measure(protocol, "w1b1").results
+    return lambda protocol: (
+        connect(f"sim://wox?seed={request.param}").measure(protocol, "w1b1").results
+    )
 
 
 def falls(values):
@@ -83,10 +85,14 @@ def test_junctions_compete_only_if_they_share_their_silver(connect, shared, low,
 def test_the_stored_times_are_those_at_which_the_cell_was_pulsed(connect):
     bench = connect("sim://resistors")
     chip = chip_of(bench)
-    run = bench.measure("train", "w1b1", amplitudes=[1, -2], counts=[12, 20], intervals=["1.5 ms", "0.1 s"])
+    run = bench.measure(
+        "train", "w1b1", amplitudes=[1, -2], counts=[12, 20], intervals=["1.5 ms", "0.1 s"]
+    )
     true = np.array([pulse.time for pulse in chip.received])
     assert np.diff(true) == pytest.approx([1.5e-3] * 11 + [0.1] * 20, rel=0.02)
-    assert np.diff(run._outcome().parts[0].notes["starts_0"]) == pytest.approx(np.diff(true), abs=1e-5)
+    assert np.diff(run.outcome().parts[0].notes["starts_0"]) == pytest.approx(
+        np.diff(true), abs=1e-5
+    )
     assert run.results["jitter"] == pytest.approx(0, abs=2e-3)
 
 
@@ -100,7 +106,9 @@ def test_the_stored_times_are_those_at_which_the_cell_was_pulsed(connect):
         ("potentiation", {"interval": "2 ms"}, "a pulse and its read take 3.14 ms"),
     ],
 )
-def test_a_timing_that_the_board_cannot_make_is_refused_beforehand(connect, protocol, options, message):
+def test_a_timing_that_the_board_cannot_make_is_refused_beforehand(
+    connect, protocol, options, message
+):
     bench = connect("sim://wox")
     with pytest.raises(arcontrol.InputError, match=message):
         bench.measure(protocol, "w1b1", **options)
@@ -110,14 +118,22 @@ def test_a_timing_that_the_board_cannot_make_is_refused_beforehand(connect, prot
 def test_restoring_keeps_the_order_from_biasing_the_curve(connect):
     def spread(v_restore):
         options = {"intervals": [0.003] * 6, "rest": 1, "delay": 0, "v_restore": v_restore}
-        return np.ptp(connect("sim://wox?device.cycle_sigma=0").measure("ppf", "w1b1", **options).results["change"])
+        return np.ptp(
+            connect("sim://wox?device.cycle_sigma=0")
+            .measure("ppf", "w1b1", **options)
+            .results["change"]
+        )
 
     assert spread(1.1) < spread(0) / 3
 
 
 def test_a_fit_that_fails_says_so_and_keeps_the_data(connect):
     run = connect("sim://resistors?noise.relative=0.003").measure("decay", "w1b1")
-    assert (run.rows[0]["status"], run.rows[0]["fit"][:7], run.rows[0]["tau_short"]) == ("done", "failed:", None)
+    assert (run.rows[0]["status"], run.rows[0]["fit"][:7], run.rows[0]["tau_short"]) == (
+        "done",
+        "failed:",
+        None,
+    )
     assert len(run.readings) > 200
 
 
@@ -131,8 +147,16 @@ DECAY = {
     "beta_long": 0.7,
 }
 FITS = {
-    "decay": (stretched(TIMES, **DECAY), lambda y: fit_decay(TIMES, y, 2), {"tau_short": 0.0525, "tau_long": 92.5}),
-    "exponential": (exponential(X / 5, 1, 0.03, 0.2), lambda y: fit_exponential(X / 5, y), {"tau": 0.03}),
+    "decay": (
+        stretched(TIMES, **DECAY),
+        lambda y: fit_decay(TIMES, y, 2),
+        {"tau_short": 0.0525, "tau_long": 92.5},
+    ),
+    "exponential": (
+        exponential(X / 5, 1, 0.03, 0.2),
+        lambda y: fit_exponential(X / 5, y),
+        {"tau": 0.03},
+    ),
     "power": (0.03 * HERTZ**0.6, lambda y: fit_power(HERTZ, y), {"exponent": 0.6}),
     "crossing": (0.1 * np.log(HERTZ / 30), lambda y: fit_crossing(HERTZ, y), {"crossing": 30}),
     "update": (update_curve(X, 1, 1, 3), fit_update, {"nonlinearity": 3}),
@@ -143,19 +167,32 @@ FITS = {
 def test_the_intervals_hold_the_true_values_about_95_times_in_100(name):
     exact, fit, true = FITS[name]
     random = np.random.default_rng(0)
-    fits = [fit(exact + random.normal(0, 0.005, len(exact)) * (1 + exact * (name == "decay"))) for _ in range(100)]
+    fits = [
+        fit(exact + random.normal(0, 0.005, len(exact)) * (1 + exact * (name == "decay")))
+        for _ in range(100)
+    ]
     for key, value in true.items():
-        assert 0.88 <= np.mean([abs(found.values[key] - value) <= found.errors[key] for found in fits]) < 1
+        assert (
+            0.88
+            <= np.mean([abs(found.values[key] - value) <= found.errors[key] for found in fits])
+            < 1
+        )
         assert np.median([found.errors[key] for found in fits]) < 0.15 * value
 
 
 def test_the_switching_constants_are_recovered():
-    true, random, held = {"alpha": 3e-4, "beta": 40, "lambda1": 0.375, "lambda2": 2000}, np.random.default_rng(0), []
+    true, random, held = (
+        {"alpha": 3e-4, "beta": 40, "lambda1": 0.375, "lambda2": 2000},
+        np.random.default_rng(0),
+        [],
+    )
     for _ in range(8):
         trials = {}
         for condition in [(volts, gap) for volts in (0.12, 0.15, 0.18) for gap in (1e-3, 2e-3)]:
             by_then = first_switch(*condition, 1e-3, 1000, **true).cumsum()
-            trials[condition] = np.append(np.arange(1.0, 1001), np.inf)[np.searchsorted(by_then, random.random(300))]
+            trials[condition] = np.append(np.arange(1.0, 1001), np.inf)[
+                np.searchsorted(by_then, random.random(300))
+            ]
         found = fit_switching(trials, 1e-3, 1000)
         held += [abs(found.values[key] - value) <= found.errors[key] for key, value in true.items()]
         assert found.errors["beta"] < 4

@@ -7,7 +7,7 @@ import pytest
 from examples import CASES, EXAMPLES, TIOX, example
 from recorded import EveryJob, measure, recorded
 
-from arcontrol.engine.results import concluded
+from arcontrol.analysis.results import concluded
 from arcontrol.storage.rows import analysed
 from drivers.profile import Profile
 from protocols.core.figure import Panel
@@ -26,7 +26,9 @@ def test_each_has_an_example_and_is_documented():
 
 
 def drawn(figure):
-    return [panel.drawable() if isinstance(panel, Panel) else np.shape(panel.values) for panel in figure]
+    return [
+        panel.drawable() if isinstance(panel, Panel) else np.shape(panel.values) for panel in figure
+    ]
 
 
 @pytest.fixture(scope="module", params=CASES)
@@ -48,7 +50,7 @@ def test_each_method_of_the_board_sends_the_recorded_bytes(tmp_path):
 
 def test_it_keeps_its_word_and_survives_bad_readings(measured):
     _, run, received, _ = measured
-    protocol, outcome = run._declared(), run._outcome()
+    protocol, outcome = run.declared(), run.outcome()
     tasks = protocol.divide(run.cells)
     assert {row["status"] for row in run.rows} == {"done"}, run.rows
     assert run.rows[0].keys() <= {"word", "bit", "status", "damaged", "note", *protocol.columns}

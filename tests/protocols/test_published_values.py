@@ -9,10 +9,54 @@ from protocols.neural.bins import Score, noise_band, read_points
 
 
 def test_welch_t_of_table_3_7():
-    first = [430.430, 430.779, 430.065, 429.221, 431.048, 430.563, 424.894, 427.879, 429.672, 430.802]
-    second = [520.741, 517.044, 514.365, 515.162, 515.226, 514.206, 516.916, 514.152, 517.625, 511.324]
-    third = [541.548, 541.713, 543.308, 542.657, 543.320, 545.474, 542.598, 542.468, 541.007, 541.043]
-    fourth = [539.134, 543.060, 545.988, 547.596, 541.090, 540.972, 540.937, 545.330, 539.426, 538.272]
+    first = [
+        430.430,
+        430.779,
+        430.065,
+        429.221,
+        431.048,
+        430.563,
+        424.894,
+        427.879,
+        429.672,
+        430.802,
+    ]
+    second = [
+        520.741,
+        517.044,
+        514.365,
+        515.162,
+        515.226,
+        514.206,
+        516.916,
+        514.152,
+        517.625,
+        511.324,
+    ]
+    third = [
+        541.548,
+        541.713,
+        543.308,
+        542.657,
+        543.320,
+        545.474,
+        542.598,
+        542.468,
+        541.007,
+        541.043,
+    ]
+    fourth = [
+        539.134,
+        543.060,
+        545.988,
+        547.596,
+        541.090,
+        540.972,
+        540.937,
+        545.330,
+        539.426,
+        538.272,
+    ]
     assert welch_t(first, second) == pytest.approx(85.93, abs=0.005)
     assert welch_t(third, fourth) == pytest.approx(0.306, abs=0.0005)
     assert t_test(third, fourth) == pytest.approx(stats.ttest_ind(third, fourth).pvalue)
@@ -34,11 +78,19 @@ def test_scoring_by_bin():
 
 def test_the_changes_of_table_6_2():
     seconds = 11763.65, 11886.4, 12232.41
-    lasts = (11841.8, 11889.99, 11855.77), (12179.92, 12279.27, 12202.14), (12816.69, 12813.46, 12834.55)
-    assert 100 * change(seconds, np.mean(lasts, axis=1)) == pytest.approx([0.840, 2.810, 4.816], abs=0.001)
+    lasts = (
+        (11841.8, 11889.99, 11855.77),
+        (12179.92, 12279.27, 12202.14),
+        (12816.69, 12813.46, 12834.55),
+    )
+    assert 100 * change(seconds, np.mean(lasts, axis=1)) == pytest.approx(
+        [0.840, 2.810, 4.816], abs=0.001
+    )
 
 
-@pytest.mark.parametrize(("volts", "ohms", "width", "watts"), [(5, 1e4, 100e-6, 3.05e-3), (3, 1e6, 1e-6, 110e-9)])
+@pytest.mark.parametrize(
+    ("volts", "ohms", "width", "watts"), [(5, 1e4, 100e-6, 3.05e-3), (3, 1e6, 1e-6, 110e-9)]
+)
 def test_the_power_of_appendix_d(connect, tmp_path, volts, ohms, width, watts):
     np.save(tmp_path / "steady.npy", np.ones(1220))
     bench = connect(f"sim://resistors?device.per_word={ohms}&device.per_bit=0")

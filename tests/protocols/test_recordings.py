@@ -4,7 +4,7 @@ import pytest
 from scipy.io import savemat, wavfile
 from support import DATA, needs_data, write
 
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 from protocols.inputs.formats import open_recording
 from protocols.inputs.recording import read_truth
 
@@ -15,7 +15,9 @@ TWO = np.column_stack([np.zeros(200), SIGNAL])
 def nwb(path):
     with h5py.File(path, "w") as file:
         series = file.create_group("acquisition/ElectricalSeries")
-        series.create_dataset("data", data=(TWO * 32768).astype("i2")).attrs.update(conversion=2**-15, unit="volts")
+        series.create_dataset("data", data=(TWO * 32768).astype("i2")).attrs.update(
+            conversion=2**-15, unit="volts"
+        )
         series.create_dataset("starting_time", data=0.0).attrs["rate"] = 8000.0
         file["units/spike_times"] = np.linspace(0, 1, 50)
 
@@ -26,7 +28,10 @@ def mat73(path):
 
 
 def csv(path):
-    write(path, "Time (ms),Signal (mV)\n" + "".join(f"{n / 8},{1000 * v}\n" for n, v in enumerate(SIGNAL)))
+    write(
+        path,
+        "Time (ms),Signal (mV)\n" + "".join(f"{n / 8},{1000 * v}\n" for n, v in enumerate(SIGNAL)),
+    )
 
 
 FORMATS = {
@@ -56,7 +61,10 @@ def test_raw_binary_needs_its_layout(tmp_path):
         open_recording(path)
     with pytest.raises(InputError, match="does not fit 3 channels"):
         open_recording(path, None, "int16", 3)
-    assert open_recording(path, None, "int16", 2).samples(2, 5, 9).tolist() == (SIGNAL[5:9] * 32768).tolist()
+    assert (
+        open_recording(path, None, "int16", 2).samples(2, 5, 9).tolist()
+        == (SIGNAL[5:9] * 32768).tolist()
+    )
 
 
 def test_a_vendors_format_opens_through_neo(tmp_path, monkeypatch):
@@ -67,7 +75,11 @@ def test_a_vendors_format_opens_through_neo(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="set variable to one of: stream 0"):
         open_recording(path)
     recording = open_recording(path, "stream 0")
-    assert (recording.rate, recording.channels, len(recording.samples(2, 10, 50))) == (10_000, 8, 40)
+    assert (recording.rate, recording.channels, len(recording.samples(2, 10, 50))) == (
+        10_000,
+        8,
+        40,
+    )
 
 
 def test_an_ambiguous_file_lists_its_choices(tmp_path):

@@ -5,14 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import write
 
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 from protocols.inputs.table import read_table
 
 
 @given(
     values=st.lists(st.integers(-9999, 9999).map(lambda n: n / 100), min_size=1, max_size=8),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
-    layout=st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", ".")]),
+    layout=st.sampled_from(
+        [(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", ".")]
+    ),
     newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     title=st.sampled_from(["", "Chip 7, Zoë's run\n", "# a comment\n"]),
     heading=st.sampled_from(["Signal (µV)", "SIGNAL [uV]", "signal_uV", "Signal/µV"]),
@@ -23,10 +25,15 @@ def test_a_table_reads_the_same_however_it_was_saved(
     tmp_path_factory, values, encoding, layout, newline, title, heading, trailing, packed
 ):
     separator, decimal = layout
-    rows = [["Time (ms)", heading], *([str(n), f"{v:.2f}".replace(".", decimal)] for n, v in enumerate(values))]
+    rows = [
+        ["Time (ms)", heading],
+        *([str(n), f"{v:.2f}".replace(".", decimal)] for n, v in enumerate(values)),
+    ]
     text = title + "".join(separator.join(row) + separator * trailing + "\n" for row in rows)
     data = text.replace("\n", newline).encode(encoding)
-    (path := tmp_path_factory.mktemp("é t") / "t.csv").write_bytes(gzip.compress(data) if packed else data)
+    (path := tmp_path_factory.mktemp("é t") / "t.csv").write_bytes(
+        gzip.compress(data) if packed else data
+    )
     table = read_table(path)
     assert table.numbers(table.find("signal"), "V") * 1e6 == pytest.approx(values)
     assert table.numbers(table.find("time"), "s") * 1e3 == pytest.approx(range(len(values)))

@@ -17,9 +17,26 @@ from protocols.probing.probe import where_it_began
 
 def chip(seed=101, volatile=0, abrupt=0, pristine=0, more="", **fixed):
     """Cells that switch near 1.2 V and break down near 2.4 V, with the noise of real devices."""
-    technology = {"threshold": 1.2, "breakdown": 2, "flicker": 0.012, "telegraph_share": 0.6, "step": 0.2, "window": 6}
-    technology |= {"dead": 0, "weak": 0, "volatile": volatile, "abrupt": abrupt, "pristine": pristine} | fixed
-    return f"sim://unknown?seed={seed}&" + "&".join(f"technology.{k}={v}" for k, v in technology.items()) + more
+    technology = {
+        "threshold": 1.2,
+        "breakdown": 2,
+        "flicker": 0.012,
+        "telegraph_share": 0.6,
+        "step": 0.2,
+        "window": 6,
+    }
+    technology |= {
+        "dead": 0,
+        "weak": 0,
+        "volatile": volatile,
+        "abrupt": abrupt,
+        "pristine": pristine,
+    } | fixed
+    return (
+        f"sim://unknown?seed={seed}&"
+        + "&".join(f"technology.{k}={v}" for k, v in technology.items())
+        + more
+    )
 
 
 STUCK = "&device.defects.stuck=0.3"
@@ -31,7 +48,9 @@ def kinds_of(bench):
 
 
 def highest(bench, address=None):
-    return max((abs(p.amplitude) for p in chip_of(bench).received if address in (None, p[1:3])), default=0)
+    return max(
+        (abs(p.amplitude) for p in chip_of(bench).received if address in (None, p[1:3])), default=0
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -41,7 +60,9 @@ def test_classify_finds_its_own_amplitude(connect, kind, threshold):
     before = kinds_of(bench)
     run = bench.measure("classify", "w1b1-20")
     good = "volatile" if kind == "volatile" else "switching"
-    assert [row["verdict"] == good for row in run.rows] == [before[cell] == "switching" for cell in run.cells]
+    assert [row["verdict"] == good for row in run.rows] == [
+        before[cell] == "switching" for cell in run.cells
+    ]
     assert kinds_of(bench) == before
     assert highest(bench) <= min(1.6 * threshold, 4.5)
     amplitudes = [row["amplitude"] for row in run.rows if row["verdict"] == good]
@@ -92,8 +113,14 @@ def test_thresholds_under_real_noise(connect, kind):
         if cell.kind == "stuck":
             assert (row["behaviour"], row["v_highest"] < 1.9) == ("no response", True)
             continue
-        found = sorted(abs(volts) for side in ("positive", "negative") if (volts := row[f"v_threshold_{side}"]))
-        true = [cell.threshold] if kind == "volatile" else sorted([cell.set_threshold, cell.reset_threshold])
+        found = sorted(
+            abs(volts) for side in ("positive", "negative") if (volts := row[f"v_threshold_{side}"])
+        )
+        true = (
+            [cell.threshold]
+            if kind == "volatile"
+            else sorted([cell.set_threshold, cell.reset_threshold])
+        )
         right.append(found == pytest.approx(true, rel=0.15))
     assert np.mean(right) >= 0.9
     assert kinds_of(bench) == before
@@ -102,7 +129,9 @@ def test_thresholds_under_real_noise(connect, kind):
 def test_a_trap_is_taken_for_no_response(connect):
     loud = "&device.defects.stuck=1&noise.cell.telegraph_time.median=0.3&noise.cell.telegraph_time.sigma=2"
     bench = connect(chip(flicker=0.03, more=loud + "&noise.cell.telegraph_share=1"))
-    assert set(bench.measure("thresholds", "w1b1-24", v_max=1.5).results["behaviour"]) == {"no response"}
+    assert set(bench.measure("thresholds", "w1b1-24", v_max=1.5).results["behaviour"]) == {
+        "no response"
+    }
 
 
 @pytest.mark.parametrize(
@@ -140,13 +169,17 @@ def test_published_volatility_spares_a_cell_that_does_not_respond(connect):
     bench = connect("sim://tiox-volatile?seed=1&device.threshold=1.1&device.baseline=500e3")
     for exponential in chip_of(bench).cells[1, 4]._exponentials:
         exponential.depth = 0
-    run = bench.measure("volatility", "w1b1-4", v_max=-3, retention=0, batch_size=100, time_limit=0.3)
+    run = bench.measure(
+        "volatility", "w1b1-4", v_max=-3, retention=0, batch_size=100, time_limit=0.3
+    )
     assert [highest(bench, cell) for cell in run.cells] == pytest.approx([3, 3, 3, 1.6])
     assert run.rows[3]["behaviour"] == "no response"
 
 
 def test_fit_does_not_fit_noise(connect):
-    run = connect(chip(more="&device.defects.stuck=1")).measure("fit", "w1b1-4", amplitudes=[1, -1], count=60)
+    run = connect(chip(more="&device.defects.stuck=1")).measure(
+        "fit", "w1b1-4", amplitudes=[1, -1], count=60
+    )
     assert {row["fit"] for row in run.rows if row["polarity"]} == {
         "failed: its trains do not move it both ways by more than its noise"
     }
@@ -166,7 +199,9 @@ def test_form_stops_soon_after_the_pilots_and_at_a_fall_to_megohms(connect, opti
     bench = connect(chip(pristine=1, forming=1.5, **options) + "&device.defects.open=0.3")
     before = kinds_of(bench)
     run = bench.measure("form", "w1b1-24")
-    assert [row["outcome"] == "formed" for row in run.rows] == [before[cell] != "open" for cell in run.cells]
+    assert [row["outcome"] == "formed" for row in run.rows] == [
+        before[cell] != "open" for cell in run.cells
+    ]
     assert np.nanmedian(run.results["v_form"]) == pytest.approx(1.9, abs=0.2)
     assert (highest(bench) < 3, kinds_of(bench)) == (True, before)
 
@@ -200,8 +235,16 @@ def test_a_sensor_too_noisy_for_its_test_spike_is_refused(connect, tmp_path):
 
 
 def test_iv_says_why_it_drew_a_straight_line(cli):
-    for port, why in ("sim", "run form first"), ("sim://tiox-crossbar?seed=1", "thresholds lie beyond 2 V: auto"):
-        assert why in cli("measure", "iv", "--port", port, "--cells", "w1b1-3", "-o", "x.h5", "--overwrite")[1]
+    for port, why in (
+        ("sim", "run form first"),
+        ("sim://tiox-crossbar?seed=1", "thresholds lie beyond 2 V: auto"),
+    ):
+        assert (
+            why
+            in cli(
+                "measure", "iv", "--port", port, "--cells", "w1b1-3", "-o", "x.h5", "--overwrite"
+            )[1]
+        )
 
 
 def test_no_state_of_a_volatile_cell_lasts(connect):
@@ -226,12 +269,14 @@ def test_that_interval_is_not_needlessly_wide_for_white_noise():
 def test_the_ceiling_widens_only_for_a_chip_that_spreads():
     assert ceiling_above([], 1.3) == math.inf
     assert ceiling_above([0.95, 1.0, 1.05], 1.3) == pytest.approx(1.3)
-    assert ceiling_above(np.exp(np.random.default_rng(0).normal(0, 0.2, 200)).tolist(), 1.35) == pytest.approx(
-        1.7, 0.05
-    )
+    assert ceiling_above(
+        np.exp(np.random.default_rng(0).normal(0, 0.2, 200)).tolist(), 1.35
+    ) == pytest.approx(1.7, 0.05)
 
 
-@pytest.mark.parametrize("changes", [[0, 0, 0, 0.5], [0, 0, 0, 0.01, 0.03, 0.05, 0.07], [0, 0, 0, 0.1, 0.1, 0.1]])
+@pytest.mark.parametrize(
+    "changes", [[0, 0, 0, 0.5], [0, 0, 0, 0.01, 0.03, 0.05, 0.07], [0, 0, 0, 0.1, 0.1, 0.1]]
+)
 def test_a_response_is_placed_where_it_began(changes):
     rungs = [1.03**n for n in range(len(changes))]
     assert rungs[2] < where_it_began(rungs, changes, 0.03) < rungs[3]
@@ -251,5 +296,11 @@ def test_the_plan_that_init_writes_says_what_the_chip_is(cli, tmp_path, options)
     cli("report", "x.h5")
     opening = (tmp_path / "x.html").read_text(encoding="utf-8").split("<h2>")[1]
     kind = "volatile" if "volatile" in options else "non-volatile"
-    said = f"that work are {kind}", "Negative pulses lower", "of 12 tested cells", "Read at up to", "No step destroyed"
+    said = (
+        f"that work are {kind}",
+        "Negative pulses lower",
+        "of 12 tested cells",
+        "Read at up to",
+        "No step destroyed",
+    )
     assert [text for text in said if text not in opening] == []

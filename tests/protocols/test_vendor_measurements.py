@@ -15,9 +15,13 @@ TIOX = "sim://tiox?seed=1"
 def test_iv_finds_set_and_reset(connect, mode):
     bench = connect(TIOX)
     cells = chip_of(bench).cells
-    for row in bench.measure("iv", "w1b1-4", v_positive=2.6, v_negative=-2.6, cycles=3, mode=mode).rows:
+    for row in bench.measure(
+        "iv", "w1b1-4", v_positive=2.6, v_negative=-2.6, cycles=3, mode=mode
+    ).rows:
         cell = cells[1, row["bit"]]
-        assert (row["v_set"], -row["v_reset"]) == pytest.approx((cell.set_threshold, cell.reset_threshold), abs=0.15)
+        assert (row["v_set"], -row["v_reset"]) == pytest.approx(
+            (cell.set_threshold, cell.reset_threshold), abs=0.15
+        )
         assert (row["half_loops"], row["on_off_ratio"] > 3) == (6, True)
 
 
@@ -25,7 +29,12 @@ def test_iv_on_a_resistor_and_its_cutoff(connect):
     bench = connect("sim://resistors")
     run = bench.measure("iv", "w1b1", span="positive", cutoff_positive="1 mA", cycles=2)
     assert run.readings["amplitude"].max() == 1.05
-    assert run.rows[0] == run.rows[0] | {"v_set": None, "v_reset": None, "on_off_ratio": 1, "half_loops": 2}
+    assert run.rows[0] == run.rows[0] | {
+        "v_set": None,
+        "v_reset": None,
+        "on_off_ratio": 1,
+        "half_loops": 2,
+    }
 
 
 def test_iv_runs_until_it_is_stopped(connect):
@@ -49,10 +58,18 @@ def test_retention_reads_in_turn_and_fits_the_drift(connect):
 def test_a_long_endurance_run_stores_all_and_analyses_some(connect, monkeypatch):
     monkeypatch.setattr("protocols.basic.endurance._ANALYSED", 100)
     bench = connect("sim://tiox?device.endurance=500")
-    run = bench.measure("endurance", "w1b1", cycles=5000, v_positive=2.6, v_negative=-2.6, width="1 ms")
-    assert (len(run.readings), len(run._outcome().parts[0]), run.rows[0]["cycles_done"]) == (10_000, 200, 5000)
+    run = bench.measure(
+        "endurance", "w1b1", cycles=5000, v_positive=2.6, v_negative=-2.6, width="1 ms"
+    )
+    assert (len(run.readings), len(run.outcome().parts[0]), run.rows[0]["cycles_done"]) == (
+        10_000,
+        200,
+        5000,
+    )
     ohms = run.readings["resistance"]
-    assert run.rows[0]["failed_at"] == pytest.approx(np.argmax(ohms[1::2] / ohms[::2] < 1.1), abs=200)
+    assert run.rows[0]["failed_at"] == pytest.approx(
+        np.argmax(ohms[1::2] / ohms[::2] < 1.1), abs=200
+    )
 
 
 def test_both_switch_searches_find_the_thresholds_and_the_fast_one_pulses_less(connect):
@@ -60,7 +77,10 @@ def test_both_switch_searches_find_the_thresholds_and_the_fast_one_pulses_less(c
     for method in "slow", "fast":
         bench = connect(TIOX)
         chip = chip_of(bench)
-        row, cell = bench.measure("switch-search", "w1b1", method=method, cycles=6).rows[0], chip.cells[1, 1]
+        row, cell = (
+            bench.measure("switch-search", "w1b1", method=method, cycles=6).rows[0],
+            chip.cells[1, 1],
+        )
         assert (row["v_set"] - 0.1, -row["v_reset"] - 0.1) == pytest.approx(
             (cell.set_threshold, cell.reset_threshold), abs=0.2
         )
@@ -70,7 +90,9 @@ def test_both_switch_searches_find_the_thresholds_and_the_fast_one_pulses_less(c
 
 
 def test_converge(connect):
-    results = connect(TIOX).measure("converge", "w1b1-8", r_target="7 kΩ", v_step=0.02, v_max=2.5).results
+    results = (
+        connect(TIOX).measure("converge", "w1b1-8", r_target="7 kΩ", v_step=0.02, v_max=2.5).results
+    )
     assert results["resistance"] == pytest.approx(7e3, rel=0.05)
     assert connect("sim://resistors").measure("converge", "w1b1").rows[0]["outcome"] == "missed"
     with pytest.raises(arcontrol.InputError, match="more than 10 s"):
@@ -86,7 +108,9 @@ def test_multistate_counts_fewer_states_in_more_noise(connect):
 
 
 def test_constant_bias(connect):
-    run = connect("sim://resistors").measure("constant-bias", "w2b1", amplitude=-1, count=2, reads=10)
+    run = connect("sim://resistors").measure(
+        "constant-bias", "w2b1", amplitude=-1, count=2, reads=10
+    )
     assert (len(run.readings), run.rows[0]["current"]) == (20, pytest.approx(-1 / 2010))
     assert np.ptp(run.readings["time"]) == pytest.approx(0.475, abs=0.01)
 
@@ -95,16 +119,18 @@ def test_bitline_sums_currents_and_shows_the_disturbance(connect):
     row = connect("sim://resistors").measure("bitline", "w1b2,w3b2").rows[0]
     assert row["current"] == pytest.approx(0.5 / 1020 + 0.5 / 3020)
     bench = connect("sim://tiox-crossbar")
-    gentle, hard = (bench.measure("bitline", "w1-4b2", amplitude=volts).results for volts in (4, -8))
+    gentle, hard = (
+        bench.measure("bitline", "w1-4b2", amplitude=volts).results for volts in (4, -8)
+    )
     assert abs(gentle["disturbance"][0]) < 0.2 < abs(hard["disturbance"][0])
     assert np.nanmin(gentle["resistance"] / gentle["r_initial"]) < 0.95
 
 
 def test_the_three_routings(connect):
     on_bncs = {"routing": "bnc", "firmware": {"halve_bnc_readings": True}}
-    assert connect("sim://resistors?board.bnc_factor=2", profile=on_bncs).measure("read", "all").results[
-        "resistance"
-    ] == [1010]
+    assert connect("sim://resistors?board.bnc_factor=2", profile=on_bncs).measure(
+        "read", "all"
+    ).results["resistance"] == [1010]
     matrix = connect("sim://resistors", profile={"routing": "matrix"})
     matrix.measure("select", "w3b7")
     assert matrix._connection.link.emulator.board.selected == (3, 7)
@@ -114,14 +140,22 @@ def test_the_three_routings(connect):
 
 
 def test_stdp_with_overlapping_shapes(connect, tmp_path):
-    shape = write(tmp_path / "spike.txt", "# voltage, time\n0,0\n1.2,0\n1.2,0.0002\n-0.9,0.0002\n0,0.005\n")
-    bench = connect("sim://tiox?seed=1&device.set_threshold=1.5&device.reset_threshold=1.5&device.resistance=6e3")
+    shape = write(
+        tmp_path / "spike.txt", "# voltage, time\n0,0\n1.2,0\n1.2,0.0002\n-0.9,0.0002\n0,0.005\n"
+    )
+    bench = connect(
+        "sim://tiox?seed=1&device.set_threshold=1.5&device.reset_threshold=1.5&device.resistance=6e3"
+    )
     chip = chip_of(bench)
     intervals = [-0.02, -0.002, -0.0005, 0.0005, 0.002, 0.02]
-    change = bench.measure("stdp", "w1b1", pre=shape, intervals=intervals, v_restore=1.7, v_read=0.5).results["change"]
+    change = bench.measure(
+        "stdp", "w1b1", pre=shape, intervals=intervals, v_restore=1.7, v_read=0.5
+    ).results["change"]
     assert change[2] > change[1] > 0.03 > abs(change[0])  # pre − post is positive when post leads
     assert change[3] < change[4] < -0.03 < -abs(change[5])
-    assert max(abs(p.amplitude) for p in chip.received) == pytest.approx(1.2 + 0.9 * 4.6 / 4.8, abs=0.05)
+    assert max(abs(p.amplitude) for p in chip.received) == pytest.approx(
+        1.2 + 0.9 * 4.6 / 4.8, abs=0.05
+    )
     with pytest.raises(arcontrol.InputError, match="line 2: a shape must end at 0 V"):
         bench.measure("stdp", "w1b1", pre=write(shape, "0,0\n1,0.001\n"))
 
@@ -130,7 +164,10 @@ def test_a_fitted_twin_predicts_another_sequence(cli, connect, tmp_path):
     def respond(bench):
         trains = (2.0, 50e-6, 40), (-2.2, 20e-6, 60), (2.3, 10e-6, 50), (-2.05, 300e-6, 10)
         return np.concatenate(
-            [bench.measure("pulse", "w1b2", amplitude=a, width=w, count=n).readings["resistance"] for a, w, n in trains]
+            [
+                bench.measure("pulse", "w1b2", amplitude=a, width=w, count=n).readings["resistance"]
+                for a, w, n in trains
+            ]
         )
 
     bench = connect(TIOX + "&device.cycle_sigma=0")  # which no twin could predict
@@ -142,4 +179,8 @@ def test_a_fitted_twin_predicts_another_sequence(cli, connect, tmp_path):
     assert true.max() > 2 * true.min()
     assert np.abs(twin / true - 1).max() < 0.03
     model = (tmp_path / "cell.va").read_text()
-    assert ("module rram_w1b2" in model, f"rate = {rows[0]['rate']:.6e}" in model, "$" in model) == (True, True, False)
+    assert (
+        "module rram_w1b2" in model,
+        f"rate = {rows[0]['rate']:.6e}" in model,
+        "$" in model,
+    ) == (True, True, False)

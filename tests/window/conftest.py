@@ -25,7 +25,9 @@ class Operator:
 
     def answer(self, box):
         self.questions.append(box.text())
-        next(b for b in box.buttons() if (box.buttonRole(b) == QMessageBox.AcceptRole) == self.agrees).click()
+        next(
+            b for b in box.buttons() if (box.buttonRole(b) == QMessageBox.AcceptRole) == self.agrees
+        ).click()
 
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
@@ -59,7 +61,9 @@ class Operator:
 
     def shown(self, name, status="done"):
         view = self.window.run
-        self.until(lambda: view.shown and (view.shown.run.name, view.shown.run.status) == (name, status))
+        self.until(
+            lambda: view.shown and (view.shown.run.name, view.shown.run.status) == (name, status)
+        )
         return view.shown
 
 

@@ -29,12 +29,20 @@ def test_connect_form_classify_play_stop_and_reopen(operator, tmp_path):
     rows = operator.shown("classify").rows
     operator.until(lambda: window.map.colour_by.findText("classify.verdict") > 0)
     window.map.menu.aboutToShow.emit()
-    next(action for action in window.map.menu.actions() if action.text().startswith("All switching")).trigger()
-    assert operator.session.selection == [(r["word"], r["bit"]) for r in rows if r["verdict"] == "switching"] != []
+    next(
+        action for action in window.map.menu.actions() if action.text().startswith("All switching")
+    ).trigger()
+    assert (
+        operator.session.selection
+        == [(r["word"], r["bit"]) for r in rows if r["verdict"] == "switching"]
+        != []
+    )
 
     window.views.setCurrentWidget(window.run)
     operator.run("detect", wait=False, **recording(tmp_path, 60))
-    operator.until(lambda: operator.shown("detect", "running").figure and len(window.run.figure.plots) >= 3)
+    operator.until(
+        lambda: operator.shown("detect", "running").figure and len(window.run.figure.plots) >= 3
+    )
     operator.qtbot.keyClick(window.map.grid, Qt.Key_Escape)
     operator.until(lambda: not operator.session.busy)
     path = operator.session.file.path
@@ -48,7 +56,12 @@ def test_connect_form_classify_play_stop_and_reopen(operator, tmp_path):
     assert window.history.tree.topLevelItem(0).text(3) == "interrupted"
     window.history.tree.setCurrentItem(window.history.tree.topLevelItem(1))
     assert operator.shown("classify").rows == rows
-    operator.until(lambda: sum(t.count for t in operator.session.traces.cells.values()) == operator.session.file.count)
+    operator.until(
+        lambda: (
+            sum(t.count for t in operator.session.traces.cells.values())
+            == operator.session.file.count
+        )
+    )
     assert window.status.badge.isVisible()
     assert not window.manual.positive.isEnabled()
 
@@ -56,9 +69,21 @@ def test_connect_form_classify_play_stop_and_reopen(operator, tmp_path):
 @pytest.mark.skipif(not (shutil.which("xvfb-run") or os.environ.get("CI")), reason="needs Xvfb")
 def test_the_same_in_a_real_window():
     test = f"{__file__}::test_connect_form_classify_play_stop_and_reopen"
-    command = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24", sys.executable, "-m", "pytest", "-q", test]
+    command = [
+        "xvfb-run",
+        "-a",
+        "-s",
+        "-screen 0 1366x768x24",
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        test,
+    ]
     environment = os.environ | {"ARCONTROL_TEST_PLATFORM": "xcb"}
-    result = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True, check=False)
+    result = subprocess.run(
+        command, env=environment, cwd=ROOT, capture_output=True, text=True, check=False
+    )
     assert "1 passed" in result.stdout, result.stdout + result.stderr
 
 
@@ -110,7 +135,9 @@ def test_a_lost_board_shows_a_banner_and_loses_nothing(operator, spawn, tmp_path
     operator.until(window.status.reconnect.isVisible)
     assert "The board is lost" in window.status.text.text()
     assert not window.manual.read.isEnabled()
-    spawn("sim", "--preset", "resistors", "--fast", "--tcp", port.rpartition(":")[2]).stdout.readline()
+    spawn(
+        "sim", "--preset", "resistors", "--fast", "--tcp", port.rpartition(":")[2]
+    ).stdout.readline()
     operator.click(window.status.reconnect)
     operator.click(window.manual.read)
     assert not window.status.banner.isVisible()
@@ -118,7 +145,9 @@ def test_a_lost_board_shows_a_banner_and_loses_nothing(operator, spawn, tmp_path
 
 
 def test_it_follows_a_file_that_a_script_is_writing(operator, spawn, tmp_path):
-    script = spawn("measure", "endurance", "--port", "sim://resistors?speed=1", "--cells", "all", "-o", "x.h5")
+    script = spawn(
+        "measure", "endurance", "--port", "sim://resistors?speed=1", "--cells", "all", "-o", "x.h5"
+    )
     operator.until(lambda: exists(tmp_path / "x.h5"))
     operator.window.open_file(tmp_path / "x.h5")
     seen = len(operator.shown("endurance", "running").rows)
@@ -126,17 +155,29 @@ def test_it_follows_a_file_that_a_script_is_writing(operator, spawn, tmp_path):
     script.terminate()
     script.wait()
     operator.shown("endurance", "interrupted")
-    operator.until(lambda: sum(t.count for t in operator.session.traces.cells.values()) == operator.session.file.count)
+    operator.until(
+        lambda: (
+            sum(t.count for t in operator.session.traces.cells.values())
+            == operator.session.file.count
+        )
+    )
 
 
 def test_a_wafer_plan_asks_for_each_die(operator):
     operator.window.connect_panel.connect_to("sim://resistors?wafer.no_contact=0")
     operator.until(lambda: operator.session.ready)
-    window, dies = operator.window, ", ".join(f'{{ name = "D{n}", x = {n}, y = 0 }}' for n in range(3))
+    window, dies = (
+        operator.window,
+        ", ".join(f'{{ name = "D{n}", x = {n}, y = 0 }}' for n in range(3)),
+    )
     text = f'cells = "w1b1-2"\nwafer = {{ move_on_emulator = true, dies = [{dies}] }}\n[[step]]\nprotocol = "read"'
     window.plan.text.setPlainText(text)
     operator.click(window.plan.go, wait=False)
-    for die, answer in ("D0", window.status.go_on), ("D1", window.status.skip), ("D2", window.status.go_on):
+    for die, answer in (
+        ("D0", window.status.go_on),
+        ("D1", window.status.skip),
+        ("D2", window.status.go_on),
+    ):
         operator.until(lambda die=die: f"probes on die {die}" in window.status.text.text())
         operator.click(answer, wait=False)
     operator.until(lambda: not operator.session.busy)

@@ -12,8 +12,8 @@ from support import write
 
 from arcontrol import Cell
 from arcontrol.plans.documents import load_profile
-from drivers.link import SerialLink
-from drivers.open_job import OpenJob
+from drivers.arc_one.link import SerialLink
+from drivers.arc_one.open_job import OpenJob
 from drivers.profile import Profile
 from gui import preflight
 from gui.errors import ErrorReporter
@@ -25,7 +25,9 @@ def test_selecting_on_the_map(operator, qtbot):
     grid, text = operator.window.map.grid, operator.window.map.cells.text
     qtbot.mousePress(grid, Qt.LeftButton, pos=grid.centre_of(Cell(2, 3)))
     grid.mouseMoveEvent(
-        QMouseEvent(QEvent.MouseMove, grid.centre_of(Cell(3, 5)), Qt.NoButton, Qt.LeftButton, Qt.NoModifier)
+        QMouseEvent(
+            QEvent.MouseMove, grid.centre_of(Cell(3, 5)), Qt.NoButton, Qt.LeftButton, Qt.NoModifier
+        )
     )
     qtbot.mouseRelease(grid, Qt.LeftButton)
     assert (text(), operator.window.map.readout.text().split()[0]) == ("w2-3b3-5", "w3b5")
@@ -38,14 +40,21 @@ def test_selecting_on_the_map(operator, qtbot):
     qtbot.keyClick(grid, Qt.Key_A, Qt.ControlModifier)
     assert len(operator.session.selection) == 1024
     operator.select("w40b1")
-    assert ("off the 32" in operator.window.status.text.text(), operator.session.selection) == (True, [])
+    assert ("off the 32" in operator.window.status.text.text(), operator.session.selection) == (
+        True,
+        [],
+    )
 
 
 def test_errors_stand_beside_their_fields_and_presets_are_kept(operator, monkeypatch):
     operator.type(operator.window.connect_panel.form.editors["limits"].editors["voltage"], "9")
     operator.connect("resistors")
     panel = operator.window.protocol
-    for text, message in ("8 s", "wrong unit"), ("1,000", "ambiguous"), ("10", "above the limit of 9 V"):
+    for text, message in (
+        ("8 s", "wrong unit"),
+        ("1,000", "ambiguous"),
+        ("10", "above the limit of 9 V"),
+    ):
         operator.type(panel.form.editors["v_max"], text)
         assert message in panel.form.errors["v_max"].text()
         assert not panel.go.isEnabled()
@@ -74,7 +83,10 @@ def test_a_bench_profile_is_saved_for_the_command_line(operator, monkeypatch, tm
 
 
 def test_a_plan_is_edited_saved_and_run(operator, monkeypatch, tmp_path, cli):
-    path = write(tmp_path / "plan.toml", '# Kept\ncells = "w1b1-2"\n\n[[step]]\nprotocol = "classify"  # too\n')
+    path = write(
+        tmp_path / "plan.toml",
+        '# Kept\ncells = "w1b1-2"\n\n[[step]]\nprotocol = "classify"  # too\n',
+    )
     monkeypatch.setattr("gui.panels.plan.choose_file", lambda *_: path)
     operator.connect("tiox-crossbar")
     panel = operator.window.plan
@@ -114,7 +126,10 @@ def test_every_protocol_runs_from_its_form_and_draws_its_figure(operator, tmp_pa
     operator.click(window.protocol.go)
     figure = operator.shown(name).figure
     operator.until(
-        lambda: len(window.run.figure.plots) == len(figure) and all(p.items for p in window.run.figure.plots)
+        lambda: (
+            len(window.run.figure.plots) == len(figure)
+            and all(p.items for p in window.run.figure.plots)
+        )
     )
     assert window.minimumSizeHint().width() <= 1366
     assert window.minimumSizeHint().height() <= 700  # beside a title bar and a task bar
@@ -152,11 +167,18 @@ def test_an_outlier_survives_in_bounded_memory():
     traces, records = Traces(), np.ones(100_001, READING)
     records["uncertain"], records["resistance"] = False, 1000
     for n in range(15):
-        records["resistance"][777], records["time"] = 5 if n == 1 else 1000, n * len(records) + np.arange(len(records))
+        records["resistance"][777], records["time"] = (
+            5 if n == 1 else 1000,
+            n * len(records) + np.arange(len(records)),
+        )
         traces.add(records)
     trace = traces.cells[1, 1]
     numbers, low, high = trace.envelope(0, trace.count, 800)
-    assert (len(numbers) <= 801, high[RESISTANCE].max(), np.sum(low[RESISTANCE] == 5)) == (True, 1000, 1)
+    assert (len(numbers) <= 801, high[RESISTANCE].max(), np.sum(low[RESISTANCE] == 5)) == (
+        True,
+        1000,
+        1,
+    )
     assert numbers[low[RESISTANCE].argmin()] == pytest.approx(100_778, abs=trace.count / 800)
     assert [trace.position(time) for time in (1000, 1_500_000)] == [768, 1_500_000]
     assert trace._recent.size <= 500_000
@@ -171,12 +193,20 @@ def test_the_layout_is_remembered(operator):
 
 
 @pytest.mark.qt_no_exception_capture
-def test_an_unexpected_error_becomes_a_dialog_and_a_log_entry(operator, monkeypatch, tmp_path, caplog):
+def test_an_unexpected_error_becomes_a_dialog_and_a_log_entry(
+    operator, monkeypatch, tmp_path, caplog
+):
     reporter = ErrorReporter(tmp_path / "window.log")
     monkeypatch.setattr(sys, "excepthook", reporter.report)
     QTimer.singleShot(0, lambda: 1 / 0)
     operator.session.worker.submit(lambda: {}["on the worker"])
-    operator.until(lambda: reporter.dialog and "ZeroDivisionError" in caplog.text and "on the worker" in caplog.text)
+    operator.until(
+        lambda: (
+            reporter.dialog
+            and "ZeroDivisionError" in caplog.text
+            and "on the worker" in caplog.text
+        )
+    )
     assert reporter.dialog.isVisible()
     reporter.dialog.close()
 
@@ -184,14 +214,23 @@ def test_an_unexpected_error_becomes_a_dialog_and_a_log_entry(operator, monkeypa
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lacks libraries")
 def test_a_missing_library_is_named_by_its_package(monkeypatch):
     output = "\tlibxcb-xinerama.so.0 => not found\n\tlibxkbcommon-x11.so.0 => not found\n\tlibGL.so.1 => not found\n"
-    monkeypatch.setattr(subprocess, "run", lambda *_, **__: subprocess.CompletedProcess([], 0, output))
-    assert "apt install libgl1 libxcb-xinerama0 libxkbcommon-x11-0" in preflight.why_qt_cannot_start()
+    monkeypatch.setattr(
+        subprocess, "run", lambda *_, **__: subprocess.CompletedProcess([], 0, output)
+    )
+    assert (
+        "apt install libgl1 libxcb-xinerama0 libxkbcommon-x11-0" in preflight.why_qt_cannot_start()
+    )
 
 
 def test_a_vendors_log_opens_as_runs(operator, tmp_path):
-    rows = [f"2,3,{1000 + n},{(-1) ** n},0.0001,EN_{'sie'[(n > 0) + (n == 9)]},R2,0.5" for n in range(10)]
+    rows = [
+        f"2,3,{1000 + n},{(-1) ** n},0.0001,EN_{'sie'[(n > 0) + (n == 9)]},R2,0.5"
+        for n in range(10)
+    ]
     header = "Wordline,Bitline,Resistance,Amplitude (V),Pulse width (s),Tag,ReadTag,ReadVoltage"
-    operator.window.open_file(write(tmp_path / "log.csv", "\n".join(["Chip", "Monday", header, *rows])))
+    operator.window.open_file(
+        write(tmp_path / "log.csv", "\n".join(["Chip", "Monday", header, *rows]))
+    )
     assert operator.shown("endurance").rows[0]["cycles_done"] == 5
     operator.until(lambda: operator.session.traces.latest[1, 2] == 1009)
 
@@ -205,7 +244,9 @@ def test_a_run_shows_even_if_its_commit_left_the_stamp_as_it_was(operator, monke
     assert len(operator.shown("read").rows) == 1
 
 
-def test_a_board_that_needs_its_reset_button_is_connected_only_once_that_is_confirmed(operator, serve):
+def test_a_board_that_needs_its_reset_button_is_connected_only_once_that_is_confirmed(
+    operator, serve
+):
     port = serve("--preset", "resistors", "--fast")
     link = SerialLink(port)
     link.note(OpenJob("40", endable=False))

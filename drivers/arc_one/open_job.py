@@ -21,7 +21,9 @@ class OpenJob(NamedTuple):
 
 
 NO_JOB = OpenJob("")
-ANY_PLAIN_JOB = OpenJob("?", seconds=2.0, zeros=128)  # of a host that left no record, and played no waveform
+ANY_PLAIN_JOB = OpenJob(
+    "?", seconds=2.0, zeros=128
+)  # of a host that left no record, and played no waveform
 ANY_JOB = OpenJob("?", endable=False)
 CUT_LINE = OpenJob("cut", endable=False)  # part of a line may be out, and 9e-08 cut short is 9 s
 
@@ -40,7 +42,9 @@ class JobRecord:
 
     def __init__(self, port: str) -> None:
         name = canonical(port)
-        made = ""  # a device that is plugged in again is a new one, whose board has been without power
+        made = (
+            ""  # a device that is plugged in again is a new one, whose board has been without power
+        )
         if name.startswith("/"):
             made = str(Path(name).stat().st_ctime_ns)
         self._path = Path(tempfile.gettempdir(), re.sub(r"\W+", "-", f"arcontrol {name} {made}"))

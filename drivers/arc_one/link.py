@@ -9,12 +9,14 @@ from typing import Protocol
 
 import serial
 
-from drivers.errors import InputError, LinkError
-from drivers.open_job import CUT_LINE, JobRecord, OpenJob, canonical
+from drivers.arc_one.open_job import CUT_LINE, JobRecord, OpenJob, canonical
+from drivers.base.errors import InputError, LinkError
 
 BAUD = 921_600
 BYTE_TIME = 11 / BAUD  # start, 8 data, parity, stop
-NO_PERMISSION = "permission denied; join the group that owns the port (often dialout) and log in again"
+NO_PERMISSION = (
+    "permission denied; join the group that owns the port (often dialout) and log in again"
+)
 _POLL = 0.05  # s; pyserial's timeout stays fixed, because changing it sets the port up again
 
 
@@ -56,7 +58,9 @@ class SerialLink:
         deadline = self.now() + timeout
         data = b""
         while len(data) < size:
-            late = self.now() > deadline  # asked before the read, so a stalled host still gets its reply
+            late = (
+                self.now() > deadline
+            )  # asked before the read, so a stalled host still gets its reply
             data += self._port.read(size - len(data))
             if late:
                 break
@@ -84,18 +88,27 @@ def _open(port: str) -> serial.Serial:
     pseudo = re.match(r"/dev/(pts/|ttys\d)", canonical(port))  # these refuse parity
     try:
         opened: serial.Serial = serial.serial_for_url(
-            port, BAUD, parity="N" if pseudo else "E", timeout=_POLL, write_timeout=2, exclusive=True
+            port,
+            BAUD,
+            parity="N" if pseudo else "E",
+            timeout=_POLL,
+            write_timeout=2,
+            exclusive=True,
         )
     except (OSError, ValueError) as error:
         raise LinkError(f"cannot open {port}: {_reason(error)}") from None
-    if connection := getattr(opened, "_socket", None):  # or TCP would gather paced lines into bursts
+    if connection := getattr(
+        opened, "_socket", None
+    ):  # or TCP would gather paced lines into bursts
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return opened
 
 
 def _reason(error: Exception) -> str:
     code, text = getattr(error, "errno", None), str(error)
-    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:  # the latter is Windows' word
+    if (
+        code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text
+    ):  # the latter is Windows' word
         return "it is busy; close the program that is using it"
     if code == errno.EACCES:
         return NO_PERMISSION

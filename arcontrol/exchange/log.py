@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from drivers.base.errors import InputError
 from drivers.board import Cell
-from drivers.errors import InputError
 from protocols.core.readings import READING, Records
 from protocols.inputs.table import Table
 
@@ -55,11 +55,22 @@ class Log:
 
 
 def is_log(table: Table) -> bool:
-    return table.find("wordline") is not None or (not table.names and table.width >= 6 and table.is_text(5))
+    return table.find("wordline") is not None or (
+        not table.names and table.width >= 6 and table.is_text(5)
+    )
 
 
 def read_log(table: Table) -> Log:
-    names = "wordline", "bitline", "resistance", "amplitude", "pulsewidth", "tag", "readtag", "readvoltage"
+    names = (
+        "wordline",
+        "bitline",
+        "resistance",
+        "amplitude",
+        "pulsewidth",
+        "tag",
+        "readtag",
+        "readvoltage",
+    )
     at = [table.require(n, name) for n, name in enumerate(names[:5])]
     at += [
         c
@@ -70,18 +81,31 @@ def read_log(table: Table) -> Log:
     for name, column in zip(("word", "bit"), at, strict=False):
         lines = table.numbers(column)
         if (off := ~np.isin(lines, np.arange(1, 33))).any():
-            raise table.error(int(off.argmax()), f"{name} line {lines[off][0]:g} is not among 1 to 32")
+            raise table.error(
+                int(off.argmax()), f"{name} line {lines[off][0]:g} is not among 1 to 32"
+            )
         records[name] = lines
-    for name, column, unit in zip(("resistance", "amplitude", "width"), at[2:], ("Ω", "V", "s"), strict=False):
+    for name, column, unit in zip(
+        ("resistance", "amplitude", "width"), at[2:], ("Ω", "V", "s"), strict=False
+    ):
         records[name] = table.numbers(column, unit, finite=name != "resistance")
-    records["v_read"] = table.numbers(at[7], "V", finite=False) if len(at) > 7 and not table.is_text(at[7]) else np.nan
+    records["v_read"] = (
+        table.numbers(at[7], "V", finite=False)
+        if len(at) > 7 and not table.is_text(at[7])
+        else np.nan
+    )
     records["time"] = np.nan
     texts = [np.array(table.texts(column), object) for column in at[5:7]]
     if not texts:
         raise InputError(f"{table.path}: no column 'tag'")
     places: dict[tuple[str, ...], int] = {}
-    changes = np.flatnonzero(np.r_[True, np.any([column[1:] != column[:-1] for column in texts], axis=0)])
-    found = [places.setdefault(label, len(places)) for label in zip(*(c[changes] for c in texts), strict=True)]
+    changes = np.flatnonzero(
+        np.r_[True, np.any([column[1:] != column[:-1] for column in texts], axis=0)]
+    )
+    found = [
+        places.setdefault(label, len(places))
+        for label in zip(*(c[changes] for c in texts), strict=True)
+    ]
     records["index"] = np.repeat(found, np.diff(changes, append=len(table)))
     log = Log(records, ["\t".join(label) for label in places], columns=len(at))
     log.title = [table.separator.join(row).strip(table.separator + " ") for row in table.preamble]
@@ -108,7 +132,9 @@ def _meaning(tag: str) -> tuple[str, str, float]:
 
 def _find_pieces(log: Log) -> None:
     records = log.records
-    protocols, phases, times = zip(*(_meaning(label.partition("\t")[0]) for label in log.labels), strict=True)
+    protocols, phases, times = zip(
+        *(_meaning(label.partition("\t")[0]) for label in log.labels), strict=True
+    )
     names, kinds = np.unique(protocols, return_inverse=True)
     records["time"] = np.array(times)[records["index"]]
     kind, phase = kinds[records["index"]], np.array(phases)[records["index"]]
@@ -123,5 +149,7 @@ def _find_pieces(log: Log) -> None:
         firsts, lasts = rows[starts], rows[np.roll(starts, -1)]
         for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
             ended = protocol in SINGLES or phase[last] == "E"
-            log.pieces.append(Piece(protocol, Cell(*divmod(int(cells[first]), 256)), first, last + 1, bool(ended)))
+            log.pieces.append(
+                Piece(protocol, Cell(*divmod(int(cells[first]), 256)), first, last + 1, bool(ended))
+            )
     log.pieces.sort(key=lambda piece: piece.start)

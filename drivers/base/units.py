@@ -9,7 +9,7 @@ from typing import Annotated, Any, Final, Literal
 from pydantic import AfterValidator, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from drivers.errors import InputError
+from drivers.base.errors import InputError
 
 AUTO: Final = "auto"
 _PREFIXES = {"p": -12, "n": -9, "µ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
@@ -69,7 +69,9 @@ def show(value: float, unit: str = "", digits: int = 4) -> str:
     power = 0
     if value and math.isfinite(value) and not (unit == "V" and abs(value) >= 0.1):
         wanted = math.log10(abs(float(f"{value:.{digits}g}")))
-        powers = [n for p, n in _PREFIXES.items() if unit and (p + unit in SCALES.get(unit, [p + unit]))]
+        powers = [
+            n for p, n in _PREFIXES.items() if unit and (p + unit in SCALES.get(unit, [p + unit]))
+        ]
         power = max((n for n in powers if n <= wanted), default=min(powers, default=0))
     prefix = next(p for p, n in _PREFIXES.items() if n == power)
     return f"{value / 10.0**power:.{digits}g} {prefix}{unit}".rstrip()
@@ -83,7 +85,9 @@ class Unit:
     limit: Literal["voltage", "width"] | None = None
     auto: bool = False  # it also takes the word auto, for a value that each cell sets
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
         return core_schema.no_info_before_validator_function(
             lambda value: parse(value, self.symbol),
             handler(float),
@@ -93,7 +97,9 @@ class Unit:
 
 def check_cutoff(amperes: float) -> float:
     if amperes and not 10e-6 <= amperes <= 1e-3:
-        raise InputError(f"a current cut-off is 0 (none) or 10 µA to 1 mA, not {show(amperes, 'A')}")
+        raise InputError(
+            f"a current cut-off is 0 (none) or 10 µA to 1 mA, not {show(amperes, 'A')}"
+        )
     return float(amperes)
 
 

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from arcontrol.exchange.columns import read_columns
+from arcontrol.exchange.log import SINGLES, Log, Piece, is_log, read_log
 from arcontrol.plans.cells import compress
 from arcontrol.storage.datafile import DataFile
 from arcontrol.storage.journal import Journal
 from arcontrol.storage.records import CHUNK, IMPORTED, RunInfo, TaskInfo, plain_row, timestamp
 from arcontrol.storage.rows import analysed, marked
 from arcontrol.storage.store import Mode, check_apart, check_output, made_at_once
-from arcontrol.vendor.columns import read_columns
-from arcontrol.vendor.log import SINGLES, Log, Piece, is_log, read_log
 from drivers.board import Floats
 from protocols.core.protocol import Row, Task
 from protocols.core.readings import Readings, Records
@@ -48,14 +48,18 @@ def _write(log: Log, journal: Journal) -> None:
     turns: Counter[object] = Counter()
     for piece in log.pieces:
         turns[piece.protocol, piece.cell] += 1
-        turn = 1 if piece.protocol in SINGLES else min(turns[piece.protocol, piece.cell], _MOST_RUNS)
+        turn = (
+            1 if piece.protocol in SINGLES else min(turns[piece.protocol, piece.cell], _MOST_RUNS)
+        )
         runs.setdefault((piece.protocol, turn), []).append(piece)
     kinds, log.records["stage"] = log.records["stage"].copy(), 0
     for number, ((protocol, _), pieces) in enumerate(runs.items(), 1):
         rows = []
         for task, piece in enumerate(pieces):
             same = kinds[piece.start : piece.stop] == kinds[piece.start]
-            own = slice(piece.start, piece.stop) if same.all() else np.flatnonzero(same) + piece.start
+            own = (
+                slice(piece.start, piece.stop) if same.all() else np.flatnonzero(same) + piece.start
+            )
             log.records["run"][own] = number
             log.records["time"][own] = _from_start(log.records["time"][own])
             if protocol == "constant-bias":
@@ -63,10 +67,23 @@ def _write(log: Log, journal: Journal) -> None:
             rows += _rows(log, piece, Task(task, (piece.cell,)), log.records[own])
             journal.put_task(
                 number,
-                TaskInfo(task, "done" if piece.ended else "interrupted", piece.start, piece.stop, str(piece.cell)),
+                TaskInfo(
+                    task,
+                    "done" if piece.ended else "interrupted",
+                    piece.start,
+                    piece.stop,
+                    str(piece.cell),
+                ),
             )
-        cls, cells = known_protocols().get(protocol), compress(list(dict.fromkeys(piece.cell for piece in pieces)))
-        units = {name: column.unit for name, column in cls.columns.items() if column.unit} if cls else {}
+        cls, cells = (
+            known_protocols().get(protocol),
+            compress(list(dict.fromkeys(piece.cell for piece in pieces))),
+        )
+        units = (
+            {name: column.unit for name, column in cls.columns.items() if column.unit}
+            if cls
+            else {}
+        )
         info = RunInfo(
             number,
             protocol,
@@ -87,7 +104,14 @@ def _write(log: Log, journal: Journal) -> None:
     if log.labels:
         labels = np.frombuffer("\n".join(log.labels).encode(), np.uint8)
         journal.put_notes(
-            0, 0, {"labels": labels, "title": "\n".join(log.title), "columns": log.columns, "shared_out": True}
+            0,
+            0,
+            {
+                "labels": labels,
+                "title": "\n".join(log.title),
+                "columns": log.columns,
+                "shared_out": True,
+            },
         )
 
 
@@ -104,23 +128,35 @@ def _from_start(times: Floats) -> Floats:
     if len(known) < 2:
         return np.asarray(times - times[0])
     spacing, rows = np.median(np.diff(times[known]) / np.diff(known)), np.arange(len(times))
-    filled = np.interp(rows, known, times[known]) + spacing * (rows - np.clip(rows, known[0], known[-1]))
+    filled = np.interp(rows, known, times[known]) + spacing * (
+        rows - np.clip(rows, known[0], known[-1])
+    )
     return np.asarray(filled - filled[0])
 
 
 def _rows(log: Log, piece: Piece, task: Task, records: Records) -> list[Row]:
     cls, ohms = known_protocols().get(piece.protocol), records["resistance"]
-    plain = marked(task, "done")[0] | plain_row({"r_initial": ohms[0], "resistance": ohms[-1], "readings": len(ohms)})
+    plain = marked(task, "done")[0] | plain_row(
+        {"r_initial": ohms[0], "resistance": ohms[-1], "readings": len(ohms)}
+    )
     if piece.protocol == "stdp":
-        tags = [re.search(r"dt=(\S+) (before|after)", log.labels[n], re.I) for n in records["index"].tolist()]
+        tags = [
+            re.search(r"dt=(\S+) (before|after)", log.labels[n], re.I)
+            for n in records["index"].tolist()
+        ]
         pairs = [
             (float(tag[1].replace(",", ".")), n)
             for n, tag in enumerate(tags)
             if n and tag and tag[2].lower() == "after"
         ]
         rows = [
-            plain | plain_row({"interval": dt, "change": float(change(ohms[n], ohms[n - 1]))}) for dt, n in pairs
+            plain | plain_row({"interval": dt, "change": float(change(ohms[n], ohms[n - 1]))})
+            for dt, n in pairs
         ] or [plain]
     else:
         rows = analysed(cls(), task, Readings(records)) if cls and cls.takes_imports else [plain]
-    return rows if piece.ended else [row | {"status": "interrupted", "note": "no end row"} for row in rows]
+    return (
+        rows
+        if piece.ended
+        else [row | {"status": "interrupted", "note": "no end row"} for row in rows]
+    )

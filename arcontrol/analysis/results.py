@@ -8,15 +8,17 @@ import numpy as np
 from arcontrol.storage.journal import SUMMARY
 from arcontrol.storage.records import plain_row
 from arcontrol.storage.rows import marked
+from drivers.base.errors import unknown
 from drivers.board import Cell
-from drivers.errors import unknown
 from protocols.core.protocol import Protocol, Row, Task
 
 _NAMED_DIES = 10
 _OURS = ("task", "word", "bit", "status", "note", "damaged")
 
 
-def with_damage(protocol: Protocol, task: Task, rows: list[Row], damaged: Mapping[Cell, str]) -> list[Row]:
+def with_damage(
+    protocol: Protocol, task: Task, rows: list[Row], damaged: Mapping[Cell, str]
+) -> list[Row]:
     """Mark the rows of destroyed cells as `damaged`. One that has no row, as a spare may not, is given one."""
     if not damaged or "damaged" in protocol.columns:
         return rows
@@ -46,12 +48,18 @@ def concluded(protocol: Protocol, rows: Sequence[Row]) -> list[Row]:
         return []
     start = {"task": SUMMARY, "word": own[0]["word"], "bit": own[0]["bit"], "status": "done"}
     with np.errstate(all="ignore"):
-        return sorted((plain_row(start | row) for row in protocol.conclude(own)), key=lambda row: row["task"])
+        return sorted(
+            (plain_row(start | row) for row in protocol.conclude(own)), key=lambda row: row["task"]
+        )
 
 
 def damaged_cells(rows: Sequence[Row]) -> set[tuple[str | None, Cell]]:
     """Each with its die, if the rows name one."""
-    return {(row.get("die"), Cell(row["word"], row["bit"])) for row in rows if row.get("damaged") is True}
+    return {
+        (row.get("die"), Cell(row["word"], row["bit"]))
+        for row in rows
+        if row.get("damaged") is True
+    }
 
 
 def summary(protocol: Protocol, rows: Sequence[Row], watched: bool) -> str:
@@ -62,7 +70,9 @@ def summary(protocol: Protocol, rows: Sequence[Row], watched: bool) -> str:
     if others:
         count += f" ({', '.join(others)})"
     parts = [count, protocol.summarise(rows)]
-    if len(cells) == 1 < len(rows) and parts[1] and not others:  # one task's rows, which may be of several cells
+    if (
+        len(cells) == 1 < len(rows) and parts[1] and not others
+    ):  # one task's rows, which may be of several cells
         del parts[0]
     if watched:
         parts.append(f"the step damaged {len(damaged_cells(rows)) or 'none'}")

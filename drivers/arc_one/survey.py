@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from statistics import median
 
-from drivers.arc_one import ArcOne
+from drivers.arc_one.driver import ArcOne
+from drivers.arc_one.recovery import RELAXATION_STARTING
 from drivers.board import Cell
-from drivers.recovery import RELAXATION_STARTING
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 
 _VOLTS, _WIDTH = 0.2, 100e-6  # far under any threshold, for the neighbours' sake
@@ -45,7 +45,10 @@ class Survey(ArcOne):
             self.read(cell)  # it has no reply of its own
 
         def search(fast: bool) -> object:
-            return self.search(cell, Search(_VOLTS, _VOLTS, _WIDTH, fast=fast, count=1, reads=1, r_highest=2 * ohms))
+            return self.search(
+                cell,
+                Search(_VOLTS, _VOLTS, _WIDTH, fast=fast, count=1, reads=1, r_highest=2 * ohms),
+            )
 
         trials: dict[str, Callable[[], object]] = {
             "2 (read some)": lambda: self.read_many([cell]),
@@ -53,13 +56,17 @@ class Survey(ArcOne):
             "02, 04 (select and pulse)": write,
             "14 (ramp)": lambda: with_ramp_job("14"),
             "141 (ramp, newer)": lambda: with_ramp_job("141"),
-            "191 (endurance)": lambda: self.cycle(cell, Train(_VOLTS, _WIDTH), Train(-_VOLTS, _WIDTH), 2),
+            "191 (endurance)": lambda: self.cycle(
+                cell, Train(_VOLTS, _WIDTH), Train(-_VOLTS, _WIDTH), 2
+            ),
             "201 (I-V)": lambda: self.sweep(cell, Loop(_VOLTS, _VOLTS, 0.1, 0.1, 2e-3)),
             "15 (fast search)": lambda: search(True),
             "152 (slow search)": lambda: search(False),
             "21 (converge)": lambda: self.approach(cell, Approach(ramp, 2 * ohms)),
             "220 (constant bias)": lambda: self.bias(cell, _VOLTS, 0.01, 2),
-            "33 (relaxation)": lambda: self.relax(cell, Pulse(_VOLTS, _WIDTH), 100, 100, lambda *_: False),
+            "33 (relaxation)": lambda: self.relax(
+                cell, Pulse(_VOLTS, _WIDTH), 100, 100, lambda *_: False
+            ),
             "40 (waveform)": lambda: self.play(cell, [Pulse(_VOLTS, _WIDTH)]),
             "50 (bit line)": lambda: (
                 self.read_line(cell.bit, [cell.word]),
@@ -83,7 +90,9 @@ class Survey(ArcOne):
             self._wire.send(1)
             self._wire.number(self._read_time)
         span = max(stamps[-1] - stamps[0], 1)
-        return min((1e-9, 1e-6, 1e-3), key=lambda unit: max(span * unit / took, took / span / unit)), first < _LONG / 2
+        return min(
+            (1e-9, 1e-6, 1e-3), key=lambda unit: max(span * unit / took, took / span / unit)
+        ), first < _LONG / 2
 
     def waveform_points(self, cell: Cell) -> int:
         """How many of the assumed number are played. More are never tried: that could overrun the board's memory."""

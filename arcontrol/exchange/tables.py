@@ -8,8 +8,8 @@ from typing import Any, TextIO
 
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.records import column_names, plain_row
-from drivers.errors import InputError
-from drivers.units import show
+from drivers.base.errors import InputError
+from drivers.base.units import show
 from protocols.core.protocol import Row
 from protocols.core.readings import COLUMNS
 from protocols.neural.source import Playback
@@ -18,7 +18,13 @@ from protocols.neural.source import Playback
 def flat_rows(file: DataFile, runs: Iterable[Run]) -> list[Row]:
     emulated = file.emulated
     return [
-        {"step": run.name, "run": run.id, **({"die": run.die} if run.die else {}), **row, "emulated": emulated}
+        {
+            "step": run.name,
+            "run": run.id,
+            **({"die": run.die} if run.die else {}),
+            **row,
+            "emulated": emulated,
+        }
         for run in runs
         for row in run.rows
     ]
@@ -26,21 +32,31 @@ def flat_rows(file: DataFile, runs: Iterable[Run]) -> list[Row]:
 
 def spike_rows(file: DataFile, runs: Iterable[Run]) -> list[Row]:
     """The spikes that detect and sort found."""
-    played = [(run, protocol) for run in runs if isinstance(protocol := run._declared(), Playback)]
+    played = [(run, protocol) for run in runs if isinstance(protocol := run.declared(), Playback)]
     if not played:
         raise InputError(f"{file.path.name} has no run of detect or sort")
     emulated = file.emulated
     return [
-        plain_row({**spike, "step": run.name, "run": run.id, **task.cells[0]._asdict(), "emulated": emulated})
+        plain_row(
+            {
+                **spike,
+                "step": run.name,
+                "run": run.id,
+                **task.cells[0]._asdict(),
+                "emulated": emulated,
+            }
+        )
         for run, protocol in played
-        for task, readings in run._finished()
+        for task, readings in run.finished_tasks()
         for spike in protocol.spikes(task, readings)
     ]
 
 
 def as_text(value: Any) -> Any:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r")
+    )
     return f"'{value}" if risky else value
 
 
@@ -53,7 +69,10 @@ def write_rows(rows: Sequence[Row], out: TextIO) -> None:
 
 def write_json(rows: Sequence[Row], out: TextIO) -> None:
     """JSON has no infinity, so an infinite result is null."""
-    plain = [{k: None if isinstance(v, float) and math.isinf(v) else v for k, v in row.items()} for row in rows]
+    plain = [
+        {k: None if isinstance(v, float) and math.isinf(v) else v for k, v in row.items()}
+        for row in rows
+    ]
     out.write("[" + ",\n ".join(map(json.dumps, plain)) + "]\n")
 
 
@@ -82,6 +101,10 @@ def write_table(file: DataFile, runs: Iterable[Run], out: TextIO) -> None:
         rows = run.rows
         names = [name for name in column_names(rows) if any(row[name] is not None for row in rows)]
         facts = [f"run {run.id}", run.protocol, run.die and f"die {run.die}", run.status, run.error]
-        print(f"{run.name} ({', '.join(filter(None, facts))}){' EMULATED' * file.emulated}", file=out)
-        lines = [[shown(row[name], run.units.get(name, "")) or "-" for name in names] for row in rows]
+        print(
+            f"{run.name} ({', '.join(filter(None, facts))}){' EMULATED' * file.emulated}", file=out
+        )
+        lines = [
+            [shown(row[name], run.units.get(name, "")) or "-" for name in names] for row in rows
+        ]
         print(aligned([names, *lines]) if rows else "no cells", end="\n\n", file=out)

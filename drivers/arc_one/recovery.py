@@ -5,11 +5,11 @@ outside one, and zeros in place of a job's remaining values apply nothing. That 
 bit line's write, whose missing values come after its pulse is set.
 """
 
-from drivers.board import POINT_TIME
-from drivers.errors import ResetNeeded
-from drivers.open_job import ANY_JOB, CUT_LINE, NO_JOB, OpenJob
+from drivers.arc_one.capabilities import POINT_TIME
+from drivers.arc_one.open_job import ANY_JOB, CUT_LINE, NO_JOB, OpenJob
+from drivers.arc_one.wire import Wire
+from drivers.base.errors import ResetNeeded
 from drivers.profile import Profile
-from drivers.wire import Wire
 
 RELAXATION = "33"
 RELAXATION_STARTING = "33, starting"

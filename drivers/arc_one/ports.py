@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from serial.tools import list_ports
 
-from drivers.open_job import canonical
+from drivers.arc_one.open_job import canonical
 
 
 class Port(NamedTuple):
@@ -21,7 +21,8 @@ def find_ports(usb_id: str) -> list[Port]:
             info.device,
             info.description,
             info.serial_number or "",
-            f"{info.vid or 0:04x}:{info.pid or 0:04x}" == usb_id.lower() or "mbed" in info.description.lower(),
+            f"{info.vid or 0:04x}:{info.pid or 0:04x}" == usb_id.lower()
+            or "mbed" in info.description.lower(),
         )
         for info in list_ports.comports()
     ]
@@ -31,4 +32,6 @@ def find_ports(usb_id: str) -> list[Port]:
 def serial_number(device: str) -> str:
     """The USB serial number of a port, if it has one."""
     ports = [] if "://" in device or device == "sim" else find_ports("")
-    return next((port.serial_number for port in ports if canonical(port.device) == canonical(device)), "")
+    return next(
+        (port.serial_number for port in ports if canonical(port.device) == canonical(device)), ""
+    )

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drivers.errors import InputError
-from drivers.profile import Firmware
-from drivers.units import show
+from drivers.arc_one.firmware import Firmware
+from drivers.base.errors import InputError
+from drivers.base.units import show
 
 _USUAL_EDGE = 2e-6  # s; the shortest gap between two points that a board is assumed to take
 
@@ -24,7 +24,9 @@ def edge_for(shortest_step: float, firmware: Firmware) -> float:
     return edge
 
 
-def points_of(steps: Sequence[tuple[float, float]], firmware: Firmware) -> list[tuple[float, float]]:
+def points_of(
+    steps: Sequence[tuple[float, float]], firmware: Firmware
+) -> list[tuple[float, float]]:
     """Times and voltages, with times that rise strictly.
 
     Each change of voltage takes one edge. A step then has its own area whether the board holds or interpolates.

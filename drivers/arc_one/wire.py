@@ -4,11 +4,11 @@ import re
 import struct
 from functools import lru_cache
 
-from drivers.board import POINT_TIME
-from drivers.errors import LinkError
-from drivers.link import BYTE_TIME, Link
-from drivers.open_job import CUT_LINE, NO_JOB, OpenJob
-from drivers.profile import SAFE_BURST, Firmware
+from drivers.arc_one.capabilities import POINT_TIME
+from drivers.arc_one.firmware import SAFE_BURST, Firmware
+from drivers.arc_one.link import BYTE_TIME, Link
+from drivers.arc_one.open_job import CUT_LINE, NO_JOB, OpenJob
+from drivers.base.errors import LinkError
 
 _FLOAT = struct.Struct("<f")
 _TRIPLET = struct.Struct("<3f")
@@ -131,7 +131,9 @@ class Wire:
         if look:
             self._fill(0, 0)
         if self._buffer:
-            raise LinkError(f"the board sent {len(self._buffer)} more bytes than the job should return")
+            raise LinkError(
+                f"the board sent {len(self._buffer)} more bytes than the job should return"
+            )
 
     def drain(self, quiet: float = 0.05, longest: float = 0.0) -> bytes:
         """Take input until the board has been silent for `quiet` seconds."""
@@ -147,7 +149,9 @@ class Wire:
         timeout = 2 * (expected + size * BYTE_TIME) + self._firmware.reply_margin
         self._fill(size, timeout)
         if len(self._buffer) < size:
-            raise LinkError(f"the board sent {len(self._buffer)} of {size} bytes within {timeout:.1f} s")
+            raise LinkError(
+                f"the board sent {len(self._buffer)} of {size} bytes within {timeout:.1f} s"
+            )
 
     def _fill(self, size: int, timeout: float) -> None:
         try:

@@ -11,9 +11,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from drivers.errors import InputError
-from drivers.link import Link
-from drivers.open_job import ANY_PLAIN_JOB, OpenJob
+from drivers.arc_one.link import Link
+from drivers.arc_one.open_job import ANY_PLAIN_JOB, OpenJob
+from drivers.base.errors import InputError
 
 
 class TracedLink:
@@ -59,7 +59,9 @@ class TracedLink:
             raise
 
     def _note(self, mark: str, data: bytes) -> None:
-        with suppress(OSError, ValueError):  # a trace that cannot be written is no fault of the link
+        with suppress(
+            OSError, ValueError
+        ):  # a trace that cannot be written is no fault of the link
             self._out.write(json.dumps([round(self.now(), 6), mark, data.decode("latin-1")]) + "\n")
 
 
@@ -96,7 +98,9 @@ class ReplayLink:
         line = self._next_line()
         if (recorded := self._take(">")) != data:
             was = "nothing" if recorded is None else repr(recorded)
-            raise InputError(f"{self._path}, line {line}: the host now sends {data!r}, and then sent {was}")
+            raise InputError(
+                f"{self._path}, line {line}: the host now sends {data!r}, and then sent {was}"
+            )
 
     def read(self, size: int, timeout: float) -> bytes:
         data = self._take("<" if size else "=")

@@ -18,8 +18,8 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from drivers.errors import InputError, unknown
-from drivers.units import AUTO, Unit, show
+from drivers.base.errors import InputError, unknown
+from drivers.base.units import AUTO, Unit, show
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -91,7 +91,9 @@ class Settings(BaseModel):
         if field.kind is Path and isinstance(value, str | Path):
             return ((info.context or Path()) / Path(value).expanduser()).resolve()
         if isinstance(value, str) and field.choices:
-            return next((c for c in field.choices if str(c).lower() == value.strip().lower()), value)
+            return next(
+                (c for c in field.choices if str(c).lower() == value.strip().lower()), value
+            )
         return value
 
     @field_validator("*", mode="wrap")

@@ -7,18 +7,23 @@ from itertools import product
 
 import numpy as np
 
-from drivers.board import POINT_TIME, SERIES_RESISTORS, SHORT_JOB, Cell, Floats
-from drivers.errors import InputError, LinkError
-from drivers.recovery import RELAXATION, RELAXATION_STARTING
+from drivers.arc_one.capabilities import POINT_TIME
+from drivers.arc_one.recovery import RELAXATION, RELAXATION_STARTING
+from drivers.arc_one.session import NO_PULSE, Session
+from drivers.arc_one.waveform import points_of
+from drivers.base.errors import InputError, LinkError
+from drivers.base.units import check_cutoff, show
+from drivers.board import Cell, Floats
 from drivers.requests import Pulse, Ramp, Train
-from drivers.session import NO_PULSE, Session
-from drivers.units import check_cutoff, show
-from drivers.waveform import points_of
+from drivers.timing import SHORT_JOB
 
+SERIES_RESISTORS = (0.0, 1e3, 1e4, 1e5, 1e6)
 _SERIES_CODES = dict(zip(SERIES_RESISTORS, (7, 1, 2, 3, 4), strict=True))
 _SAMPLE_TIME = 5e-6  # s; the relaxation job samples at 200 kS/s
 _READING_OVERHEAD = 0.5e-3  # s; 1000 readings of 100 samples take about a second
-_SMALLEST_PIECE = 4  # a piece is at least this fraction of a short job, or the gaps would outweigh it
+_SMALLEST_PIECE = (
+    4  # a piece is at least this fraction of a short job, or the gaps would outweigh it
+)
 _END = (0.0, 0.0, 0.0)
 
 
@@ -69,7 +74,10 @@ class PulseJobs(Session):
 
     def write(self, cell: Cell, amplitude: float, width: float) -> None:
         pulse = self._allowed(amplitude, width)
-        selected = self._selected == cell and (self._board_v_read, self._board_cycles) == (self._v_read, self._cycles)
+        selected = self._selected == cell and (self._board_v_read, self._board_cycles) == (
+            self._v_read,
+            self._cycles,
+        )
         with self._job(cell, pulse):
             self._note("04", width)
             if not selected:
@@ -79,7 +87,10 @@ class PulseJobs(Session):
         self._selected = cell
 
     def ramp(self, cell: Cell, ramp: Ramp) -> Floats:
-        first, last = (self._allowed(ramp.first, ramp.width), self._allowed(ramp.last, ramp.last_width or ramp.width))
+        first, last = (
+            self._allowed(ramp.first, ramp.width),
+            self._allowed(ramp.last, ramp.last_width or ramp.width),
+        )
         pulses = ramp.pulses()
         if ramp.series not in SERIES_RESISTORS:
             raise InputError(f"the board has no series resistor of {show(ramp.series, 'Ω')}")
@@ -90,20 +101,38 @@ class PulseJobs(Session):
         mode = [0] if job == "141" else []
         with self._job(cell, first):
             seconds = sum(pulse.width + ramp.gap + self._read_time for pulse in pulses)
-            self._open(job, seconds, *volts, *widths, *stops, *mode, _SERIES_CODES[ramp.series], ramp.count, 1, *cell)
+            self._open(
+                job,
+                seconds,
+                *volts,
+                *widths,
+                *stops,
+                *mode,
+                _SERIES_CODES[ramp.series],
+                ramp.count,
+                1,
+                *cell,
+            )
             least = 2 if not any(stops) else 1
             readings = self._stream(cell, [NO_PULSE, *pulses], least, ramp.gap)
         return np.array(readings)
 
     def cycle(self, cell: Cell, positive: Train, negative: Train, cycles: int) -> Floats:
-        if not positive.amplitude > 0 > negative.amplitude or min(positive.count, negative.count) < 1:
-            raise InputError("cycling needs a positive and a negative train, of a pulse or more each")
+        if (
+            not positive.amplitude > 0 > negative.amplitude
+            or min(positive.count, negative.count) < 1
+        ):
+            raise InputError(
+                "cycling needs a positive and a negative train, of a pulse or more each"
+            )
         up, down = (self._allowed(train.amplitude, train.width) for train in (positive, negative))
         cutoffs = cutoff(positive.cutoff), cutoff(negative.cutoff)
         pulses = [up] * positive.count + [down] * negative.count
         cycle_time = sum(pulse.width + self._read_time for pulse in pulses)
         most = int(SHORT_JOB / cycle_time)
-        if not most and not any(cutoffs):  # one cycle would be too long a job; only this job has cut-offs
+        if not most and not any(
+            cutoffs
+        ):  # one cycle would be too long a job; only this job has cut-offs
             return np.array([self.pulse(cell, *pulse) for _ in range(cycles) for pulse in pulses])
         readings = array("d")
         while cycles > 0:
@@ -112,11 +141,20 @@ class PulseJobs(Session):
                 # The vendor's programs disagree on the unit of the gap, so it is always 0.
                 settings = *up, cutoffs[0], *down, cutoffs[1], 0.0, positive.count, negative.count
                 self._open("191", count * cycle_time, *settings, count, 1, *cell)
-                readings.extend(self._stream(cell, pulses * count, 1 if any(cutoffs) else len(pulses) * count))
+                readings.extend(
+                    self._stream(cell, pulses * count, 1 if any(cutoffs) else len(pulses) * count)
+                )
             cycles -= count
         return np.array(readings)
 
-    def relax(self, cell: Cell, pulse: Pulse, batch: int, average: int, more: Callable[[Floats, Floats], bool]) -> None:
+    def relax(
+        self,
+        cell: Cell,
+        pulse: Pulse,
+        batch: int,
+        average: int,
+        more: Callable[[Floats, Floats], bool],
+    ) -> None:
         pulse = self._allowed(*pulse)
         if min(batch, average) < 1:
             raise InputError("a batch and its averaging must be at least 1")
@@ -191,7 +229,9 @@ class PulseJobs(Session):
         self.limits.check_pulse(amplitude, width)
         return Pulse(float(amplitude), float(width))
 
-    def _stream(self, cell: Cell, pulses: Iterable[Pulse], least: int, gap: float = 0.0) -> list[float]:
+    def _stream(
+        self, cell: Cell, pulses: Iterable[Pulse], least: int, gap: float = 0.0
+    ) -> list[float]:
         """Triplets up to the three zeros, each of which must echo the pulse that was asked for."""
         readings: list[float] = []
         next_triplet, record, beside = self._wire.triplet, self._record, gap + self._read_time
@@ -201,8 +241,12 @@ class PulseJobs(Session):
             if not (ohms or amplitude or width):
                 break
             readings.append(record(cell, ohms, pulse))
-            if not (-0.01 <= amplitude - volts <= 0.01 and 0.99 * seconds <= width <= 1.01 * seconds):
-                raise LinkError(f"the board echoed {amplitude:g} V for {width:g} s, not {volts:g} V for {seconds:g} s")
+            if not (
+                -0.01 <= amplitude - volts <= 0.01 and 0.99 * seconds <= width <= 1.01 * seconds
+            ):
+                raise LinkError(
+                    f"the board echoed {amplitude:g} V for {width:g} s, not {volts:g} V for {seconds:g} s"
+                )
         else:
             if self._wire.triplet(gap + self._read_time) != _END:
                 raise LinkError("the board's reply did not end where the job should")
@@ -210,7 +254,9 @@ class PulseJobs(Session):
             raise LinkError(f"the board's reply ended after {len(readings)} of {least} readings")
         return readings
 
-    def _batch(self, start: float, size: int, average: int, width: float) -> tuple[list[float], Sequence[float]]:
+    def _batch(
+        self, start: float, size: int, average: int, width: float
+    ) -> tuple[list[float], Sequence[float]]:
         """One batch of the relaxation job: seconds since `start`, and resistances."""
         asked = max(self.now() - start, 0.0)
         stamps, ohms = self._wire.stamped(size, width + size * (average * _SAMPLE_TIME + 1e-3))

@@ -54,7 +54,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 def located(error: BaseException, module: str) -> str:
     """Word a fault in someone's code, with the last line of their module that it passed through."""
     frames = traceback.walk_tb(error.__traceback__)
-    own = [f"{Path(f.f_code.co_filename).name}, line {n}: " for f, n in frames if f.f_globals.get("__name__") == module]
+    own = [
+        f"{Path(f.f_code.co_filename).name}, line {n}: "
+        for f, n in frames
+        if f.f_globals.get("__name__") == module
+    ]
     where = own[-1] if own else ""
     if isinstance(error, SystemExit):
         return f"{where}it called sys.exit({error.code!r})"

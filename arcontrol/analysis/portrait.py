@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from arcontrol.storage.datafile import Run
-from drivers.units import show
+from drivers.base.units import show
 from protocols.core.protocol import Row
 from protocols.core.statistics import finite, median
 
@@ -52,17 +52,27 @@ class _Chip:
         self.classified = self._latest("classify")
         self.thresholds = self._latest("thresholds")
         self._working = [row for row in self.classified if row["verdict"] in _WORKING]
-        self._switching = [row for row in self.thresholds if row["behaviour"] in ("non-volatile", "volatile")]
+        self._switching = [
+            row for row in self.thresholds if row["behaviour"] in ("non-volatile", "volatile")
+        ]
 
     def _latest(self, protocol: str, status: tuple[str, ...] = ("done",)) -> list[Row]:
         """Each cell's latest result."""
-        rows = [row for run, own in self._rows if run.protocol == protocol for row in own if row["status"] in status]
+        rows = [
+            row
+            for run, own in self._rows
+            if run.protocol == protocol
+            for row in own
+            if row["status"] in status
+        ]
         return list({_place(row): row for row in rows}.values())
 
     def kind(self) -> str:
         kinds = Counter(row["behaviour"] for row in self._switching)
         if any(row["verdict"] == "volatile" for row in self._working) or not kinds:
-            kinds = Counter("volatile" if row["verdict"] == "volatile" else "switching" for row in self._working)
+            kinds = Counter(
+                "volatile" if row["verdict"] == "volatile" else "switching" for row in self._working
+            )
         if not kinds:
             return "No cell was seen to switch."
         text = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common())
@@ -77,20 +87,26 @@ class _Chip:
     def share(self) -> str:
         if not self.classified:
             return ""
-        unformed = [row for row in self._latest("form") if row["outcome"] in ("not formed", "shorted")]
+        unformed = [
+            row for row in self._latest("form") if row["outcome"] in ("not formed", "shorted")
+        ]
         labels = {_place(row): row["outcome"] for row in unformed}
         labels |= {_place(row): row["verdict"] for row in self.classified}
         others = Counter(label for label in labels.values() if label not in _WORKING)
         text = f"{len(self._working):,} of {len(labels):,} tested cells work ({len(self._working) / len(labels):.0%})"
         if others:
-            text += "; the rest: " + ", ".join(f"{count:,} {label}" for label, count in others.most_common())
+            text += "; the rest: " + ", ".join(
+                f"{count:,} {label}" for label, count in others.most_common()
+            )
         return f"{text}."
 
     def forming(self) -> str:
         rows = self._latest("form")
         formed = [row for row in rows if row["outcome"] == "formed"]
         if formed:
-            return f"{len(formed):,} cells were formed, at {_spread(_column(formed, 'v_form'), 'V')}."
+            return (
+                f"{len(formed):,} cells were formed, at {_spread(_column(formed, 'v_form'), 'V')}."
+            )
         if any(row["outcome"] == "already formed" for row in rows):
             return "None was needed."
         return ""
@@ -98,7 +114,12 @@ class _Chip:
     def polarity(self) -> str:
         sides = Counter(row["lowered_by"] for row in self._working if row.get("lowered_by"))
         if not sides:
-            sides = Counter(s for row in self._switching for s in _SIDES if row.get(f"direction_{s}") == "lowers")
+            sides = Counter(
+                s
+                for row in self._switching
+                for s in _SIDES
+                if row.get(f"direction_{s}") == "lowers"
+            )
         if not sides:
             return ""
         (side, count), *others = sides.most_common()
@@ -120,7 +141,9 @@ class _Chip:
     def window(self) -> str:
         if not self._working:
             return ""
-        low, high, ratio = (median(_column(self._working, name)) for name in ("r_low", "r_high", "on_off_ratio"))
+        low, high, ratio = (
+            median(_column(self._working, name)) for name in ("r_low", "r_high", "on_off_ratio")
+        )
         return (
             f"From {show(low, 'Ω', 3)} to {show(high, 'Ω', 3)}, a median ratio of {ratio:.2g}, at the pulses that "
             "classified each cell. Stronger or longer ones may widen it."
@@ -138,8 +161,14 @@ class _Chip:
             return ""
         harmless = [row for row in self._switching if not row.get("damaged")]
         tried = _column(harmless, "v_highest")
-        highest = tried.max() if len(tried) else _WRITE * max(np.abs(volts).max() for volts in thresholds.values())
-        writes = [np.clip(_WRITE * median(volts), -highest, highest) for volts in thresholds.values()]
+        highest = (
+            tried.max()
+            if len(tried)
+            else _WRITE * max(np.abs(volts).max() for volts in thresholds.values())
+        )
+        writes = [
+            np.clip(_WRITE * median(volts), -highest, highest) for volts in thresholds.values()
+        ]
         read = min(_READ * min(np.abs(volts).min() for volts in thresholds.values()), _USUAL_READ)
         return (
             f"Read at up to {show(read, 'V', 2)}. Write at {' and '.join(f'{volts:+.2f} V' for volts in writes)}, or "
@@ -162,7 +191,7 @@ class _Chip:
         by_step: dict[str, dict[str, None]] = {}
         watched = False
         for run, rows in self._rows:
-            watched |= run._info.watched
+            watched |= run.watched
             for row in rows:
                 if row.get("damaged") is True or row.get("verdict") == "damaged":
                     name = f"{row['die']} w{row['word']}b{row['bit']}".strip()
@@ -189,5 +218,7 @@ def _spread(values: np.typing.NDArray[np.float64], unit: str) -> str:
     text = show(median(values), unit, 2 if unit == "%" else 3)
     if len(values) < 5:
         return text
-    low, high = (show(value, unit, 2 if unit == "%" else 3) for value in np.percentile(values, _MIDDLE))
+    low, high = (
+        show(value, unit, 2 if unit == "%" else 3) for value in np.percentile(values, _MIDDLE)
+    )
     return f"{text} (nine in ten from {low} to {high})"

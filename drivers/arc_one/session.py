@@ -7,14 +7,15 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
-from drivers.board import POINT_TIME, Board, Cell
-from drivers.errors import InputError, LinkError
-from drivers.link import Link
-from drivers.open_job import OpenJob
+from drivers.arc_one.capabilities import POINT_TIME
+from drivers.arc_one.link import Link
+from drivers.arc_one.open_job import OpenJob
+from drivers.arc_one.recovery import end_open_job
+from drivers.arc_one.wire import Wire
+from drivers.base.errors import InputError, LinkError
+from drivers.board import Board, Cell
 from drivers.profile import Profile
-from drivers.recovery import end_open_job
 from drivers.requests import Pulse
-from drivers.wire import Wire
 
 READ_MODES = {"classic": 0, "tia": 1, "four-point": 2}
 _ROUTINGS = {"socket": 0, "bnc": 1, "matrix": 2}
@@ -92,9 +93,13 @@ class Session(Board):
         try:
             answer = wire.line(0.5)
         except LinkError as error:
-            raise LinkError(f"no ArC ONE answers ({error}); check the cable and the board's power") from None
+            raise LinkError(
+                f"no ArC ONE answers ({error}); check the cable and the board's power"
+            ) from None
         if answer != b"1":
-            raise LinkError(f"the answer to the handshake was {answer[:20]!r}, not 1; is this an ArC ONE?")
+            raise LinkError(
+                f"the answer to the handshake was {answer[:20]!r}, not 1; is this an ArC ONE?"
+            )
         self._send_read_voltage(profile.v_read)
         wire.pause(0.2)
         wire.send("999")
@@ -102,7 +107,12 @@ class Session(Board):
         if len(reply) not in (0, 4):  # old firmware stays silent
             raise LinkError(f"the firmware version came as {len(reply)} bytes, not 4")
         self.version = struct.unpack("<2H", reply) if reply else None
-        self._selected, self._recent, self._ready, self._board_cycles = None, 0, True, profile.read_cycles
+        self._selected, self._recent, self._ready, self._board_cycles = (
+            None,
+            0,
+            True,
+            profile.read_cycles,
+        )
 
     def close(self) -> None:
         self._wire.link.close(clean=self._ready)
@@ -123,7 +133,9 @@ class Session(Board):
 
     def mark(self, stage: int, index: int = 0) -> None:
         if not (0 <= stage <= 255 and abs(index) < 2**31):
-            raise InputError(f"mark({stage}, {index}): a stage is 0 to 255, and an index fits in 32 bits")
+            raise InputError(
+                f"mark({stage}, {index}): a stage is 0 to 255, and an index fits in 32 bits"
+            )
         self._stage, self._index = stage, index
 
     def keep(self, **notes: Any) -> None:
@@ -142,7 +154,10 @@ class Session(Board):
     def averaging(self, read_cycles: int) -> Iterator[None]:
         changed = Profile.load(self.profile.model_dump() | {"read_cycles": read_cycles})
         before = self._cycles, self._read_time
-        self._cycles, self._read_time = read_cycles, changed.read_time  # the board is told ahead of the next job
+        self._cycles, self._read_time = (
+            read_cycles,
+            changed.read_time,
+        )  # the board is told ahead of the next job
         try:
             yield
         finally:
@@ -164,7 +179,9 @@ class Session(Board):
             raise
 
     @contextmanager
-    def _job(self, cell: Cell | None, pulse: Pulse = NO_PULSE, measuring: bool = True) -> Iterator[None]:
+    def _job(
+        self, cell: Cell | None, pulse: Pulse = NO_PULSE, measuring: bool = True
+    ) -> Iterator[None]:
         """Frame one exchange with `cell`. If it fails, it is marked as uncertain and never sent again."""
         if cell is not None:
             self.profile.check_cell(cell)
@@ -186,7 +203,9 @@ class Session(Board):
             self._wire.expect_silence(look=False)
         except LinkError as error:
             if cell is not None and pulse != NO_PULSE:
-                self._record(cell, math.nan, pulse)  # the cell may have had a pulse that it never reported
+                self._record(
+                    cell, math.nan, pulse
+                )  # the cell may have had a pulse that it never reported
             self._lose(error)
             raise
         self._ready = True
@@ -205,12 +224,19 @@ class Session(Board):
         self._recent = 0
 
     def _record(
-        self, cell: Cell, ohms: float, pulse: Pulse = NO_PULSE, at: float = -1, volts: float | None = None
+        self,
+        cell: Cell,
+        ohms: float,
+        pulse: Pulse = NO_PULSE,
+        at: float = -1,
+        volts: float | None = None,
     ) -> float:
         when = self._wire.link.now() - self._origin if at < 0 else at
         v_read = self._v_read if volts is None else volts
         ohms = ohms / 2 if self._halve else ohms
-        self.observer.reading((when, cell[0], cell[1], ohms, pulse[0], pulse[1], v_read, self._stage, self._index))
+        self.observer.reading(
+            (when, cell[0], cell[1], ohms, pulse[0], pulse[1], v_read, self._stage, self._index)
+        )
         self._recent += 1
         return ohms
 

@@ -1,0 +1,1 @@
+"""Working on stored results: summaries, a chip's portrait, reanalysis and twins."""

@@ -1,0 +1,41 @@
+"""Opening whichever form of a data file holds its data: the journal, or the finished file."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from arcontrol.storage.hdf5 import Hdf5Reader
+from arcontrol.storage.journal import JournalReader, journal_path
+from arcontrol.storage.ownership import has_a_stray_journal
+from arcontrol.storage.records import Source
+from arcontrol.storage.store import being_written
+from drivers.base.errors import InputError
+
+
+@contextmanager
+def open_source(path: Path) -> Iterator[Source]:
+    """Hold it only for a moment, so that the writer can always finish the file."""
+    try:
+        with closing(_open(path)) as source:
+            yield source
+    except (OSError, sqlite3.Error, KeyError) as error:
+        raise InputError(f"{path} is not an arcontrol data file, or is damaged ({error})") from None
+
+
+def beside_a_stray_journal(path: Path) -> bool:
+    """Whether the journal beside this file is that of another run, which was killed."""
+    return has_a_stray_journal(path) and not being_written(path)
+
+
+def _open(path: Path) -> Source:
+    journal = journal_path(path)
+    try:
+        if journal.exists() and not beside_a_stray_journal(path):
+            reader = JournalReader(journal)
+            reader.count()
+            return reader
+    except sqlite3.Error:
+        if journal.exists():  # or else its writer has just finished
+            raise
+    return Hdf5Reader(path)

@@ -1,0 +1,1 @@
+"""Units, settings and errors, which every package above the emulator uses."""

@@ -2,7 +2,20 @@
 
 from arcontrol.engine.bench import Bench, connect
 from arcontrol.engine.breaker import BreakerTripped
-from arcontrol.engine.control import Stopped
+from arcontrol.engine.events import (
+    Asked,
+    Concluded,
+    Event,
+    Progressed,
+    ReadingsTaken,
+    Started,
+    StateChanged,
+    StepEnded,
+    Warned,
+)
+from arcontrol.engine.handle import RunHandle
+from arcontrol.engine.progress import Progress
+from arcontrol.engine.state import Question, State, Stopped
 from arcontrol.engine.unattended import run
 from arcontrol.plans.criteria import CriteriaNotMet
 from arcontrol.storage.datafile import DataFile, Run, open_file
@@ -19,19 +32,25 @@ from drivers.base.units import (
     Volts,
     Width,
 )
-from drivers.board import Board, Cell
+from drivers.board import Board, Capabilities, Cell, Needs
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 from protocols.core.figure import Axis, Panel, Series
+from protocols.core.notes import Notes
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Skip
 from protocols.core.readings import Readings
 
 # fmt: off
-__all__ = [  # noqa: RUF022
+__all__ = [  # noqa: RUF022 (they are grouped by purpose)
     "connect", "run", "open_file", "Bench", "DataFile", "Run",
-    "ArcontrolError", "InputError", "LinkError", "ResetNeeded", "CriteriaNotMet", "BreakerTripped", "Stopped",
+    # Watching a run:
+    "RunHandle", "State", "Progress", "Question", "Event", "Started", "StateChanged", "Progressed",
+    "ReadingsTaken", "StepEnded", "Concluded", "Asked", "Warned",
+    # What may be raised:
+    "ArcontrolError", "InputError", "LinkError", "ResetNeeded", "CriteriaNotMet", "BreakerTripped",
+    "Stopped",
     # For a lab's own protocol:
-    "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Readings",
-    "Ramp", "Train", "Loop", "Search", "Approach",
+    "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Readings", "Notes",
+    "Capabilities", "Needs", "Ramp", "Train", "Loop", "Search", "Approach",
     "Amplitude", "Width", "Volts", "Seconds", "Ohms", "Amperes", "Hertz", "Fraction", "Number",
     "Outcome", "Panel", "Series", "Axis",
 ]

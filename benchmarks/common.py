@@ -50,7 +50,7 @@ def timed(action: Callable[[], object]) -> float:
 
 def chip_of(bench: Bench) -> Chip:
     """The emulator's hidden side, to score against."""
-    return bench._board._wire.link.emulator.chip
+    return bench._station.connection.emulator.chip
 
 
 @contextmanager

@@ -42,7 +42,7 @@ class Canned:
 
 def measure(folder: Path) -> Iterator[Figure]:
     with arcontrol.connect("sim://resistors", folder / "fast.h5") as bench:
-        bench._board._wire.link = Canned()
+        bench._station.connection.driver.session.wire.link = Canned()
         seconds = timed(lambda: bench.measure("endurance", "w1b1-25", cycles=CYCLES // 25))
     assert bench.file.count == 2 * CYCLES
     yield Figure(

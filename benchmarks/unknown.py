@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 import arcontrol
+from arcontrol.engine.connection import Connection
 from arcontrol.engine.emulation import simulated_link
 from benchmarks.common import COMMAND, DATA, Figure, chip_of
-from drivers.arc_one.driver import ArcOne
 from drivers.profile import Profile
 from sim_board.chip import Chip
 
@@ -91,14 +91,12 @@ def _is_abrupt(device: object) -> bool:
 def _kinds_after_forming(bench: arcontrol.Bench, chip: Chip) -> dict[tuple[int, int], str]:
     """Filled in when the step after `form` starts."""
     kinds: dict[tuple[int, int], str] = {}
-    note = bench._log.note
 
-    def noting(message: str) -> None:
-        if message.startswith("form ("):
+    def after_a_step(event: arcontrol.Event) -> None:
+        if isinstance(event, arcontrol.StepEnded) and event.run.name == "form":
             kinds.update({cell: device.kind for cell, device in chip.cells.items()})
-        note(message)
 
-    bench._log.note = noting
+    bench.subscribe(after_a_step)
     return kinds
 
 
@@ -119,9 +117,7 @@ def _score_classify(
 
 def published_seconds() -> float:
     """For one cell, on the emulator's clock."""
-    link = simulated_link("sim://resistors")
-    board = ArcOne(link, Profile())
-    board.connect()
+    board = Connection("sim://resistors", Profile()).board
     start = board.now()
     board.read(arcontrol.Cell(1, 1))
     board.cycle(

@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 # What a driver may do itself, beside reading and pulsing. Each is a method of Board.
 Job = Literal[
     "read_many",
+    "read_all",
     "pulse",
     "ramp",
     "cycle",
@@ -105,8 +106,10 @@ class Capabilities:
 
 
 class Board(ABC):
-    """Every reading is stored as it is made. Any call may end the protocol, when the run is stopped.
+    """What a protocol measures with. Every reading is stored as it is made.
 
+    Any call may end the protocol, when the run is stopped. A call that is beyond the limits, or
+    beyond the board's capabilities, raises InputError and applies nothing.
     Resistances are in ohms and may be infinite or NaN.
     """
 
@@ -119,7 +122,10 @@ class Board(ABC):
 
     @abstractmethod
     def wait(self, seconds: float) -> None:
-        """Let time pass; wait(0) only lets Stop act. Never use time.sleep: the emulator would not follow."""
+        """Let time pass; wait(0) only lets Stop act.
+
+        Never use time.sleep, which the emulator would not follow.
+        """
 
     @abstractmethod
     def mark(self, stage: int, index: int = 0) -> None:
@@ -146,6 +152,10 @@ class Board(ABC):
         """Read several cells, in their order."""
 
     @abstractmethod
+    def read_all(self) -> Floats:
+        """Read the whole array, as one job where the board has one: words × bits readings."""
+
+    @abstractmethod
     def pulse(self, cell: Cell, amplitude: float, width: float) -> float:
         """Pulse, then read."""
 
@@ -155,7 +165,7 @@ class Board(ABC):
 
     @abstractmethod
     def ramp(self, cell: Cell, ramp: Ramp) -> Floats:
-        """A read, then a reading after each pulse. It runs as one job, so keep it short."""
+        """A read, then a reading after each pulse. It may run as one job, so keep it short."""
 
     @abstractmethod
     def cycle(self, cell: Cell, positive: Train, negative: Train, cycles: int) -> Floats:
@@ -170,13 +180,13 @@ class Board(ABC):
         average: int,
         more: Callable[[Floats, Floats], bool],
     ) -> None:
-        """Read, pulse, read in batches while `more(seconds since the pulse, resistances)`, and read."""
+        """Read, pulse, read in batches while `more(seconds since the pulse, ohms)`, and read."""
 
     @abstractmethod
     def play(self, cell: Cell, steps: Sequence[Pulse]) -> Floats:
-        """Apply voltages back to back, timed by the board. Returns two readings before and two after.
+        """Apply voltages back to back, timed by the board.
 
-        A step of 0 V is a gap. At most `most_steps` fit.
+        A step of 0 V is a gap. At most `most_steps` fit. Returns two readings before and two after.
         """
 
     @abstractmethod
@@ -189,19 +199,25 @@ class Board(ABC):
 
     @abstractmethod
     def search(self, cell: Cell, search: Search) -> list[Pulse]:
-        """Let the firmware look for the switching voltages, as one job. Returns each reading's pulse."""
+        """Look for the switching voltages, maybe as one job. Returns each reading's pulse."""
 
     @abstractmethod
     def approach(self, cell: Cell, approach: Approach) -> None:
-        """Let the firmware take a cell to a resistance, as one job."""
+        """Take a cell to a resistance, maybe as one job."""
 
     @abstractmethod
     def read_line(self, bit: int, words: Sequence[int]) -> float:
-        """The current into a bit line, with these word lines at the read voltage. It is stored as word 0."""
+        """The current into a bit line, with these word lines at the read voltage.
+
+        The reading is stored as one of word line 0.
+        """
 
     @abstractmethod
     def write_line(self, bit: int, words: Sequence[int], amplitude: float, width: float) -> Floats:
-        """Pulse these cells of a bit line at once; the rest see V/2. Returns all its cells, before and after."""
+        """Pulse these cells of a bit line at once; the rest see V/2.
+
+        Returns the readings of all the line's cells: a row from before, and a row from after.
+        """
 
     @abstractmethod
     def select(self, cell: Cell) -> None:

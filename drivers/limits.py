@@ -13,6 +13,8 @@ _LONGEST_PULSE = 10.0  # s
 
 
 class Limits(Settings):
+    """Of a bench, or of a plan. Each check raises InputError, and calls the value by `name`."""
+
     voltage: Volts = param(
         HIGHEST_VOLTAGE, "Largest magnitude of any pulse or read voltage.", gt=0, le=HIGHEST_VOLTAGE
     )
@@ -44,9 +46,14 @@ class Limits(Settings):
 
     def check_waveform(self, steps: Sequence[tuple[float, float]]) -> None:
         """Steps of one polarity with no gap between them are one pulse."""
-        held = before = 0.0
+        held = 0.0  # s under the present polarity
+        before = 0.0  # V
         for amplitude, width in steps:
-            held, before = width + (held if amplitude * before > 0 else 0), amplitude
-            if amplitude or not 0 < width < math.inf:
+            if not amplitude * before > 0:
+                held = 0.0
+            held += width
+            before = amplitude
+            is_a_gap = amplitude == 0 and 0 < width < math.inf
+            if not is_a_gap:
                 self.check_pulse(amplitude, width)
                 self.check_width(held, "the time under bias")

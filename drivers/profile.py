@@ -9,22 +9,25 @@ from drivers.arc_one.firmware import Firmware
 from drivers.base.errors import InputError
 from drivers.base.settings import Settings, param
 from drivers.base.units import Volts, show
-from drivers.board import Capabilities
+from drivers.board import Capabilities, Cell
 from drivers.limits import Limits
+from drivers.timing import USUAL_CYCLES
 
+_USUAL_LINES = 32  # of the vendor's socket
+_CLASSIC_VOLTS = 0.5  # the only read voltage of the classic mode
 MOST_LINES = 255  # a stored reading names each of its lines in one byte
 
 
 class Profile(Settings):
     """How a bench is set up. It knows what its board can do, so a plan is checked with no board."""
 
-    words: int = param(32, "Word lines of the array.", ge=1, le=MOST_LINES)
-    bits: int = param(32, "Bit lines of the array.", ge=1, le=MOST_LINES)
+    words: int = param(_USUAL_LINES, "Word lines of the array.", ge=1, le=MOST_LINES)
+    bits: int = param(_USUAL_LINES, "Bit lines of the array.", ge=1, le=MOST_LINES)
     read_mode: Literal["four-point", "tia", "classic"] = param(
         "four-point", "classic reads at 0.5 V only."
     )
     v_read: Volts = param(0.5, "Read voltage.")
-    read_cycles: int = param(50, "Samples averaged in one reading.", ge=1, le=10_000)
+    read_cycles: int = param(USUAL_CYCLES, "Samples averaged in one reading.", ge=1, le=10_000)
     write_scheme: Literal["V/3", "V/2", "floating"] = param("V/2", "Bias of the unselected lines.")
     routing: Literal["socket", "bnc", "matrix"] = param(
         "socket",
@@ -37,8 +40,9 @@ class Profile(Settings):
     @model_validator(mode="before")
     @classmethod
     def _one_device(cls, values: Any) -> Any:
-        on_bncs = isinstance(values, dict) and str(values.get("routing")).lower() == "bnc"
-        return values | {"words": 1, "bits": 1} if on_bncs else values
+        if isinstance(values, dict) and str(values.get("routing")).lower() == "bnc":
+            return values | {"words": 1, "bits": 1}
+        return values
 
     @model_validator(mode="after")
     def _readable(self) -> Self:
@@ -72,24 +76,29 @@ class Profile(Settings):
         return fitted
 
     def check_read_voltage(self, volts: float, limits: Limits) -> None:
+        """Raise InputError unless this bench can read at this voltage."""
         limits.check_voltage(volts, "v_read")
         if volts == 0:
             raise InputError("v_read is 0 V, at which nothing can be read")
-        if self.read_mode == "classic" and volts != 0.5:
+        if self.read_mode == "classic" and volts != _CLASSIC_VOLTS:
             raise InputError(
                 f"v_read is {show(volts, 'V')}, but the classic read mode has 0.5 V only"
             )
 
     def with_firmware(self, **changes: object) -> Self:
-        return self.load(self.model_dump() | {"firmware": self.firmware.model_dump() | changes})
+        """The same bench, with other assumptions about its firmware."""
+        firmware = self.firmware.model_dump() | changes
+        return self.load(self.model_dump() | {"firmware": firmware})
 
     def check_can_measure(self) -> None:
+        """Raise InputError if the routing leaves the board nothing to read or pulse."""
         if self.routing == "matrix":
             raise InputError(
                 "the routing is matrix, so the board only connects a cell to its BNCs; use select"
             )
 
     def check_cell(self, cell: tuple[int, int]) -> None:
+        """Raise InputError if it is not on the array."""
         word, bit = cell
         if word not in range(1, self.words + 1) or bit not in range(1, self.bits + 1):
             raise InputError(
@@ -97,11 +106,20 @@ class Profile(Settings):
             )
 
     @property
+    def cells(self) -> list[Cell]:
+        """Every cell of the array, with the bit line running fastest."""
+        words = range(1, self.words + 1)
+        bits = range(1, self.bits + 1)
+        return [Cell(word, bit) for word in words for bit in bits]
+
+    @property
     def half_selected(self) -> float:
         """The largest share of a pulse that another cell of a crossbar gets."""
         if self.write_scheme != "V/3":
             return 1 / 2  # floating lines settle near that too
-        return 1 / 3 if self.firmware.textbook_v3 else 2 / 3
+        if self.firmware.textbook_v3:
+            return 1 / 3
+        return 2 / 3  # on the active word line, by the vendor's manual
 
     @property
     def read_time(self) -> float:

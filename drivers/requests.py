@@ -1,17 +1,32 @@
 """What a protocol asks for, when that takes more than a pulse's two numbers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from drivers.base.errors import InputError
 
 Span = Literal["positive-first", "negative-first", "positive", "negative"]
+MOST_REVERSALS = 5  # of an approach, as in the ArC ONE's firmware
+_ROUNDING = 1e-6  # by which a last step or width may seem too large, and is still taken
 
 
 class Pulse(NamedTuple):
+    """Volts, with their sign, for so many seconds."""
+
     amplitude: float
     width: float
+
+
+NO_PULSE = Pulse(0.0, 0.0)
+
+
+def as_one_pulse(steps: Sequence[Pulse]) -> Pulse:
+    """What is recorded of a waveform: its strongest voltage, and its time under bias."""
+    strongest = max((volts for volts, _ in steps), key=abs)
+    under_bias = sum(seconds for volts, seconds in steps if volts)
+    return Pulse(strongest, under_bias)
 
 
 @dataclass(frozen=True)
@@ -23,10 +38,19 @@ class Train:
     count: int = 1
     cutoff: float = 0.0
 
+    @property
+    def pulse(self) -> Pulse:
+        """Any one of its pulses."""
+        return Pulse(float(self.amplitude), float(self.width))
+
+    def pulses(self) -> list[Pulse]:
+        """Every pulse of the train."""
+        return [self.pulse] * self.count
+
 
 @dataclass(frozen=True)
 class Ramp:
-    """Pulses that rise from `first` to `last` volts. At each voltage the width grows to `last_width`."""
+    """Pulses that rise from `first` to `last` volts. At each, the width grows to `last_width`."""
 
     first: float
     last: float
@@ -40,28 +64,49 @@ class Ramp:
     stop_change: float = 0.0  # a fraction; 0: never
     series: float = 0.0  # Ω; 0: none
 
-    def pulses(self) -> list[Pulse]:
-        """Every pulse of the ramp, if nothing stops it."""
+    @property
+    def weakest(self) -> Pulse:
+        """Its first pulse."""
+        return Pulse(float(self.first), float(self.width))
+
+    @property
+    def strongest(self) -> Pulse:
+        """The pulse that it rises toward, and never passes."""
+        return Pulse(float(self.last), float(self.last_width or self.width))
+
+    def check_shape(self) -> None:
+        """Raise InputError unless it rises, on one side of 0, and ends."""
         if self.first * self.last <= 0 or abs(self.first) > abs(self.last):
             raise InputError(
                 f"a ramp from {self.first:g} V to {self.last:g} V does not rise on one side of 0"
             )
         if min(self.step, self.width, self.width_growth, self.count) <= 0 or self.gap < 0:
             raise InputError("a ramp's step, width, width growth and count must be above 0")
+
+    def pulses(self) -> list[Pulse]:
+        """Every pulse of the ramp, if nothing stops it."""
+        self.check_shape()
+        widths = self._widths()
+        pulses = []
+        for volts in steps(self.first, self.step, self.last):
+            for width in widths:
+                pulses += [Pulse(volts, width)] * self.count
+        return pulses
+
+    def _widths(self) -> list[float]:
         widths = [self.width]
-        while (longer := widths[-1] * (1 + self.width_growth)) <= self.last_width * (1 + 1e-6):
+        while True:
+            longer = widths[-1] * (1 + self.width_growth)
+            if not longer <= self.last_width * (1 + _ROUNDING):
+                return widths
             widths.append(longer)
-        volts = steps(self.first, self.step, self.last)
-        return [Pulse(v, width) for v in volts for width in widths for _ in range(self.count)]
 
 
 def steps(first: float, step: float, last: float) -> list[float]:
     """Voltages from |first| up to |last| and never beyond, with the sign of `last`."""
-    count = math.floor((abs(last) - abs(first)) / abs(step) + 1e-6) + 1
-    return [
-        math.copysign(min(round(abs(first) + n * abs(step), 9), abs(last)), last)
-        for n in range(count)
-    ]
+    count = math.floor((abs(last) - abs(first)) / abs(step) + _ROUNDING) + 1
+    magnitudes = [round(abs(first) + number * abs(step), 9) for number in range(count)]
+    return [math.copysign(min(volts, abs(last)), last) for volts in magnitudes]
 
 
 @dataclass(frozen=True)
@@ -80,10 +125,30 @@ class Loop:
     cutoff_negative: float = 0.0
     halt: bool = False  # turn back at a cut-off
 
+    @property
+    def highest(self) -> float:
+        """The larger of its two magnitudes, whatever its span."""
+        return max(abs(self.positive), abs(self.negative))
+
+    def turns(self) -> list[float]:
+        """The voltage at which each of its half loops turns, the positive one first."""
+        if self.span == "positive":
+            return [self.positive]
+        if self.span == "negative":
+            return [-self.negative]
+        return [volts for volts in (self.positive, -self.negative) if volts]
+
+    def counts(self) -> list[int]:
+        """The steps of each of those half loops, out and back."""
+        return [2 * len(steps(self.start, self.step, turn)) - 1 for turn in self.turns()]
+
 
 @dataclass(frozen=True)
 class Search:
-    """Trains that rise from `first` to `last` volts until the cell leaves its band, then `cycles` times back."""
+    """Trains that rise from `first` to `last` volts until the cell leaves its band.
+
+    It is then switched back and forth in the same way, `cycles` times.
+    """
 
     first: float
     last: float
@@ -101,9 +166,17 @@ class Search:
 
 @dataclass(frozen=True)
 class Approach:
-    """Ramps toward `target` ohms, reversed on an overshoot or on going `astray` by that share of the start."""
+    """Ramps toward `target` ohms.
+
+    The polarity is reversed on an overshoot, or on going `astray` by that share of the start.
+    The ramp's own stops and its series resistor have no part in it.
+    """
 
     ramp: Ramp
     target: float
     tolerance: float = 0.05
     astray: float = 0.05
+
+    def has_arrived(self, ohms: float) -> bool:
+        """Whether this reading is within the tolerance of the target."""
+        return abs(ohms - self.target) <= self.tolerance * self.target

@@ -12,7 +12,7 @@ USUAL_CYCLES = 50  # samples averaged in one reading, unless the bench profile s
 
 @dataclass(frozen=True)
 class Timing:
-    """Of a board that the host leads pulse by pulse. A driver with jobs of its own overrides more."""
+    """Of a board that the host leads pulse by pulse. One with its own jobs overrides more."""
 
     usual_read: float = 2e-3  # s for one read of the usual number of cycles
     reply_time: float = 0.0  # s for one reading to reach the host, beside the read itself

@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     from PyQt5.QtCore import QSettings, QStandardPaths, Qt
     from PyQt5.QtWidgets import QApplication
 
-    from arcontrol.engine.connection import tracing
+    from drivers.arc_one.trace import tracing
     from drivers.base.errors import InputError
     from gui.errors import ErrorReporter
     from gui.window import Window

@@ -7,8 +7,10 @@ import pytest
 
 from arcontrol.engine.emulation import simulated_link
 from drivers.arc_one.driver import ArcOne
-from drivers.arc_one.session import Observer
+from drivers.arc_one.opening import OwnLink
+from drivers.guarded import GuardedBoard
 from drivers.profile import Profile
+from drivers.recording import Observer
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -24,9 +26,13 @@ def floats(*values):
     return struct.pack(f"<{len(values)}f", *values)
 
 
+def emulator_of(bench):
+    return bench._station.connection.emulator
+
+
 def chip_of(bench):
     """The emulator's hidden side, which only a test may see. From now on it records each pulse."""
-    chip = bench._board._wire.link.emulator.chip
+    chip = emulator_of(bench).chip
     chip.received = chip.received or []
     return chip
 
@@ -42,9 +48,18 @@ class Listener(Observer):
         self.doubts.append(count)
 
 
+def board_on(link, **profile):
+    """An ArC ONE on this link, not yet connected."""
+    return GuardedBoard(ArcOne(OwnLink("test", link)), Profile.load(profile))
+
+
+def link_of(board):
+    return board.driver.session.wire.link
+
+
 def emulated_board(port, **profile):
     link = simulated_link(port)
-    board = ArcOne(link, Profile.load(profile))
+    board = board_on(link, **profile)
     board.connect()
     board.observer = Listener()
     link.emulator.chip.received = []
@@ -82,7 +97,7 @@ class Script:
 
 def scripted_board(*replies, version=b"\x09\x00\x02\x00", **profile):
     link = Script(b"", b"1\r\n", version, *replies)
-    board = ArcOne(link, Profile.load(profile))
+    board = board_on(link, **profile)
     board.connect()
     board.observer = Listener()
     link.handshake, link.sent = link.sent, b""

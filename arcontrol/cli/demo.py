@@ -6,11 +6,10 @@ from itertools import count
 from arcontrol.analysis.portrait import portrait
 from arcontrol.cli.display import say
 from arcontrol.cli.files import write_report
-from arcontrol.cli.measuring import at_the_terminal
+from arcontrol.cli.measuring import run_at_the_terminal
 from arcontrol.cli.starting import write_plan, write_recording
-from arcontrol.engine.progress import duration
-from arcontrol.engine.unattended import run_plan
 from arcontrol.plans.plan import load_plan
+from drivers.base.units import duration
 from drivers.profile import Profile
 
 _PORT = "sim://tiox-pristine?seed=1"
@@ -28,9 +27,7 @@ def demo_command(arguments: Namespace) -> None:
     say(
         f"Running {plan} on an EMULATED TiOx crossbar as it was fabricated, with a made-up recording."
     )
-    file = run_plan(
-        load_plan(plan, Profile()), _PORT, output, Profile(), "new", watch=at_the_terminal
-    )
+    file = run_at_the_terminal(load_plan(plan, Profile()), _PORT, output)
     write_report(file, page)
     print("\nWhat this chip is (emulated)")
     for topic, text in portrait(file.runs).items():

@@ -246,7 +246,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 2
         module, name = arguments.command
         with (
-            import_module("arcontrol.engine.connection").tracing(arguments.trace)
+            import_module("drivers.arc_one.trace").tracing(arguments.trace)
             if arguments.trace
             else nullcontext()
         ):

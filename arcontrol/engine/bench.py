@@ -1,34 +1,35 @@
 """A bench: one connected board, and the file that its readings go to."""
 
 import os
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+import threading
+from collections.abc import Callable
 from datetime import datetime
-from itertools import count
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from arcontrol.engine.connection import Connection
-from arcontrol.engine.control import Control, on_signals
-from arcontrol.engine.killed import suspected_job
-from arcontrol.engine.log import Log
-from arcontrol.engine.moving import notifying
-from arcontrol.engine.recorder import Recorder
-from arcontrol.engine.runner import Runner
+from arcontrol.engine.connection import Port
+from arcontrol.engine.events import Subscriber
+from arcontrol.engine.execution import Execution, Options
+from arcontrol.engine.handle import RunHandle
+from arcontrol.engine.signals import on_signals
+from arcontrol.engine.state import State
+from arcontrol.engine.station import Station
 from arcontrol.plans.cells import Cells
 from arcontrol.plans.documents import ProfileLike, load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
-from arcontrol.storage.datafile import DataFile, Run
-from arcontrol.storage.store import Mode, Store, check_output, check_own_journal, exists
-from drivers.base.errors import ArcontrolError, InputError, located, place
+from arcontrol.storage.datafile import Run
+from arcontrol.storage.store import Mode, exists
+from drivers.base.errors import InputError, place
 from drivers.profile import Profile
 from protocols.core.protocol import Protocol
-from protocols.core.registry import being_imported, find_protocol
+from protocols.core.registry import find_protocol
 
 PathLike = str | os.PathLike[str]
 
 
 def connect(
-    port: str,
+    port: Port,
     output: PathLike | None = None,
     *,
     profile: ProfileLike = None,
@@ -42,73 +43,42 @@ def connect(
     pressed, as ResetNeeded asked.
     """
     path = Path(output) if output else new_file_name(Path())
-    return Bench(
-        port, path, load_profile(profile), "overwrite" if overwrite else "new", after_reset
-    )
+    mode: Mode = "overwrite" if overwrite else "new"
+    return Bench(port, path, load_profile(profile), mode, after_reset)
 
 
 def new_file_name(folder: Path) -> Path:
+    """A data file in this folder that is not taken, named for the present time."""
     stem = f"arcontrol-{datetime.now():%Y%m%d-%H%M%S}"
-    names = (folder / f"{stem}{f'-{n}' * (n > 1)}.h5" for n in count(1))
-    return next(path for path in names if not exists(path))
-
-
-def _seconds_gone(file: DataFile) -> float:
-    """Where a resumed file's clock stands. Only the calendar can tell, but time never runs backwards."""
-    since = (
-        datetime.now().astimezone() - datetime.fromisoformat(file.meta["created"])
-    ).total_seconds()
-    return max([since, *file.readings(max(file.count - 1, 0))["time"].tolist()])
-
-
-def _awake(real: bool) -> AbstractContextManager[object]:
-    if not real:
-        return nullcontext()
-    from wakepy import keep
-
-    return keep.running(on_fail="pass")
+    path = folder / f"{stem}.h5"
+    number = 1
+    while exists(path):
+        number += 1
+        path = folder / f"{stem}-{number}.h5"
+    return path
 
 
 class Bench:
-    """Made by `connect`."""
+    """Made by `connect`. It does one run at a time.
+
+    `file` is its data file, `profile` its bench profile, and `emulated` is true if no real board is
+    behind it.
+    """
 
     def __init__(
-        self, port: str, path: Path, profile: Profile, mode: Mode, after_reset: bool = False
+        self, port: Port, path: Path, profile: Profile, mode: Mode, after_reset: bool = False
     ) -> None:
-        if being_imported.get():  # or a dry run, or --help, would pulse
-            raise InputError(
-                'it connects while it is loaded; put that under `if __name__ == "__main__":`'
-            )
-        check_output(path, mode)
-        if mode == "append":
-            check_own_journal(path)
-        before = DataFile(path) if mode == "append" else None
-        self._profile = profile
-        self._connection = Connection(
-            port, profile, suspected_job(before, port), after_reset=after_reset
-        )
-        self._board = board = self._connection.board
-        self.emulated = self._connection.emulated
-        with ExitStack() as on_failure:
-            on_failure.callback(board.close)
-            if before and before.emulated != self.emulated:
-                raise InputError(
-                    f"{path} holds {'emulated' if before.emulated else 'real'} data, and {port} would not add such"
-                )
-            firmware = ".".join(map(str, board.version or ["unknown"]))
-            meta = {"port": port, "emulated": self.emulated, "firmware_version": firmware}
-            store = Store(path, mode, meta | {"bench": profile.model_dump(mode="json"), "plan": ""})
-            on_failure.pop_all()
-        board.set_clock(_seconds_gone(before) if before else 0.0)
-        board.observer = self._recorder = Recorder(store)
-        self._closed = False
-        self.file = DataFile(path)
-        self._log = Log(path)
-        if store.set_aside:
-            self._log.note(
-                f"another run's journal was beside this file; it now belongs to {store.set_aside.name}"
-            )
-        self._log.note(f"connected to {port}{' (emulated)' * self.emulated}, firmware {firmware}")
+        self._station = Station(port, path, profile, mode, after_reset)
+        self._execution: Execution | None = None  # the latest
+        self._claiming = threading.Lock()
+        self.file = self._station.file
+        self.profile = self._station.profile
+        self.emulated = self._station.emulated
+
+    @property
+    def port(self) -> str:
+        """Where the board is. One that was unplugged may have come back under another name."""
+        return self._station.connection.port
 
     def measure(
         self,
@@ -118,32 +88,75 @@ class Bench:
         name: str | None = None,
         **parameters: Any,
     ) -> Run:
-        """Run one protocol on `cells`: text such as "w1-8b1-8", a cell-list file, or (word, bit) pairs."""
-        cls = protocol if isinstance(protocol, type) else find_protocol(protocol)
-        with place(cls.name):
-            declared = cls.load(parameters)
-        return self._execute(self._runner(one_step(declared, cells, self._profile, name)))[0]
+        """Run one protocol, and give its results.
 
-    def run(self, plan: PathLike) -> list[Run]:
-        """Run a plan file."""
-        checked = load_plan(Path(plan), self._profile)
-        with notifying(checked.notify, self.file.path, self._log):
-            return self._execute(self._runner(checked))
+        `cells` is text such as "w1-8b1-8", a cell-list file, or (word, bit) pairs.
+        """
+        plan = self._one_step(protocol, cells, name, parameters)
+        return self._claim(plan, Options()).run()[0]
+
+    def run(self, plan: PathLike | Plan) -> list[Run]:
+        """Run a plan, and give the results of each of its steps."""
+        return self._claim(self._checked(plan), Options()).run()
+
+    def start(
+        self,
+        protocol: str | type[Protocol],
+        cells: Cells,
+        *,
+        name: str | None = None,
+        **parameters: Any,
+    ) -> RunHandle[Run]:
+        """As `measure`, but it returns once the request has been checked, and the run goes on."""
+        plan = self._one_step(protocol, cells, name, parameters)
+        execution = self._claim(plan, Options())
+        return RunHandle(execution, lambda: execution.run()[0], self._station.events)
+
+    def start_plan(self, plan: PathLike | Plan) -> RunHandle[list[Run]]:
+        """As `run`, but it returns once the plan has been checked, and the run goes on.
+
+        On a wafer with no prober, it waits for an answer to each `Question`.
+        """
+        execution = self._claim(self._checked(plan), Options(attended=True))
+        return RunHandle(execution, execution.run, self._station.events)
+
+    def subscribe(self, callback: Subscriber) -> Callable[[], None]:
+        """Have `callback` handed each `Event` of every run. Returns a function that ends that.
+
+        It is called on the engine's threads, for one event at a time. The run may wait for it, so
+        keep it short. It may pause or stop the run. If it raises, it is dropped with a warning.
+        """
+        events = self._station.events
+        events.subscribe(callback)
+        return partial(events.unsubscribe, callback)
 
     def stop(self) -> None:
-        """From another thread: end what is running before its next job. That call then raises Stopped."""
-        self._recorder.control.stop()
+        """From another thread: end what is running before its next job, which raises Stopped."""
+        if self._execution:
+            self._execution.state.stop()
+
+    def check_link(self) -> None:
+        """Raise LinkError if the board is gone, as when its cable is pulled. It sends nothing."""
+        with self._claiming:
+            if not (self._busy or self._station.closed):  # a run finds that out for itself
+                self._station.board.confirm()
+
+    def reconnect(self, *, after_reset: bool = False) -> None:
+        """After a LinkError: try once to get the board back, and go on in the same file."""
+        with self._claiming:
+            self._check_free()
+            self._station.connection.reconnect(after_reset)
 
     def close(self) -> None:
-        """Let the board go, and finish the file."""
-        if not self._closed:
-            self._closed = True
-            with (
-                on_signals(lambda: None),
-                ExitStack() as each,
-            ):  # each is tried, whatever the other does
-                each.callback(self._recorder.close)
-                each.callback(self._board.close)
+        """Stop what is still running, let the board go, and finish the file."""
+        execution = self._execution
+        if execution and self._busy:
+            if self._station.events.inside_a_subscriber:
+                raise InputError("a subscriber cannot close the bench during a run; stop the run")
+            execution.state.stop()
+            with on_signals(lambda: None):
+                execution.over.wait()
+        self._station.close()
 
     def __enter__(self) -> Self:
         return self
@@ -151,21 +164,36 @@ class Bench:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _runner(self, plan: Plan) -> Runner:
-        if self._closed:
-            raise InputError("the bench is closed; connect again")
-        return Runner(self._connection, self._recorder, self._log, plan)
+    def _one_step(
+        self,
+        protocol: str | type[Protocol],
+        cells: Cells,
+        name: str | None,
+        parameters: dict[str, Any],
+    ) -> Plan:
+        cls = protocol if isinstance(protocol, type) else find_protocol(protocol)
+        with place(cls.name):
+            declared = cls.load(parameters)
+        return one_step(declared, cells, self.profile, name)
 
-    def _execute(self, runner: Runner, control: Control | None = None) -> list[Run]:
-        self._recorder.control = control or Control()
-        try:
-            with on_signals(self.stop), _awake(not self.emulated):
-                runner.run()
-        except SystemExit as error:  # a lab's code must not end the night's run as if it were done
-            self._log.note(f"{runner.plan.name} ended: {located(error, '')}")
-            raise ArcontrolError(f"a protocol ended the run: {located(error, '')}") from error
-        except BaseException as error:
-            self._log.note(f"{runner.plan.name} ended: {str(error) or 'it was stopped'}")
-            raise
-        self._log.note(f"{runner.plan.name} is done")
-        return self.file.runs_from(min(runner.ids)) if runner.ids else []
+    def _checked(self, plan: PathLike | Plan) -> Plan:
+        if isinstance(plan, Plan):
+            return plan
+        return load_plan(Path(plan), self.profile)
+
+    def _claim(self, plan: Plan, options: Options) -> Execution:
+        with self._claiming:
+            self._check_free()
+            self._execution = Execution(self._station, plan, options)
+            return self._execution
+
+    @property
+    def _busy(self) -> bool:
+        return self._execution is not None and self._execution.state.current != State.ENDED
+
+    def _check_free(self) -> None:
+        if self._station.closed:
+            raise InputError("the bench is closed; connect again")
+        if self._execution and self._busy:
+            name = self._execution.plan.name
+            raise InputError(f"the bench is busy with {name}; wait for that run, or stop it")

@@ -7,14 +7,15 @@ import numpy as np
 from arcontrol.engine.harm import Harm
 from drivers.base.errors import ArcontrolError
 
-_TOLERATED = 0.1  # the share of cells that a sound step may lose: the published classifier loses 7% of a crossbar
+# The share of cells that a sound step may lose: the published classifier loses 7% of a crossbar.
+_TOLERATED = 0.1
 _CHANCE = 1.001e-6  # of a stretch of losses at that share; six in a row are just this unlikely
-_REMEMBERED = 2000  # cells
-_NAMED = 12
+_REMEMBERED = 2000  # cells; two dies, which is long enough to show a share just over the tolerated
+_NAMED = 12  # cells, in the message
 
 
 class BreakerTripped(ArcontrolError):
-    """A step was destroying cells, so the run was ended. What was measured until then is in the file."""
+    """A step was destroying cells, so the run was ended. What was measured is in the file."""
 
     exit_status = 4
 
@@ -23,28 +24,34 @@ class Breaker:
     """Follows one step of a plan, over all its dies and repeats."""
 
     def __init__(self, history: Sequence[str] = ()) -> None:
-        self.history = list(
-            history
-        )  # for each living cell that was pulsed: its name if it died, or else empty
+        # For each living cell that was pulsed, in order: its name if it died, or else nothing.
+        self.history = list(history)
 
     def note(self, harm: Harm, die: str) -> None:
+        """Add what one task did."""
         where = f" of die {die}" if die else ""
-        self.history += [""] * len(harm.survivors) + [f"{cell}{where}" for cell in harm.damaged]
+        self.history += ["" for _ in harm.survivors]
+        self.history += [f"{cell}{where}" for cell in harm.damaged]
         del self.history[:-_REMEMBERED]
 
     def alarm(self) -> str:
-        """In words, the latest stretch of cells whose losses are too many to be chance; empty if there is none."""
-        if not (self.history and self.history[-1]):
+        """The latest stretch of losses that is too much for chance, in words; or else nothing."""
+        if not (self.history and self.history[-1]):  # only a loss can make it worse
             return ""
         from scipy.special import bdtrc
 
+        # For the last 1, 2, 3 ... cells: how many were lost, and the chance of that many or more.
         lost = np.cumsum([bool(name) for name in reversed(self.history)])
-        chances = bdtrc(lost - 1, np.arange(1, len(lost) + 1), _TOLERATED)
+        lengths = np.arange(1, len(lost) + 1)
+        chances = bdtrc(lost - 1, lengths, _TOLERATED)
         if chances.min() > _CHANCE:
             return ""
-        stretch = self.history[-(int(chances.argmin()) + 1) :]
+        stretch = self.history[-int(lengths[chances.argmin()]) :]
         names = [name for name in stretch if name]
         listed = ", ".join(names[:_NAMED])
-        if names[_NAMED:]:
+        if len(names) > _NAMED:
             listed += f" and {len(names) - _NAMED} more"
-        return f"{len(names)} of the last {len(stretch)} living cells that it pulsed are now open or shorted ({listed})"
+        return (
+            f"{len(names)} of the last {len(stretch)} living cells that it pulsed "
+            f"are now open or shorted ({listed})"
+        )

@@ -1,11 +1,14 @@
-"""A first meeting with a board: each check in words, and what was measured for its bench profile."""
+"""A first meeting with an ArC ONE: each check in words, and what was measured for its profile."""
 
 import math
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
 from arcontrol.engine.connection import Connection
+from drivers.arc_one.driver import ArcOne
+from drivers.arc_one.jobs import NewerRampJob, RampJob
 from drivers.arc_one.ports import find_ports, serial_number
 from drivers.arc_one.survey import Survey
 from drivers.base.errors import InputError, LinkError
@@ -14,130 +17,165 @@ from drivers.board import Cell
 from drivers.profile import Profile
 from protocols.core.statistics import change, level, spread
 
+Mark = Literal["ok", "note", "FAIL"]
+_NOISE_READS = 50  # they tell the noise to a sixth or so
+_READABLE = 10e6  # Ω; above it the board's readings are noisy
+_QUIET = 0.02  # of a reading; more noise than this is worth a note
+_SAME_RESISTOR = 0.05  # a cell that reads further than this from the resistor may be a device
+_AS_ASSUMED = 0.25  # a measured value that is further than this from the assumed one gets a note
+_LEAST_READ_TIME = 1e-4  # s; less is an emulator that does not wait
+_LEAST_POINTS = 6  # a waveform of two steps
+
 
 class Doctor:
+    """`measured` gathers the firmware's values, and `failures` counts the jobs that failed."""
+
     def __init__(
         self,
         port: str,
         profile: Profile,
-        say: Callable[[str, str], object],
+        say: Callable[[Mark, str], object],
         after_reset: bool = False,
     ) -> None:
-        """`say` gets ok, note or FAIL, and the finding."""
+        """`say` is told each finding."""
         self.measured: dict[str, object] = {}
         self.failures = 0
-        self._say, self._profile = say, profile
-        self._connection = Connection(port, profile, driver=Survey, after_reset=after_reset)
-        assert isinstance(self._connection.board, Survey)
+        self._say = say
+        self._profile = profile
+        self._connection = Connection(port, profile, after_reset=after_reset)
         self._board = self._connection.board
+        driver = self._connection.driver
+        assert isinstance(driver, ArcOne)
+        self._driver = driver
+        self._survey = Survey(self._board, driver)
 
     def close(self) -> None:
+        """Let the board go."""
         self._board.close()
 
     def look(self, cell: Cell) -> float:
         """With no pulse. Returns the cell's resistance."""
-        board, port = self._board, self._connection.port
-        self._say(
-            "ok",
-            f"{port} opened, and answered the handshake{' (EMULATED)' * self._connection.emulated}",
-        )
-        if number := serial_number(port):
-            mbed = any(
-                p.mbed and p.serial_number == number
-                for p in find_ports(self._profile.firmware.usb_id)
-            )
-            self._say(
-                "ok" if mbed else "note",
-                f"USB serial number {number}{'' if mbed else '; it is not an mbed port'}",
-            )
-        version = ".".join(map(str, board.version or ()))
-        self._say(
-            "ok" if version else "note",
-            f"firmware {version}" if version else "no version came: old firmware",
-        )
+        self._describe_port()
         if self._profile.routing == "matrix":
             return math.nan
-        self._learn("read_time", max(float(f"{board.read_time(cell):.3g}"), 0), "s", 1e-4)
-        readings = np.array([board.read(cell) for _ in range(50)])
-        ohms, noise = level(readings), spread(change(readings[:-1], readings[1:])) / math.sqrt(2)
-        if 0 < ohms < 10e6:
-            self._say(
-                "ok" if noise < 0.02 else "note",
-                f"{cell} reads {show(ohms, 'Ω')}, with noise of {noise:.2%}",
-            )
-        else:
-            self._say(
-                "note",
-                f"{cell} is open or unformed ({show(ohms, 'Ω')}); to see the noise, name a --cell under 10 MΩ",
-            )
-        return ohms
+        read_time = float(f"{self._survey.read_time(cell):.3g}")
+        self._learn("read_time", read_time, "s", least=_LEAST_READ_TIME)
+        return self._describe_cell(cell)
 
     def try_jobs(self, cell: Cell, found: float, resistor: float) -> None:
-        board = self._board
-        doubled = self._profile.routing == "bnc" and math.isclose(found, 2 * resistor, rel_tol=0.05)
-        if not (doubled or math.isclose(found, resistor, rel_tol=0.05)):
-            raise InputError(
-                f"{cell} reads {show(found, 'Ω')}, not {show(resistor, 'Ω')}; it may be a device, so it gets no pulse"
-            )
-        if self._profile.routing == "bnc":
-            self._learn("halve_bnc_readings", doubled or self._profile.firmware.halve_bnc_readings)
-        if board.keeps_time(cell):
-            self._attempt(
-                "filling the input buffer",
-                lambda: self._learn("input_buffer", board.input_buffer(cell)),
-            )
-            board.use_profile(
-                self._profile.with_firmware(**self.measured)
-            )  # a small one must pace all that follows
-            self._attempt("timing job 33", lambda: self._relaxation(cell))
-            self._attempt(
-                "timing job 40",
-                lambda: self._learn("waveform_points", board.waveform_points(cell), least=6),
-            )
+        """Pulses go to the cell only if what `look` found there is the named resistor."""
+        self._check_resistor(cell, found, resistor)
+        if self._survey.keeps_time(cell):
+            self._time_the_firmware(cell)
         else:
             self._say(
                 "note", "this emulator does not wait out board time, so nothing more can be timed"
             )
-        board.use_profile(self._profile.with_firmware(**self.measured))
-        for name, trial in board.trials(cell, found).items():
-            worked = self._attempt(f"job {name}", trial)
-            if worked:
+        self._use_what_is_measured()
+        for name, trial in self._survey.trials(cell, found).items():
+            if self._attempt(f"job {name}", trial):
                 self._say("ok", f"job {name}")
-            if name.startswith("14"):
-                self.measured |= {"ramp_job": name.split()[0]} if worked else {}
+                code = name.split()[0]
+                if code in (RampJob.code, NewerRampJob.code):  # the newer is tried last, and wins
+                    self.measured["ramp_job"] = code
         self._say(
             "note",
-            "not measured: more waveform points than assumed, whether job 40 interpolates, waveform_edge, "
-            "break_resets, and textbook_v3, which takes a voltmeter",
+            "not measured: more waveform points than assumed, whether job 40 interpolates, "
+            "waveform_edge, break_resets, and textbook_v3, which takes a voltmeter",
         )
 
-    def _relaxation(self, cell: Cell) -> None:
-        unit, early = self._board.relaxation(cell)
-        self._learn("timestamp_unit", unit, "s")
-        self._learn("reads_before_relaxation", early)
+    def _describe_port(self) -> None:
+        port = self._connection.port
+        opened = f"{port} opened, and answered the handshake"
+        if self._connection.emulated:
+            opened += " (EMULATED)"
+        self._say("ok", opened)
+        number = serial_number(port)
+        if number:
+            ports = find_ports(self._profile.firmware.usb_id)
+            if any(other.mbed and other.serial_number == number for other in ports):
+                self._say("ok", f"USB serial number {number}")
+            else:
+                self._say("note", f"USB serial number {number}; it is not an mbed port")
+        if self._driver.session.version:
+            self._say("ok", f"firmware {self._driver.version}")
+        else:
+            self._say("note", "no version came: old firmware")
+
+    def _describe_cell(self, cell: Cell) -> float:
+        readings = np.array([self._board.read(cell) for _ in range(_NOISE_READS)])
+        ohms = level(readings)
+        if not 0 < ohms < _READABLE:
+            self._say(
+                "note",
+                f"{cell} is open or unformed ({show(ohms, 'Ω')}); "
+                "to see the noise, name a --cell under 10 MΩ",
+            )
+            return ohms
+        between_reads = change(readings[:-1], readings[1:])
+        noise = spread(between_reads) / math.sqrt(2)
+        mark: Mark = "ok" if noise < _QUIET else "note"
+        self._say(mark, f"{cell} reads {show(ohms, 'Ω')}, with noise of {noise:.2%}")
+        return ohms
+
+    def _check_resistor(self, cell: Cell, found: float, resistor: float) -> None:
+        """On the BNCs, a board may report twice the resistance."""
+        on_bncs = self._profile.routing == "bnc"
+        doubled = on_bncs and math.isclose(found, 2 * resistor, rel_tol=_SAME_RESISTOR)
+        if not (doubled or math.isclose(found, resistor, rel_tol=_SAME_RESISTOR)):
+            raise InputError(
+                f"{cell} reads {show(found, 'Ω')}, not {show(resistor, 'Ω')}; "
+                "it may be a device, so it gets no pulse"
+            )
+        if on_bncs:
+            self._learn("halve_bnc_readings", doubled or self._profile.firmware.halve_bnc_readings)
+
+    def _time_the_firmware(self, cell: Cell) -> None:
+        def input_buffer() -> None:
+            self._learn("input_buffer", self._survey.input_buffer(cell))
+
+        def relaxation() -> None:
+            facts = self._survey.relaxation(cell)
+            self._learn("timestamp_unit", facts.timestamp_unit, "s")
+            self._learn("reads_before_relaxation", facts.reads_before)
+
+        def waveform() -> None:
+            self._learn("waveform_points", self._survey.waveform_points(cell), least=_LEAST_POINTS)
+
+        self._attempt("filling the input buffer", input_buffer)
+        self._use_what_is_measured()  # a small buffer must pace all that follows
+        self._attempt("timing job 33", relaxation)
+        self._attempt("timing job 40", waveform)
+
+    def _use_what_is_measured(self) -> None:
+        self._survey.assume(self._profile.with_firmware(**self.measured))
 
     def _attempt(self, what: str, action: Callable[[], object]) -> bool:
+        """Whether it worked. If not, that is said, and the board is connected again."""
         try:
             action()
             self._board.confirm(patient=True)
         except InputError as error:
             self._say("note", f"{what} was not tried: {error}")
+            return False
         except LinkError as error:
             self.failures += 1
             self._say("FAIL", f"{what}: {error}")
             self._connection.reconnect()
-        else:
-            return True
-        return False
+            return False
+        return True
 
     def _learn(self, key: str, value: float, unit: str = "", least: float = 0) -> None:
-        assumed = getattr(self._profile.firmware, key)
-        words = [show(v, unit, 3) if unit else str(v).lower() for v in (value, assumed)]
         if value < least:
             self._say("note", f"{key} could not be measured")
-        else:
-            self.measured[key] = value
-            self._say(
-                "ok" if math.isclose(value, assumed, rel_tol=0.25) else "note",
-                f"{key} is {words[0]} (assumed: {words[1]})",
-            )
+            return
+        self.measured[key] = value
+        assumed = getattr(self._profile.firmware, key)
+        mark: Mark = "ok" if math.isclose(value, assumed, rel_tol=_AS_ASSUMED) else "note"
+        self._say(mark, f"{key} is {_worded(value, unit)} (assumed: {_worded(assumed, unit)})")
+
+
+def _worded(value: float, unit: str) -> str:
+    if unit:
+        return show(value, unit, 3)
+    return str(value).lower()

@@ -11,10 +11,12 @@ from sim_board.preset import DEFAULT, PresetError, load_preset
 
 
 def is_emulator(port: str) -> bool:
+    """Whether this port names an emulator in this process."""
     return port == "sim" or port.startswith(("sim://", "sim?"))
 
 
 def make_emulator(preset: str, seed: int, changes: Mapping[str, str]) -> Emulator:
+    """`changes` replace values of the preset."""
     try:
         return Emulator(load_preset(preset or DEFAULT, changes, seed), seed)
     except PresetError as error:
@@ -22,10 +24,12 @@ def make_emulator(preset: str, seed: int, changes: Mapping[str, str]) -> Emulato
 
 
 def simulated_link(port: str) -> SimulatedLink:
+    """To a new chip. Beside seed and speed, the port's options are changes to the preset."""
     preset, _, query = port.removeprefix("sim").removeprefix("://").partition("?")
     options = dict(parse_qsl(query, keep_blank_values=True))
     with place(port):
-        seed, speed = options.pop("seed", "0"), parse(options.pop("speed", "0"))
+        seed = options.pop("seed", "0")
+        speed = parse(options.pop("speed", "0"))
         if not seed.isdecimal() or speed < 0:
             raise InputError(
                 "seed must be a whole number, and neither it nor speed can be negative"

@@ -1,10 +1,14 @@
-"""Which cells a task has destroyed, as far as their readings show."""
+"""Which cells a task has destroyed, as far as their readings show.
 
-from collections.abc import Iterator
+A cell is destroyed if it was alive before its first pulse, reads open or shorted after its last,
+and has not shown in between that this is merely one of its states.
+"""
+
 from dataclasses import dataclass, field
 from statistics import median_low
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.base.units import show
 from drivers.board import Cell, Floats
@@ -13,9 +17,11 @@ from protocols.probing.probe import R_SHORT
 
 _R_OPEN = 5e6  # Ω; working cells reach 3 MΩ
 _R_SNEAK = 1e6  # Ω; among shorted neighbours in a crossbar, an open cell can read this low
-_OPENED = 10  # times its resistance before
-_SHORTED = 0.5  # of its resistance before
+_OPENED = 10  # times its resistance before; a cell that was near the bound may just have drifted
+_SHORTED = 0.5  # of its resistance before, for the same reason
 _LOOKED_AT = 3  # readings at each end, so that one corrupt reading condemns no cell
+_A_STATE = 2  # readings; one alone may be corrupt
+Flags = NDArray[np.bool_]
 
 
 @dataclass
@@ -33,71 +39,76 @@ class HarmWatch:
         self.last: dict[Cell, float] = {}
 
     def assess(self, readings: Readings, r_short: float = R_SHORT) -> Harm:
+        """Of one task."""
         harm = Harm()
-        for cell, own in _by_cell(readings):
-            ohms = own.resistance
-            ohms = np.where(np.isnan(ohms), np.inf, ohms)  # a current too small to measure
-            if own.width.any():
-                self._judge(cell, ohms, np.where(own.width > 0, own.amplitude, 0), r_short, harm)
+        for cell, own in _trusted(readings).by_cell():
+            # NaN is a current too small to measure.
+            ohms = np.where(np.isnan(own.resistance), np.inf, own.resistance)
+            volts = np.where(own.width > 0, own.amplitude, 0)
+            if volts.any():
+                self._judge(cell, ohms, volts, r_short, harm)
             self.last[cell] = float(ohms[-1])
         return harm
 
     def _judge(self, cell: Cell, ohms: Floats, volts: Floats, r_short: float, harm: Harm) -> None:
+        """A cell that was dead before is neither a survivor nor damaged."""
         pulses = np.flatnonzero(volts)
-        if not len(pulses):
-            return
-        after = median_low(ohms[pulses[-1] :][-_LOOKED_AT:].tolist())
-        r_open = _R_OPEN
-        if (
-            after > _R_SNEAK
-            and ohms[0] < _R_SNEAK / _OPENED
-            and _under_both_polarities(ohms > _R_SNEAK, volts)
-        ):
-            r_open = _R_SNEAK
+        since_the_last = ohms[pulses[-1] :]
+        after = median_low(since_the_last[-_LOOKED_AT:].tolist())
+        r_open = _open_above(ohms, volts, after)
         if r_short <= after <= r_open:
             harm.survivors.append(cell)
             return
         dead = ohms < r_short if after < r_short else ohms > r_open
-        before = float(ohms[0])
-        if pulses[0]:
-            before = median_low(ohms[: pulses[0]][:_LOOKED_AT].tolist())
-        elif dead[0]:
-            before = self.last.get(cell, before)
         if _came_back(dead):
             harm.survivors.append(cell)
-        elif before >= r_short > after and after < _SHORTED * before:
+            return
+        before = self._before(cell, ohms, dead, pulses[0])
+        if after < r_short <= before and after < _SHORTED * before:
             harm.damaged[cell] = f"shorted, from {show(before, 'Ω', 3)}"
         elif r_short <= before <= r_open and after > _OPENED * before:
             harm.damaged[cell] = f"went open, from {show(before, 'Ω', 3)}"
 
+    def _before(self, cell: Cell, ohms: Floats, dead: Flags, first_pulse: int) -> float:
+        unpulsed = ohms[:first_pulse]
+        if len(unpulsed):
+            return float(median_low(unpulsed[:_LOOKED_AT].tolist()))
+        if dead[0]:  # its very first pulse may have done it
+            return self.last.get(cell, float(ohms[0]))
+        return float(ohms[0])
 
-def _under_both_polarities(high: np.typing.NDArray[np.bool_], volts: Floats) -> bool:
-    """Whether the cell has stayed high, since it last was not, through the strongest pulses of both."""
-    since = volts[np.flatnonzero(~high)[-1] + 1 :]
-    return bool(since.max(initial=0) == volts.max() > 0 > volts.min() == since.min(initial=0))
+
+def _open_above(ohms: Floats, volts: Floats, after: float) -> float:
+    """The lower bound counts for a cell that started far under it, and now stays above it."""
+    started_low = ohms[0] < _R_SNEAK / _OPENED
+    if after > _R_SNEAK and started_low and _under_both_polarities(ohms > _R_SNEAK, volts):
+        return _R_SNEAK
+    return _R_OPEN
 
 
-def _came_back(dead: np.typing.NDArray[np.bool_]) -> bool:
+def _under_both_polarities(high: Flags, volts: Floats) -> bool:
+    """Whether the cell has stayed high through the task's strongest pulses of both signs."""
+    last_low = np.flatnonzero(~high)[-1]
+    since = volts[last_low + 1 :]
+    took_positive = since.max(initial=0) == volts.max() > 0
+    took_negative = since.min(initial=0) == volts.min() < 0
+    return bool(took_positive and took_negative)
+
+
+def _came_back(dead: Flags) -> bool:
     """A resistance that the cell has left again is one of its states, however extreme."""
     returns = np.flatnonzero(dead[:-1] & ~dead[1:])
-    return (
-        bool(len(returns))
-        and bool(dead[: returns[-1] + 1].sum() >= 2)
-        and bool((~dead[returns[0] :]).sum() >= 2)
-    )
+    if not len(returns):
+        return False
+    was_there = dead[: returns[-1] + 1].sum() >= _A_STATE
+    was_back = (~dead[returns[0] :]).sum() >= _A_STATE
+    return bool(was_there and was_back)
 
 
-def _by_cell(readings: Readings) -> Iterator[tuple[Cell, Readings]]:
-    """Each cell's own readings that can be trusted. Word 0 is a whole bit line."""
+def _trusted(readings: Readings) -> Readings:
+    """The readings that are of one cell each, and that could be resistances. NaN is kept."""
     records = readings.records
-    records = records[
-        (records["v_read"] != 0) & (records["word"] > 0) & ~(records["resistance"] <= 0)
-    ]
-    keys = records["word"].astype(int) * 256 + records["bit"]
-    if len(keys) and keys.min() == keys.max():
-        yield Cell(*divmod(int(keys[0]), 256)), Readings(records)
-        return
-    order = np.argsort(keys, kind="stable")
-    unique, starts = np.unique(keys[order], return_index=True)
-    for key, own in zip(unique.tolist(), np.split(order, starts[1:]), strict=False):
-        yield Cell(*divmod(key, 256)), Readings(records[own])
+    was_read = records["v_read"] != 0
+    of_one_cell = records["word"] > 0  # word 0 is a whole bit line
+    impossible = records["resistance"] <= 0
+    return Readings(records[was_read & of_one_cell & ~impossible])

@@ -1,37 +1,47 @@
-"""What a killed run's journal says of its board, for a port whose own record is gone or names no job."""
+"""What a killed run's journal says of its board, for a port whose own record is gone."""
 
 from pathlib import Path
 
-from arcontrol.storage.datafile import DataFile
+from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.journal import journal_path
 from drivers.arc_one.open_job import ANY_JOB, ANY_PLAIN_JOB, NO_JOB, OpenJob, canonical
 
-# The protocols that send no waveform, and no pulse on a whole bit line.
+# The protocols that send no waveform, and no pulse on a whole bit line. Zeros end all their jobs.
 _PLAIN = {
-    "read",
-    "pulse",
-    "form",
     "classify",
+    "constant-bias",
+    "contact",
+    "converge",
+    "endurance",
+    "fit",
+    "form",
+    "iv",
+    "multistate",
+    "pulse",
+    "read",
+    "retention",
+    "select",
+    "switch-search",
     "thresholds",
     "volatility",
-    "endurance",
-    "retention",
-    "iv",
-    "fit",
+    "wait",
 }
-_PLAIN |= {"switch-search", "converge", "multistate", "constant-bias", "contact", "wait", "select"}
 
 
 def suspected_job(file: DataFile | None, port: str) -> OpenJob | None:
-    if not (file and journal_path(file.path).exists()) or _is_another_device(file, port):
+    """The job that the board on this port may still be in; None if the file does not tell."""
+    if file is None or not journal_path(file.path).exists() or _is_another_device(file, port):
         return None
     unfinished = [run for run in file.runs if not run.ended]
     if not unfinished:
         return NO_JOB
     if any(run.protocol not in _PLAIN for run in unfinished):
         return ANY_JOB
-    longest = max((run.declared().longest_pulse() for run in unfinished), default=0.0)
-    return ANY_PLAIN_JOB._replace(seconds=ANY_PLAIN_JOB.seconds + longest)
+    return ANY_PLAIN_JOB._replace(seconds=ANY_PLAIN_JOB.seconds + _longest_pulse(unfinished))
+
+
+def _longest_pulse(runs: list[Run]) -> float:
+    return max(run.declared().longest_pulse() for run in runs)
 
 
 def _is_another_device(file: DataFile, port: str) -> bool:
@@ -39,13 +49,14 @@ def _is_another_device(file: DataFile, port: str) -> bool:
     if canonical(port) != canonical(file.meta.get("port", "")):
         return True
     device = Path(canonical(port))
-    return port.startswith("/") and device.exists() and device.stat().st_ctime > _last_written(file)
+    if not (port.startswith("/") and device.exists()):
+        return False
+    return device.stat().st_ctime > _last_written(file)
 
 
 def _last_written(file: DataFile) -> float:
-    """A reader of the journal may leave an empty log beside it."""
+    """A reader of the journal may leave an empty log beside it, which does not count."""
     journal = journal_path(file.path)
     log = journal.with_name(journal.name + "-wal")
-    return max(
-        path.stat().st_mtime for path in (journal, log) if path.exists() and path.stat().st_size
-    )
+    parts = [path.stat() for path in (journal, log) if path.exists()]
+    return max(part.st_mtime for part in parts if part.st_size)

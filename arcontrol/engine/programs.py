@@ -6,9 +6,9 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 from arcontrol.plans.wafer import Command
 from drivers.base.errors import ArcontrolError, located
@@ -18,8 +18,9 @@ _LAST_WORDS = 4096  # bytes of a failed command's output that are looked at
 _LOOK = 0.1  # s; a join with no timeout would keep signal handlers from running on Windows
 
 
-def run_command(command: Command, values: dict[str, object], timeout: float) -> None:
-    words = command.filled(values)
+def run_command(command: Command, values: Mapping[str, object], timeout: float) -> None:
+    """With `values` in place of its {names}. Raises ArcontrolError unless it ends well in time."""
+    words = command.filled(dict(values))
     # Files and not pipes, which a child that it leaves behind would hold open.
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         try:
@@ -39,10 +40,18 @@ def run_command(command: Command, values: dict[str, object], timeout: float) -> 
             end_with_its_children(process)
             raise ArcontrolError(f"{words[0]} did not finish within {timeout:g} s") from None
         if status:
-            said = errors if errors.seek(0, os.SEEK_END) else output
-            said.seek(max(said.seek(0, os.SEEK_END) - _LAST_WORDS, 0))
-            last_line = said.read().decode(errors="replace").strip().splitlines()[-1:]
-            raise ArcontrolError(": ".join([f"{words[0]} ended with status {status}", *last_line]))
+            message = f"{words[0]} ended with status {status}"
+            said = _last_line(errors) or _last_line(output)
+            if said:
+                message += f": {said}"
+            raise ArcontrolError(message)
+
+
+def _last_line(file: IO[bytes]) -> str:
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(size - _LAST_WORDS, 0))
+    lines = file.read().decode(errors="replace").strip().splitlines()
+    return lines[-1] if lines else ""
 
 
 def apart(platform: str = sys.platform) -> dict[str, Any]:
@@ -53,6 +62,7 @@ def apart(platform: str = sys.platform) -> dict[str, Any]:
 
 
 def end_with_its_children(process: "subprocess.Popen[bytes]") -> None:
+    """For one that was started `apart`, and so leads a group of its own."""
     with suppress(OSError):
         if sys.platform == "win32":
             subprocess.run(
@@ -71,9 +81,7 @@ def call_hook(hook: Callable[[Any], object], argument: object, timeout: float) -
     def call() -> None:
         try:
             hook(argument)
-        except (
-            BaseException
-        ) as error:  # sys.exit among them, which must not pass for the run's own end
+        except BaseException as error:  # also sys.exit, which must not pass for the run's own end
             failures.append(error)
 
     thread = threading.Thread(target=call, name="hook", daemon=True)

@@ -1,16 +1,15 @@
-"""Takes the board's readings to the journal, on a thread of its own, within a fraction of a second."""
+"""Takes the board's readings to the journal, on a thread of its own, within a second."""
 
 import shutil
 import sqlite3
 import threading
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from arcontrol.engine.control import Control
+from arcontrol.engine.events import Events, ReadingsTaken
 from arcontrol.plans.cells import compress
 from arcontrol.storage.journal import PILOTS, Journal, journal_path
 from arcontrol.storage.records import (
@@ -23,39 +22,50 @@ from arcontrol.storage.records import (
     timestamp,
 )
 from arcontrol.storage.store import Store
-from drivers.arc_one.session import Observer, Reading
+from drivers.recording import Observer, Reading
 from protocols.core.protocol import Protocol, Row, Task
 from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
-_TICK, _COMMIT = 0.015, 0.25  # s
-_RESERVE = 20 * 2**20  # bytes left free, beside the room for the HDF5 file
-_FROM_BOARD = np.dtype(READING.descr[:-2])
+_COMMIT = 0.25  # s between commits; a quarter of what a kill may lose
+_MB = 2**20
+_RESERVE = 20 * _MB  # left free, beside the room for the HDF5 file
+_FINISHED_SHARE = 0.5  # the HDF5 file's size over its journal's, at most
+_UNFINISHED = -1  # as a task's last reading: up to the end of the file
+_ADDED_HERE = ("run", "uncertain")
+_FROM_BOARD = np.dtype([column for column in READING.descr if column[0] not in _ADDED_HERE])
 
 
 class Recorder(Observer):
-    def __init__(self, store: Store) -> None:
-        self.control = Control()
-        self.listener: Callable[[Records], object] | None = (
-            None  # is handed every reading, in arrays
-        )
+    """The board's observer. It also keeps the readings of the present task, for its analysis."""
+
+    def __init__(self, store: Store, events: Events) -> None:
+        self.checkpoint: Callable[[], None] = lambda: None  # the run's; it may pause, or stop
+        self.die = ""  # that the probes are on
         self._store = store
+        self._events = events
         self._lock = threading.RLock()
+        self._failure: str | None = None  # why readings are no longer reaching the disk
+        # A reading is fresh, then gathered into an array, and then committed.
         self._fresh: list[Reading] = []
-        self._unwritten: list[Records] = []
-        self._count = self._written = store.journal.count()
-        self._run, self._task = 0, TaskInfo(0, "", 0, 0, "")
-        self._part: list[Records] = []
+        self._uncommitted: list[Records] = []
+        self._gathered = store.journal.count()
+        self._committed = self._gathered
+        # The present task
+        self._run = 0
+        self._task = TaskInfo(0, "", 0, 0, "")
+        self._task_records: list[Records] = []
         self._notes: Notes = {}
         self._bulk = 0
         self._pulsed = False
-        self._failure: str | None = None
-        self._closing = threading.Event()
         self._check_space()
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
+    # What the board tells it
+
     def before_job(self) -> None:
-        self.control.check()
+        self.checkpoint()
         if self._failure:
             raise StorageError(self._failure)
 
@@ -69,20 +79,16 @@ class Recorder(Observer):
 
     def doubt(self, count: int, reason: str) -> None:
         with self.writing() as journal:
-            journal.put_incident(
-                Incident(timestamp(), self._run, reason, self.count - count, self._count)
-            )
-            for records in reversed(
-                self._part
-            ):  # the task's own copy is analysed if it is cut short
-                if count > 0:
-                    records["uncertain"][-count:] = True
+            stop = self.count
+            journal.put_incident(Incident(timestamp(), self._run, reason, stop - count, stop))
+            # The task's own copy is marked too, since it is analysed if the task is cut short.
+            for records in reversed(self._task_records):
+                if count <= 0:
+                    break
+                records["uncertain"][-count:] = True
                 count -= len(records)
 
-    @property
-    def count(self) -> int:
-        self._gather()
-        return self._count
+    # Tasks
 
     def start_task(
         self, run: int, task: Task, rows: list[Row], protocol: Protocol
@@ -92,26 +98,46 @@ class Recorder(Observer):
         Gives what an earlier attempt left, if the protocol carries on from that.
         """
         with self.writing() as journal:
-            earlier = (
-                self._earlier_attempt(run, task)
-                if protocol.accumulates and task.number != PILOTS
-                else None
-            )
-            self._task = TaskInfo(task.number, "interrupted", self.count, -1, compress(task.cells))
-            self._part, self._notes, self._bulk = [], {}, 0
+            earlier = None
+            if protocol.accumulates and task.number != PILOTS:
+                earlier = self._earlier_attempt(run, task)
+            cells = compress(task.cells)
+            self._task = TaskInfo(task.number, "interrupted", self.count, _UNFINISHED, cells)
+            self._run = run
+            self._pulsed = False
+            self._task_records = []
+            self._notes = {}
+            self._bulk = 0
             if earlier is not None:
-                self._part, self._notes, self._bulk = (
-                    [earlier.certain().records],
-                    earlier.notes,
-                    earlier.bulk,
-                )
+                self._task_records = [earlier.certain().records]
+                self._notes = earlier.notes
+                self._bulk = earlier.bulk
                 journal.put_notes(run, task.number, self._notes)
-            self._run, self._pulsed = run, False
             journal.put_task(run, self._task)
             journal.put_rows(run, rows)
             if protocol.pulses:
                 self.flush()
         return earlier
+
+    @property
+    def pulsed(self) -> bool:
+        """Whether the present task may have pulsed its cell."""
+        self.gather()
+        return self._pulsed
+
+    def task_readings(self) -> Readings:
+        """Of the present task, so far."""
+        with self._lock:
+            self.gather()
+            records = np.concatenate([np.empty(0, READING), *self._task_records])
+            return Readings(records, self._notes, self._bulk)
+
+    def end_task(self, status: str, rows: list[Row]) -> None:
+        """These rows take the place of those that said that it was interrupted."""
+        with self.writing() as journal:
+            self._write_readings()  # so that no commit holds a finished task without its readings
+            journal.put_task(self._run, self._task._replace(status=status, stop=self._gathered))
+            journal.put_rows(self._run, rows)
 
     def _earlier_attempt(self, run: int, task: Task) -> Readings | None:
         """Its notes say where its readings are, and those of the attempts before it."""
@@ -123,45 +149,38 @@ class Recorder(Observer):
         earlier = task_readings(journal, run, before)
         if not (len(earlier) or earlier.notes):
             return None
-        spans = [*map(tuple, earlier.notes.get(EARLIER, ())), (before.start, before.stop)]
+        spans = [tuple(span) for span in earlier.notes.get(EARLIER, ())]
+        spans.append((before.start, before.stop))
         return Readings(earlier.records, earlier.notes | {EARLIER: np.array(spans)}, earlier.bulk)
 
+    # The journal
+
     @property
-    def pulsed(self) -> bool:
-        """Whether the present task may have pulsed its cell."""
-        self._gather()
-        return self._pulsed
-
-    def task_readings(self) -> Readings:
-        with self._lock:
-            self._gather()
-            return Readings(
-                np.concatenate([np.empty(0, READING), *self._part]), self._notes, self._bulk
-            )
-
-    def end_task(self, status: str, rows: list[Row]) -> None:
-        with self.writing() as journal:
-            self._write_readings()  # so that no commit holds a finished task without its readings
-            journal.put_task(self._run, self._task._replace(status=status, stop=self._count))
-            journal.put_rows(self._run, rows)
+    def count(self) -> int:
+        """The number of readings, with those that are not yet on disk."""
+        self.gather()
+        return self._gathered
 
     @contextmanager
     def writing(self) -> Iterator[Journal]:
-        """After a write has failed, no further job is let through."""
+        """The journal, for one thread at a time. Once a write fails, no job is let through."""
         with self._lock:
             try:
                 yield self._store.journal
             except (sqlite3.Error, OSError) as error:
-                self._failure = f"cannot write {self._store.path}: {error}; pulsing has stopped"
+                self._failure = self._cannot_write(error)
                 raise StorageError(self._failure) from None
 
     def flush(self) -> None:
+        """Put all that there is on disk."""
         with self.writing() as journal:
             self._write_readings()
             journal.commit()
-            self._unwritten, self._written = [], self._count
+            self._uncommitted = []
+            self._committed = self._gathered
 
     def close(self) -> None:
+        """Finish the file."""
         self._closing.set()
         self._thread.join()
         try:
@@ -169,50 +188,58 @@ class Recorder(Observer):
         finally:
             self._store.close()
 
-    def _gather(self) -> None:
+    def gather(self) -> None:
+        """Make an array of the fresh readings, and post it to the subscribers."""
         with self._lock:
-            if not (size := len(self._fresh)):
+            size = len(self._fresh)  # the board may be adding more meanwhile
+            if not size:
                 return
             records = np.zeros(size, READING)
             records[list(_FROM_BOARD.names or ())] = np.array(self._fresh[:size], _FROM_BOARD)
-            del self._fresh[:size]
             records["run"] = self._run
-            self._count += size
-            self._pulsed |= bool(records["amplitude"].any())
-            self._unwritten.append(records)
-            wanted = records[records["stage"] != BULK]
-            self._bulk += size - len(wanted)
-            if len(wanted):
-                self._part.append(wanted)
-            if self.listener:
-                self.listener(records)
+            del self._fresh[:size]
+            self._gathered += size
+            self._uncommitted.append(records)
+            self._add_to_task(records)
+            if self._events.wanted:  # a copy, so that no subscriber can change what is stored
+                self._events.post(ReadingsTaken(records.copy(), self.die))
+
+    def _add_to_task(self, records: Records) -> None:
+        if records["amplitude"].any():
+            self._pulsed = True
+        analysed = records[records["stage"] != BULK]
+        self._bulk += len(records) - len(analysed)
+        if len(analysed):
+            self._task_records.append(analysed)
 
     def _write_readings(self) -> None:
         """They are held until a commit succeeds, and written again if one fails."""
-        self._gather()
-        if self._unwritten:
+        self.gather()
+        if self._uncommitted:
             journal = self._store.journal
-            saved = journal.count()
-            journal.put_readings(saved, np.concatenate(self._unwritten)[saved - self._written :])
+            written = journal.count()
+            unwritten = np.concatenate(self._uncommitted)[written - self._committed :]
+            journal.put_readings(written, unwritten)
 
     def _work(self) -> None:
-        due = 0.0
-        while not self._closing.wait(_TICK if self.listener else _COMMIT / 2):
+        while not self._closing.wait(_COMMIT):
             try:
-                self._gather()
-                if time.monotonic() >= due:
-                    due = time.monotonic() + _COMMIT
-                    self.flush()
-                    self._check_space()
+                self.flush()
+                self._check_space()
             except Exception as error:  # whatever it is, readings are no longer reaching the disk
-                self._failure = (
-                    self._failure
-                    or f"cannot write {self._store.path}: {error}; pulsing has stopped"
-                )
+                self._failure = self._failure or self._cannot_write(error)
 
     def _check_space(self) -> None:
         path = self._store.path
-        with suppress(OSError):  # some network drives do not tell
+        try:
             free = shutil.disk_usage(path.parent).free
-            if free < _RESERVE + journal_path(path).stat().st_size // 2:
-                self._failure = f"the disk of {path} is nearly full ({free // 2**20} MB left); pulsing has stopped"
+            journal_size = journal_path(path).stat().st_size
+        except OSError:  # some network drives do not tell
+            return
+        if free < _RESERVE + _FINISHED_SHARE * journal_size:
+            self._failure = (
+                f"the disk of {path} is nearly full ({free // _MB} MB left); pulsing has stopped"
+            )
+
+    def _cannot_write(self, error: Exception) -> str:
+        return f"cannot write {self._store.path}: {error}; pulsing has stopped"

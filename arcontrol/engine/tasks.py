@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from arcontrol.analysis.results import undeclared, with_damage
-from arcontrol.engine.connection import Connection
-from arcontrol.engine.control import Stopped
 from arcontrol.engine.harm import Harm, HarmWatch
-from arcontrol.engine.log import Log
-from arcontrol.engine.progress import Progress
-from arcontrol.engine.recorder import Recorder
+from arcontrol.engine.progress import Pace
+from arcontrol.engine.state import Stopped
+from arcontrol.engine.station import Station
 from arcontrol.storage.journal import PILOTS
-from arcontrol.storage.records import StorageError
+from arcontrol.storage.records import Notes, StorageError
 from arcontrol.storage.rows import analysed, interrupted, marked
 from drivers.base.errors import ArcontrolError, LinkError, ResetNeeded, located
 from drivers.board import Cell
@@ -23,6 +22,9 @@ from protocols.probing.probe import R_SHORT
 
 _MOST_FAULTS = 10  # in a row; a board that connects and then fails must not use up every cell
 _MOST_FLIGHTS = 3  # of pilots; after that the step goes on with what they have shown
+_BETWEEN_TRIES = 1.0  # s, while the board is looked for; USB takes about that to list a device
+_NAMED_CELLS = 4  # of a task, in a warning
+_DAMAGED_PILOTS = "damaged"  # the note, among the pilots' own, of those that were destroyed
 Measure = Callable[[Readings | None], None]  # is given what an earlier attempt left
 
 
@@ -32,72 +34,79 @@ class StepRun:
 
     id: int
     protocol: Protocol
-    progress: Progress
     neighbours: Neighbours = field(default_factory=Neighbours)
-    damaged: dict[Cell, str] = field(default_factory=dict)
+    damaged: dict[Cell, str] = field(default_factory=dict)  # what became of each, in words
 
 
 class TaskRunner:
-    def __init__(
-        self, connection: Connection, recorder: Recorder, log: Log, give_up_after: float
-    ) -> None:
-        self._connection = connection
-        self._board = connection.board
-        self._recorder = recorder
-        self._log = log
+    """A task is on disk as interrupted before it starts, so that a kill needs no repair."""
+
+    def __init__(self, station: Station, pace: Pace, give_up_after: float) -> None:
+        self._station = station
+        self._board = station.board
+        self._recorder = station.recorder
+        self._pace = pace
         self._give_up_after = give_up_after
-        self._faults = 0
+        self._faults = 0  # in a row
         self._complaints: set[tuple[str, str]] = set()
         self._watch = HarmWatch()
-        self._harm = Harm()
+        self._harm = Harm()  # of the latest attempt
+
+    def new_die(self) -> None:
+        """Forget the last readings of the cells."""
+        self._watch = HarmWatch()
+
+    def run(self, step: StepRun, task: Task) -> Harm:
+        """After a fault, it is started again only if it cannot have pulsed."""
+        measure = partial(self._measure, step, task)
+        while not self._survives(step, task, measure):
+            if self._recorder.pulsed:
+                break
+        return self._harm
+
+    def run_pilots(self, step: StepRun, protocol: Piloted, cells: Sequence[Cell]) -> Harm:
+        """Find what the first few cells show, for the rest to go by.
+
+        After a fault, other cells become the pilots. What they show is kept for a resumed run.
+        """
+        with self._recorder.writing() as journal:
+            notes = journal.notes(step.id, PILOTS)
+            earlier = journal.task(step.id, PILOTS)
+        flown = earlier is not None and earlier.status == "done"
+        harm = Harm()
+        for _ in range(_MOST_FLIGHTS):
+            if flown:
+                break
+            fly = partial(self._fly, protocol, cells, notes)
+            flown = self._survives(step, Task(PILOTS, ()), fly)
+            if self._harm.damaged:
+                harm.damaged |= self._harm.damaged
+                damaged = [*notes.get(_DAMAGED_PILOTS, ()), *self._harm.damaged]
+                self._board.keep(**{_DAMAGED_PILOTS: damaged})
+            notes = dict(self._recorder.task_readings().notes)
+        step.neighbours = Neighbours(protocol.headroom, notes)
+        for address in notes.get(_DAMAGED_PILOTS, ()):
+            step.damaged.setdefault(Cell(*address.tolist()), "destroyed as a pilot")
+        return harm
 
     def warn_of_undeclared(self, step: str, protocol: Protocol, rows: Sequence[Row]) -> None:
         """Once for each name. The value is stored all the same, so that nothing is lost."""
         for complaint in undeclared(protocol, rows):
             if (step, complaint) not in self._complaints:
                 self._complaints.add((step, complaint))
-                self._log.warn(f"{step}: {complaint} (it is stored as it is, with no unit)")
+                self._station.warn(f"{step}: {complaint} (it is stored as it is, with no unit)")
 
-    def new_die(self) -> None:
-        self._watch = HarmWatch()
-
-    def run(self, step: StepRun, task: Task) -> Harm:
-        """After a fault, it is started again only if it cannot have pulsed."""
-        while not self._survives(step, task, lambda earlier: self._measure(step, task, earlier)):
-            if self._recorder.pulsed:
-                break
-        return self._harm
-
-    def run_pilots(self, step: StepRun, protocol: Piloted, cells: Sequence[Cell]) -> Harm:
-        """After a fault, other cells become the pilots. What the pilots show is kept for a run that is resumed."""
-        with self._recorder.writing() as journal:
-            notes = journal.notes(step.id, PILOTS)
-            flown = any(
-                task.number == PILOTS and task.status == "done" for task in journal.tasks(step.id)
-            )
-
-        def fly(_: Readings | None) -> None:
-            self._board.keep(**notes)
-            protocol.fly_pilots(self._board, cells, notes)
-
-        harm = Harm()
-        for _ in range(_MOST_FLIGHTS):
-            if flown:
-                break
-            flown = self._survives(step, Task(PILOTS, ()), fly)
-            harm.damaged |= self._harm.damaged
-            if self._harm.damaged:
-                self._board.keep(damaged=[*notes.get("damaged", ()), *self._harm.damaged])
-            notes = dict(self._recorder.task_readings().notes)
-        step.neighbours = Neighbours(protocol.headroom, notes)
-        for cell in notes.get("damaged", ()):
-            step.damaged.setdefault(Cell(*cell.tolist()), "destroyed as a pilot")
-        return harm
+    def _fly(
+        self, protocol: Piloted, cells: Sequence[Cell], notes: Notes, _: Readings | None
+    ) -> None:
+        self._board.keep(**notes)
+        protocol.fly_pilots(self._board, cells, notes)
 
     def _measure(self, step: StepRun, task: Task, earlier: Readings | None) -> None:
         protocol = step.protocol
         if self._needs_a_look(protocol):
-            self._watch.last |= {cell: self._board.peek(cell) for cell in task.cells}
+            for cell in task.cells:
+                self._watch.last[cell] = self._board.peek(cell)
         if earlier is not None:
             protocol.carry_on(self._board, task, earlier)
         elif isinstance(protocol, Piloted):
@@ -106,49 +115,42 @@ class TaskRunner:
             protocol.measure_task(self._board, task)
 
     def _needs_a_look(self, protocol: Protocol) -> bool:
-        """Whether the cell is read first, to tell a cell that the step destroys from one that was dead."""
+        """Whether a cell is read first, to tell one that the step destroys from a dead one."""
         if isinstance(protocol, Guarded):
-            return protocol.pulses_unread and protocol.peak_voltage() > abs(
-                self._board.profile.v_read
-            )
-        return (
-            protocol.pulses and protocol.breaker is True
-        )  # a lab's cells may not bear the bench's read voltage
+            stronger_than_a_read = protocol.peak_voltage() > abs(self._board.profile.v_read)
+            return protocol.pulses_unread and stronger_than_a_read
+        # A lab's cells may not bear the bench's read voltage, so theirs are read only on request.
+        return protocol.pulses and protocol.breaker is True
 
     def _survives(self, step: StepRun, task: Task, measure: Measure) -> bool:
         """False if the link failed. The board is then back."""
         try:
             self._attempt(step, task, measure)
         except LinkError as error:
-            fate = "it carries on" if step.protocol.accumulates else "it is started again"
-            if self._recorder.pulsed:
-                fate = "it is marked as interrupted"
-            cells = ", ".join(map(str, task.cells[:4]))
-            if task.number == PILOTS:
-                cells, fate = "the pilots", "others take their place"
-            self._log.warn(f"{step.progress.title}, {cells}: {error}; {fate}")
-            self._recover(error, step.progress)
+            self._warn_of_fault(step, task, error)
+            self._recover(error)
             return False
         self._faults = 0
         return True
 
     def _attempt(self, step: StepRun, task: Task, measure: Measure) -> None:
-        board, recorder = self._board, self._recorder
-        protocol, progress = step.protocol, step.progress
+        """However it ends, its rows say so."""
+        protocol = step.protocol
+        recorder = self._recorder
         recorder.before_job()  # a stop between two cells interrupts neither
         status = "interrupted"
-        rows = marked(task, "interrupted")
+        rows = marked(task, status)
         earlier = recorder.start_task(step.id, task, rows, protocol)
-        self._follow(step, task)
-        board.mark(0)
+        self._follow(protocol, task)
+        self._board.mark(0)
         try:
             measure(earlier)
-            board.confirm(patient=True)
+            self._board.confirm(patient=True)
             rows = analysed(protocol, task, recorder.task_readings())
             status = "done"  # even if its analysis failed: that can be done again
         except Skip as reason:
             status = "skipped"
-            rows = marked(task, "skipped", str(reason))
+            rows = marked(task, status, str(reason))
         except (LinkError, StorageError) as error:
             rows = interrupted(protocol, task, recorder.task_readings(), str(error))
             raise
@@ -156,63 +158,81 @@ class TaskRunner:
             rows = interrupted(protocol, task, recorder.task_readings())
             raise
         except (Exception, SystemExit) as error:
-            cause = (
-                str(error)
-                if isinstance(error, ArcontrolError)
-                else located(error, type(protocol).__module__)
-            )
+            cause = _cause(error, protocol)
             status = "failed"
-            rows = marked(task, "failed", cause)
-            where = ", ".join([progress.label, *map(str, task.cells[:1])])
+            rows = marked(task, status, cause)
+            where = ", ".join([self._pace.place.label, *map(str, task.cells[:1])])
             raise ArcontrolError(f"{where}: {cause}") from error
         finally:
-            progress.within = float
-            recorder.end_task(
-                status, self._assessed(step, task, rows, trusted=status != "interrupted")
-            )
+            self._pace.end_attempt()
+            recorder.end_task(status, self._assessed(step, task, rows, status))
 
-    def _follow(self, step: StepRun, task: Task) -> None:
+    def _follow(self, protocol: Protocol, task: Task) -> None:
         """Let the progress show the task, and how far into it the board's clock is."""
-        board = self._board
-        started = board.now()
-        cost = step.protocol.task_cost(board.profile, task)
-        step.progress.cells = task.cells
-        if cost and cost.seconds and task.number != PILOTS:
-            step.progress.within = lambda: (board.now() - started) / cost.seconds
+        cost = protocol.task_cost(self._board.profile, task)
+        if not (cost and cost.seconds) or task.number == PILOTS:
+            self._pace.start_task(task.cells, None)
+            return
+        started = self._board.now()
+        self._pace.start_task(task.cells, lambda: (self._board.now() - started) / cost.seconds)
 
-    def _assessed(self, step: StepRun, task: Task, rows: list[Row], trusted: bool) -> list[Row]:
-        """The rows, with what the task has destroyed. A fault of the link may have left false readings."""
+    def _assessed(self, step: StepRun, task: Task, rows: list[Row], status: str) -> list[Row]:
+        """The rows, with what the task has destroyed."""
+        protocol = step.protocol
         self._harm = Harm()
-        if trusted:
-            r_short = (
-                getattr(step.protocol, "r_short", R_SHORT)
-                if isinstance(step.protocol, Guarded)
-                else R_SHORT
-            )
+        if status != "interrupted":  # a fault of the link may have left false readings
+            r_short = R_SHORT
+            if isinstance(protocol, Guarded):
+                r_short = getattr(protocol, "r_short", R_SHORT)
             self._harm = self._watch.assess(self._recorder.task_readings(), r_short)
-        self.warn_of_undeclared(step.progress.label, step.protocol, rows)
+        self.warn_of_undeclared(self._pace.place.label, protocol, rows)
         step.damaged |= self._harm.damaged
-        return with_damage(step.protocol, task, rows, step.damaged)
+        return with_damage(protocol, task, rows, step.damaged)
 
-    def _recover(self, error: LinkError, progress: Progress) -> None:
+    def _warn_of_fault(self, step: StepRun, task: Task, error: LinkError) -> None:
+        cells = ", ".join(map(str, task.cells[:_NAMED_CELLS]))
+        if task.number == PILOTS:
+            cells = "the pilots"
+            fate = "others take their place"
+        elif self._recorder.pulsed:
+            fate = "it is marked as interrupted"
+        elif step.protocol.accumulates:
+            fate = "it carries on"
+        else:
+            fate = "it is started again"
+        self._station.warn(f"{self._pace.place.title}, {cells}: {error}; {fate}")
+
+    def _recover(self, error: LinkError) -> None:
+        """Return once the board is back, or raise LinkError."""
         self._faults += 1
         if self._faults >= _MOST_FAULTS:
             raise LinkError(f"gave up after {self._faults} faults in a row; the last was: {error}")
-        progress.trouble = str(error)
-        deadline = self._board.now() + self._give_up_after
+        self._pace.set_trouble(str(error))
         try:
-            while self._board.now() < deadline:
-                self._recorder.before_job()
-                try:
-                    self._connection.reconnect()
-                except ResetNeeded:
-                    raise
-                except LinkError as failure:
-                    error = failure
-                    self._board.wait(1.0)
-                else:
-                    self._log.warn(f"connected again on {self._connection.port}")
-                    return
+            self._look_for_the_board(error)
         finally:
-            progress.trouble = ""
+            self._pace.set_trouble("")
+
+    def _look_for_the_board(self, error: LinkError) -> None:
+        connection = self._station.connection
+        deadline = self._board.now() + self._give_up_after
+        while self._board.now() < deadline:
+            self._recorder.before_job()
+            try:
+                connection.reconnect()
+            except ResetNeeded:
+                raise
+            except LinkError as failure:
+                error = failure
+                self._board.wait(_BETWEEN_TRIES)
+            else:
+                self._station.warn(f"connected again on {connection.port}")
+                return
         raise LinkError(f"gave up on the board after {self._give_up_after:g} s: {error}")
+
+
+def _cause(error: BaseException, protocol: Protocol) -> str:
+    """Our own errors are worded already. Any other is placed in the protocol's file."""
+    if isinstance(error, ArcontrolError):
+        return str(error)
+    return located(error, type(protocol).__module__)

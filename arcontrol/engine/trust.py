@@ -10,37 +10,38 @@ from protocols.core.protocol import Row
 
 
 class Trust:
-    """A cell that missed part of a step has not had what the plan asks, so from there on it is no pass.
+    """A cell that missed part of a step has not had what the plan asks, so it is then no pass.
 
-    Steps are added in their order.
+    `results` has the latest rows of each step, without the cells in doubt.
     """
 
     def __init__(self) -> None:
-        self.results: dict[
-            str, list[Row]
-        ] = {}  # the latest of each step, without the cells in doubt
+        self.results: dict[str, list[Row]] = {}
         self._doubted: set[Cell] = set()
-        self._started: dict[Cell, int] = {}  # the reading at which each cell's latest task began
+        self._last_pulsed: dict[Cell, int] = {}  # the reading at which its latest such task began
 
     def add(
         self, step: Step, info: RunInfo, tasks: Sequence[TaskInfo], rows: Sequence[Row]
     ) -> None:
-        chosen = expand(info.cells)
-        if step.selection.first and (step.selection.where or step.selection.order_by):
-            self._doubt_stand_ins(step, chosen)
+        """Steps are added in the plan's order."""
+        selection = step.selection
+        if selection.first and (selection.where or selection.order_by):
+            self._doubt_stand_ins(step, expand(info.cells))
         for task in tasks:
             for cell in expand(task.cells):
-                retried_too_late = self._started.get(cell, -1) > task.start
+                last_pulsed = self._last_pulsed.get(cell, -1)
+                retried_too_late = last_pulsed > task.start  # an earlier step came after this one
                 if task.status == "interrupted" or retried_too_late:
                     self._doubted.add(cell)
                 if info.watched:
-                    self._started[cell] = max(self._started.get(cell, -1), task.start)
+                    self._last_pulsed[cell] = max(last_pulsed, task.start)
         self.results[step.name] = [
             row for row in rows if (row["word"], row["bit"]) not in self._doubted
         ]
 
     def _doubt_stand_ins(self, step: Step, chosen: Sequence[Cell]) -> None:
-        """Each doubted cell that was left out might have taken the place of one of the last that were chosen."""
-        left_out = len(self._doubted.intersection(step.selection.cells).difference(chosen))
+        """Each doubted cell that was left out might have displaced one of the last chosen."""
+        left_out = self._doubted.intersection(step.selection.cells).difference(chosen)
         if left_out:
-            self._doubted.update(chosen[max((step.selection.first or 0) - left_out, 0) :])
+            safe = max((step.selection.first or 0) - len(left_out), 0)
+            self._doubted.update(chosen[safe:])

@@ -1,15 +1,16 @@
 """A whole run, from the check of its file to the notification at its end."""
 
-import os
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import closing
 from pathlib import Path
 
-from arcontrol.engine.bench import Bench, PathLike
+from arcontrol.engine.bench import PathLike
+from arcontrol.engine.connection import Port, port_name, profile_for
 from arcontrol.engine.emulation import is_emulator
+from arcontrol.engine.events import Subscriber
+from arcontrol.engine.execution import Execution, Options
 from arcontrol.engine.log import Log
-from arcontrol.engine.moving import notifying
-from arcontrol.engine.runner import Runner
+from arcontrol.engine.notifying import notifying
+from arcontrol.engine.station import Station
 from arcontrol.plans.documents import ProfileLike, load_profile
 from arcontrol.plans.former import as_started
 from arcontrol.plans.outline import difference, outline
@@ -19,12 +20,10 @@ from arcontrol.storage.store import Mode, check_own_journal, exists
 from drivers.base.errors import InputError
 from drivers.profile import Profile
 
-Watch = Callable[[Bench, Runner], AbstractContextManager[object]]
-
 
 def run(
-    plan: PathLike,
-    port: str,
+    plan: PathLike | Plan,
+    port: Port,
     output: PathLike,
     *,
     profile: ProfileLike = None,
@@ -32,30 +31,56 @@ def run(
     resume: bool = False,
     retry_interrupted: bool = False,
     after_reset: bool = False,
+    subscriber: Subscriber | None = None,
+    attended: bool = False,
 ) -> DataFile:
-    """Check a plan file, run it, and return the finished file.
+    """Check a plan, run it, and return the finished file.
 
     `resume` carries on in `output` from the first unfinished cell. A cell that was interrupted is
-    pulsed again only with `retry_interrupted`. `after_reset` is as in `connect`.
+    pulsed again only with `retry_interrupted`. `after_reset` is as in `connect`. `subscriber` is
+    handed every event, as by `Bench.subscribe`; with `attended`, it also answers the questions.
     """
-    settings = load_profile(profile)
-    checked, path = load_plan(Path(plan), settings), Path(os.fspath(output))
+    bench = profile_for(port, load_profile(profile))
+    if not isinstance(plan, Plan):
+        plan = load_plan(Path(plan), bench)
+    path = Path(output)
     mode = mode_for(path, overwrite, resume, retry_interrupted)
-    return run_plan(checked, port, path, settings, mode, retry_interrupted, after_reset=after_reset)
+    resuming = mode == "append"
+    if resuming:
+        plan, bench = to_resume(plan, bench, path)
+    # The notification comes last, so that it finds the file finished.
+    options = Options(attended, resuming, retry_interrupted, notify=False)
+    with (
+        notifying(plan.notify, path, Log(path).warn),
+        closing(Station(port, path, bench, mode, after_reset)) as station,
+    ):
+        if subscriber:
+            station.events.subscribe(subscriber)
+        if resuming and is_emulator(port_name(port)):
+            station.warn("sim:// starts with new devices, so more results would mix two chips")
+        runs = Execution(station, plan, options).run()
+        if resuming and not runs:
+            station.warn(f"nothing was left to do in {path}")
+    return station.file
 
 
 def mode_for(path: Path, overwrite: bool, resume: bool, retry: bool) -> Mode:
+    """How the file is opened. To resume one that is not there is to start it."""
     if overwrite and resume:
         raise InputError(
             "--overwrite would throw away what --resume carries on from; give one of them"
         )
     if retry and not resume:
         raise InputError("--retry-interrupted goes with --resume")
-    return "append" if resume and exists(path) else "overwrite" if overwrite else "new"
+    if resume and exists(path):
+        return "append"
+    if overwrite:
+        return "overwrite"
+    return "new"
 
 
 def to_resume(plan: Plan, profile: Profile, path: Path) -> tuple[Plan, Profile]:
-    """The plan and the profile as the file was started with them. If they have changed, it is refused."""
+    """The plan and the profile as the file was started with them. A change is refused."""
     check_own_journal(path)
     file = DataFile(path)
     meta = file.meta
@@ -64,38 +89,9 @@ def to_resume(plan: Plan, profile: Profile, path: Path) -> tuple[Plan, Profile]:
             raise InputError(f"{path} was not made by a plan, so there is nothing to resume")
         return plan, profile
     plan, profile, before = as_started(plan, profile, meta)
-    if changes := difference(before, outline(plan, profile)):
+    changes = difference(before, outline(plan, profile))
+    if changes:
         raise InputError(
             f"cannot resume {path}, because the plan or the bench profile has changed: {changes}"
         )
     return plan, profile
-
-
-def run_plan(
-    plan: Plan,
-    port: str,
-    path: Path,
-    profile: Profile,
-    mode: Mode,
-    retry: bool = False,
-    watch: Watch = lambda *_: nullcontext(),
-    after_reset: bool = False,
-) -> DataFile:
-    if mode == "append":
-        plan, profile = to_resume(plan, profile, path)
-    with (
-        notifying(plan.notify, path, Log(path)),
-        Bench(port, path, profile, mode, after_reset) as bench,
-    ):
-        runner = bench._runner(plan)
-        with watch(bench, runner):
-            if mode == "append":
-                runner.resume(retry)
-                if is_emulator(port):
-                    bench._log.warn(
-                        "sim:// starts with new devices, so more results would mix two chips"
-                    )
-            bench._execute(runner)
-            if mode == "append" and not runner.ids:
-                bench._log.warn(f"nothing was left to do in {path}")
-    return bench.file

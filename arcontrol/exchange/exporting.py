@@ -11,7 +11,7 @@ from arcontrol.exchange.log import HEADER, PROTOCOLS
 from arcontrol.exchange.tables import as_text
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.sources import open_source
-from drivers.arc_one.session import READ_MODES
+from drivers.arc_one.jobs import read_mode_code
 from protocols.core.readings import READING, Records
 from protocols.probing import search
 
@@ -45,7 +45,7 @@ def write_log(file: DataFile, runs: Sequence[Run], out: TextIO) -> None:
         ].tolist()
         writer.writerows([*row[:5], *labels[row[5]], row[6]][:columns] for row in fields)
     else:
-        mode = READ_MODES[meta.get("bench", {}).get("read_mode", "four-point")]
+        mode = read_mode_code(meta.get("bench", {}).get("read_mode", "four-point"), 1.0)
         writer.writerows(
             _own_rows(records, {run.id: run.protocol for run in runs}, mode, created.timestamp())
         )

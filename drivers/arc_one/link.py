@@ -17,6 +17,7 @@ BYTE_TIME = 11 / BAUD  # start, 8 data, parity, stop
 NO_PERMISSION = (
     "permission denied; join the group that owns the port (often dialout) and log in again"
 )
+_WRITE_TIMEOUT = 2.0  # s; a burst takes under a millisecond, so the port is stuck
 _POLL = 0.05  # s; pyserial's timeout stays fixed, because changing it sets the port up again
 
 
@@ -58,14 +59,15 @@ class SerialLink:
         deadline = self.now() + timeout
         data = b""
         while len(data) < size:
-            late = (
-                self.now() > deadline
-            )  # asked before the read, so a stalled host still gets its reply
+            # Asked before the read, so that a host that has stalled still gets its reply.
+            late = self.now() > deadline
             data += self._port.read(size - len(data))
             if late:
                 break
         waiting = self._port.in_waiting
-        return data + self._port.read(waiting) if waiting else data
+        if waiting:
+            data += self._port.read(waiting)
+        return data
 
     def note(self, job: OpenJob) -> None:
         self.open_job = job
@@ -83,32 +85,33 @@ class SerialLink:
 def _open(port: str) -> serial.Serial:
     if "://" in port and not re.fullmatch(r"socket://[^/:]+:\d+", port):
         raise InputError(
-            f"'{port}' is no port; give COM5, /dev/ttyACM0, socket://HOST:N, sim://PRESET or replay://TRACE"
+            f"'{port}' is no port; "
+            "give COM5, /dev/ttyACM0, socket://HOST:N, sim://PRESET or replay://TRACE"
         )
-    pseudo = re.match(r"/dev/(pts/|ttys\d)", canonical(port))  # these refuse parity
+    parity = serial.PARITY_EVEN
+    if re.match(r"/dev/(pts/|ttys\d)", canonical(port)):  # a pseudo-terminal refuses parity
+        parity = serial.PARITY_NONE
     try:
         opened: serial.Serial = serial.serial_for_url(
             port,
             BAUD,
-            parity="N" if pseudo else "E",
+            parity=parity,
             timeout=_POLL,
-            write_timeout=2,
+            write_timeout=_WRITE_TIMEOUT,
             exclusive=True,
         )
     except (OSError, ValueError) as error:
         raise LinkError(f"cannot open {port}: {_reason(error)}") from None
-    if connection := getattr(
-        opened, "_socket", None
-    ):  # or TCP would gather paced lines into bursts
+    connection = getattr(opened, "_socket", None)
+    if connection:  # or TCP would gather paced lines into bursts
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return opened
 
 
 def _reason(error: Exception) -> str:
-    code, text = getattr(error, "errno", None), str(error)
-    if (
-        code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text
-    ):  # the latter is Windows' word
+    code = getattr(error, "errno", None)
+    text = str(error)
+    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:  # Windows' word for it
         return "it is busy; close the program that is using it"
     if code == errno.EACCES:
         return NO_PERMISSION

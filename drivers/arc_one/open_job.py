@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+_WINDOWS_PORT = re.compile(r"(?:[\\/]{2}[.?][\\/])?(COM\d+):?", re.IGNORECASE)
 _RECORD_SIZE = 96  # bytes; one write of a fixed size replaces the record whole
 
 
@@ -21,30 +22,33 @@ class OpenJob(NamedTuple):
 
 
 NO_JOB = OpenJob("")
-ANY_PLAIN_JOB = OpenJob(
-    "?", seconds=2.0, zeros=128
-)  # of a host that left no record, and played no waveform
+# Of a host that left no record, and played no waveform. Our jobs are shorter than these seconds
+# but for their pulse, and the longest list of addresses has fewer lines than these zeros.
+ANY_PLAIN_JOB = OpenJob("?", seconds=2.0, zeros=128)
 ANY_JOB = OpenJob("?", endable=False)
 CUT_LINE = OpenJob("cut", endable=False)  # part of a line may be out, and 9e-08 cut short is 9 s
 
 
 def canonical(port: str) -> str:
-    """One name for each port. On Windows, `realpath` would open COM5, and take COM10 for a file in this folder."""
-    if match := re.fullmatch(r"(?:[\\/]{2}[.?][\\/])?(COM\d+):?", port, re.IGNORECASE):
-        return match[1].upper()
+    """One name for each port.
+
+    On Windows, `realpath` would open COM5, and take COM10 for a file in this folder.
+    """
+    windows = _WINDOWS_PORT.fullmatch(port)
+    if windows:
+        return windows[1].upper()
     if "://" in port or os.name != "posix":
         return port
     return os.path.realpath(port)
 
 
 class JobRecord:
-    """A small file for each port, which is there while a host has the port open, or has left its board in a job."""
+    """A small file, there while a host has the port open or has left its board in a job."""
 
     def __init__(self, port: str) -> None:
         name = canonical(port)
-        made = (
-            ""  # a device that is plugged in again is a new one, whose board has been without power
-        )
+        # A device that is plugged in again is a new one, whose board has been without power.
+        made = ""
         if name.startswith("/"):
             made = str(Path(name).stat().st_ctime_ns)
         self._path = Path(tempfile.gettempdir(), re.sub(r"\W+", "-", f"arcontrol {name} {made}"))
@@ -57,6 +61,7 @@ class JobRecord:
             self.write(NO_JOB)
 
     def write(self, job: OpenJob) -> None:
+        """A record that cannot be written stops no measurement."""
         if self._file:
             with contextlib.suppress(OSError):
                 self._file.seek(0)

@@ -8,6 +8,8 @@ from drivers.arc_one.open_job import canonical
 
 
 class Port(NamedTuple):
+    """A serial port, as the system describes it."""
+
     device: str
     description: str
     serial_number: str
@@ -16,22 +18,19 @@ class Port(NamedTuple):
 
 def find_ports(usb_id: str) -> list[Port]:
     """Every port, the mbed ones first."""
-    ports = [
-        Port(
-            info.device,
-            info.description,
-            info.serial_number or "",
-            f"{info.vid or 0:04x}:{info.pid or 0:04x}" == usb_id.lower()
-            or "mbed" in info.description.lower(),
-        )
-        for info in list_ports.comports()
-    ]
+    ports = []
+    for info in list_ports.comports():
+        own_id = f"{info.vid or 0:04x}:{info.pid or 0:04x}"
+        mbed = own_id == usb_id.lower() or "mbed" in info.description.lower()
+        ports.append(Port(info.device, info.description, info.serial_number or "", mbed))
     return sorted(ports, key=lambda port: (not port.mbed, port.device))
 
 
 def serial_number(device: str) -> str:
-    """The USB serial number of a port, if it has one."""
-    ports = [] if "://" in device or device == "sim" else find_ports("")
-    return next(
-        (port.serial_number for port in ports if canonical(port.device) == canonical(device)), ""
-    )
+    """The USB serial number of a port; empty if it has none."""
+    if "://" in device or device == "sim":
+        return ""
+    for port in find_ports(""):
+        if canonical(port.device) == canonical(device):
+            return port.serial_number
+    return ""

@@ -1,7 +1,6 @@
 """Recording the bytes of a link, and playing such a trace back as a port.
 
-A trace has one JSON list on each line: seconds, a mark, and the bytes as Latin-1 text. The marks are > sent,
-< received, = found waiting without a wait, ! an error of the port, and # opened (with the board's open job).
+A trace has one JSON list on each line: seconds, a mark, and the bytes as Latin-1 text.
 """
 
 import json
@@ -9,18 +8,54 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 from drivers.arc_one.link import Link
 from drivers.arc_one.open_job import ANY_PLAIN_JOB, OpenJob
 from drivers.base.errors import InputError
 
+_SENT = ">"
+_RECEIVED = "<"
+_WAITING = "="  # found there, without a wait
+_ERROR = "!"  # of the port
+_OPENED = "#"  # with the board's open job
+_traces: list[TextIO] = []  # the one that is being written, if any
+
+
+@contextmanager
+def tracing(path: Path | None) -> Iterator[None]:
+    """Inside it, every link that is opened writes its bytes to `path`."""
+    if path is None:
+        yield
+        return
+    try:
+        out = path.open("x", encoding="ascii", buffering=1)
+    except OSError as error:
+        raise InputError(f"cannot write the trace {path}: {error.strerror}") from None
+    with out:
+        _traces.append(out)
+        try:
+            yield
+        finally:
+            _traces.remove(out)
+
+
+def traced(link: Link) -> Link:
+    """The link itself, unless a trace is being written."""
+    if not _traces:
+        return link
+    return TracedLink(link, _traces[-1])
+
 
 class TracedLink:
+    """Passes everything on to another link, and writes it down."""
+
     def __init__(self, link: Link, out: TextIO) -> None:
-        self._link, self._out = link, out
+        self._link = link
+        self._out = out
         self.open_job = link.open_job
-        self._note("#", json.dumps(link.open_job).encode() if link.open_job else b"")
+        job = json.dumps(link.open_job) if link.open_job else ""
+        self._note(_OPENED, job.encode())
 
     def note(self, job: OpenJob) -> None:
         self.open_job = job
@@ -38,13 +73,15 @@ class TracedLink:
     def write(self, data: bytes) -> None:
         with self._noting_errors():
             self._link.write(data)
-        self._note(">", data)
+        self._note(_SENT, data)
 
     def read(self, size: int, timeout: float) -> bytes:
         with self._noting_errors():
             data = self._link.read(size, timeout)
-        if data or size:
-            self._note("<" if size else "=", data)
+        if size:
+            self._note(_RECEIVED, data)
+        elif data:
+            self._note(_WAITING, data)
         return data
 
     def close(self, clean: bool = True) -> None:
@@ -55,14 +92,20 @@ class TracedLink:
         try:
             yield
         except OSError as error:
-            self._note("!", str(error).encode())
+            self._note(_ERROR, str(error).encode())
             raise
 
     def _note(self, mark: str, data: bytes) -> None:
-        with suppress(
-            OSError, ValueError
-        ):  # a trace that cannot be written is no fault of the link
-            self._out.write(json.dumps([round(self.now(), 6), mark, data.decode("latin-1")]) + "\n")
+        line = json.dumps([round(self.now(), 6), mark, data.decode("latin-1")])
+        with suppress(OSError, ValueError):  # a trace that fails is no fault of the link
+            self._out.write(line + "\n")
+
+
+class _Entry(NamedTuple):
+    line: int
+    time: float
+    mark: str
+    data: bytes
 
 
 class ReplayLink:
@@ -70,20 +113,16 @@ class ReplayLink:
 
     def __init__(self, path: Path, text: str) -> None:
         self._path = path
-        self._events: deque[tuple[int, float, str, bytes]] = deque()
-        for number, line in enumerate(text.split("\n"), 1):
-            try:
-                if line.strip():
-                    time, mark, data = json.loads(line)
-                    self._events.append((number, float(time), mark, data.encode("latin-1")))
-            except (ValueError, TypeError, AttributeError):
-                raise InputError(f"{path}, line {number}: this is no line of a trace") from None
-        if not self._events or self._events[0][2] != "#":
+        self._entries = _entries(path, text)
+        if not self._entries or self._entries[0].mark != _OPENED:
             raise InputError(f"{path} is not a trace")
-        _, self._now, _, job = self._events[0]
+        opening = self._entries[0]
+        self._now = opening.time
         self.open_job: OpenJob | None = None
-        if job:
-            self.open_job = OpenJob(*json.loads(job)) if job.startswith(b"[") else ANY_PLAIN_JOB
+        if opening.data.startswith(b"["):
+            self.open_job = OpenJob(*json.loads(opening.data))
+        elif opening.data:  # the first release only marked that there was one
+            self.open_job = ANY_PLAIN_JOB
 
     def note(self, job: OpenJob) -> None:
         self.open_job = job
@@ -95,17 +134,22 @@ class ReplayLink:
         self._now += seconds
 
     def write(self, data: bytes) -> None:
-        line = self._next_line()
-        if (recorded := self._take(">")) != data:
+        entry = self._next()
+        recorded = self._take(_SENT)
+        if recorded != data:
+            line = entry.line if entry else "after the last"
             was = "nothing" if recorded is None else repr(recorded)
             raise InputError(
                 f"{self._path}, line {line}: the host now sends {data!r}, and then sent {was}"
             )
 
     def read(self, size: int, timeout: float) -> bytes:
-        data = self._take("<" if size else "=")
-        self._now += timeout if data is None else 0
-        return data or b""
+        mark = _RECEIVED if size else _WAITING
+        data = self._take(mark)
+        if data is None:
+            self._now += timeout
+            return b""
+        return data
 
     def send_break(self) -> None:
         """A trace has only bytes."""
@@ -113,17 +157,33 @@ class ReplayLink:
     def close(self, clean: bool = True) -> None:
         """There is nothing to release."""
 
-    def _next_line(self) -> int | str:
-        while self._events and self._events[0][2] == "#":
-            self._events.popleft()
-        return self._events[0][0] if self._events else "after the last"
+    def _next(self) -> _Entry | None:
+        while self._entries and self._entries[0].mark == _OPENED:
+            self._entries.popleft()
+        if not self._entries:
+            return None
+        return self._entries[0]
 
     def _take(self, mark: str) -> bytes | None:
-        self._next_line()
-        if not self._events or self._events[0][2] not in (mark, "!"):
+        """The next entry's bytes, if it has this mark. An error of the port is raised again."""
+        entry = self._next()
+        if entry is None or entry.mark not in (mark, _ERROR):
             return None
-        _, time, found, data = self._events.popleft()
-        self._now = max(self._now, time)
-        if found == "!":
-            raise OSError(data.decode(errors="replace"))
-        return data
+        self._entries.popleft()
+        self._now = max(self._now, entry.time)
+        if entry.mark == _ERROR:
+            raise OSError(entry.data.decode(errors="replace"))
+        return entry.data
+
+
+def _entries(path: Path, text: str) -> deque[_Entry]:
+    entries: deque[_Entry] = deque()
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip():
+            continue
+        try:
+            time, mark, data = json.loads(line)
+            entries.append(_Entry(number, float(time), mark, data.encode("latin-1")))
+        except (ValueError, TypeError, AttributeError):
+            raise InputError(f"{path}, line {number}: this is no line of a trace") from None
+    return entries

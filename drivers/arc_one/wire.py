@@ -12,9 +12,14 @@ from drivers.base.errors import LinkError
 
 _FLOAT = struct.Struct("<f")
 _TRIPLET = struct.Struct("<3f")
+_TRIPLET_SIZE = _TRIPLET.size
 _STAMPED = re.compile(rb"(-?\d{1,12})\r?\n(.{4})", re.DOTALL)
-_LONGEST_STAMPED = 19  # bytes
-_LONGEST_JOB = 15.0  # s
+_SHORTEST_STAMPED = 6  # bytes: one digit, a newline and a float
+_LONGEST_STAMPED = 19  # bytes: a sign, twelve digits, a line's end and a float
+_LONGEST_LINE = 64  # bytes; another device may never end its line
+_LONGEST_JOB = 15.0  # s; the longest pulse, and a margin
+_QUIET = 0.05  # s of silence after which nothing more is on its way
+_DEADLINE = 2  # times a reply's expected time, beside the profile's reply_margin
 
 
 def encode(*values: str | int | float) -> bytes:
@@ -24,11 +29,16 @@ def encode(*values: str | int | float) -> bytes:
 
 @lru_cache(maxsize=1024, typed=True)
 def _line(value: str | int | float) -> bytes:
-    return f"{float(f'{value:.9g}') if isinstance(value, float) else value}\n".encode("ascii")
+    if isinstance(value, float):
+        value = float(f"{value:.9g}") + 0.0  # adding 0 turns -0.0 into 0.0
+    return f"{value}\n".encode("ascii")
 
 
 def bursts(data: bytes, most: int) -> list[bytes]:
-    """Whole lines, unless one is longer than `most`. The last burst is the fullest, so that an address stays whole."""
+    """Whole lines, unless one is longer than `most`.
+
+    They are filled from the end, so that a job's address, which comes last, stays whole.
+    """
     filled = [b""]
     for line in reversed(data.splitlines(keepends=True)):
         if len(line) + len(filled[-1]) <= most:
@@ -39,6 +49,8 @@ def bursts(data: bytes, most: int) -> list[bytes]:
 
 
 class Wire:
+    """Each method that reads takes the seconds that its reply is `expected` to need."""
+
     def __init__(self, link: Link, firmware: Firmware) -> None:
         self.link = link
         self._firmware = firmware
@@ -64,6 +76,7 @@ class Wire:
             raise LinkError(f"the port failed: {error}") from None
 
     def pause(self, seconds: float) -> None:
+        """Leave the board time to empty its input buffer."""
         self.link.sleep(seconds)
         self._unpaused = 0
 
@@ -81,40 +94,48 @@ class Wire:
                 self.note(job)
 
     def number(self, expected: float) -> float:
-        """One float, which should take `expected` seconds."""
-        value: float = _FLOAT.unpack(self.take(4, expected))[0]
+        """One float."""
+        value: float = _FLOAT.unpack(self.take(_FLOAT.size, expected))[0]
         return value
 
     def triplet(self, expected: float) -> tuple[float, float, float]:
-        if len(self._buffer) < 12:  # `take`, written out: every streamed reading comes through here
-            self._need(12, expected)
+        """Three floats. `take` is written out, since every streamed reading comes through here."""
+        if len(self._buffer) < _TRIPLET_SIZE:
+            self._need(_TRIPLET_SIZE, expected)
         values = _TRIPLET.unpack_from(self._buffer)
-        del self._buffer[:12]
+        del self._buffer[:_TRIPLET_SIZE]
         return values
 
     def stamped(self, count: int, expected: float) -> tuple[list[int], tuple[float, ...]]:
-        """`count` times an integer line and a float. A float may hold a newline, so bytes are counted."""
+        """`count` times an integer line and a float, which may itself hold a newline."""
         stamps: list[int] = []
         floats = []
         at = 0
         while len(stamps) < count:
-            if match := _STAMPED.match(self._buffer, at):
+            match = _STAMPED.match(self._buffer, at)
+            if match:
                 stamps.append(int(match[1]))
                 floats.append(match[2])
                 at = match.end()
             elif len(self._buffer) - at >= _LONGEST_STAMPED:
                 raise LinkError(f"reading {len(stamps) + 1} of a batch has no timestamp")
             else:
-                self._need(max(at + 6 * (count - len(stamps)), len(self._buffer) + 1), expected)
+                at_least = at + _SHORTEST_STAMPED * (count - len(stamps))
+                self._need(max(at_least, len(self._buffer) + 1), expected)
         del self._buffer[:at]
         return stamps, struct.unpack(f"<{count}f", b"".join(floats))
 
     def line(self, expected: float) -> bytes:
-        while b"\n" not in self._buffer[:64] and len(self._buffer) < 64:
+        """One line of text, without its end."""
+        while b"\n" not in self._buffer and len(self._buffer) < _LONGEST_LINE:
             self._need(len(self._buffer) + 1, expected)
-        return self.take(self._buffer.find(b"\n") + 1 or 64, 0).strip()
+        size = _LONGEST_LINE
+        if b"\n" in self._buffer:
+            size = self._buffer.index(b"\n") + 1
+        return self.take(size, 0).strip()
 
     def take(self, size: int, expected: float) -> bytes:
+        """So many bytes."""
         if len(self._buffer) < size:
             self._need(size, expected)
         data = bytes(self._buffer[:size])
@@ -135,7 +156,7 @@ class Wire:
                 f"the board sent {len(self._buffer)} more bytes than the job should return"
             )
 
-    def drain(self, quiet: float = 0.05, longest: float = 0.0) -> bytes:
+    def drain(self, quiet: float = _QUIET, longest: float = 0.0) -> bytes:
         """Take input until the board has been silent for `quiet` seconds."""
         deadline = self.link.now() + _LONGEST_JOB + max(longest, 2 * quiet)
         data = bytearray()
@@ -146,7 +167,7 @@ class Wire:
         return bytes(data)
 
     def _need(self, size: int, expected: float) -> None:
-        timeout = 2 * (expected + size * BYTE_TIME) + self._firmware.reply_margin
+        timeout = _DEADLINE * (expected + size * BYTE_TIME) + self._firmware.reply_margin
         self._fill(size, timeout)
         if len(self._buffer) < size:
             raise LinkError(

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+INTERRUPTED = 130  # the exit status after Ctrl-C, as shells have it
+
 
 class ArcontrolError(Exception):
     """A failure whose message is meant for the user."""
@@ -26,7 +28,7 @@ class LinkError(ArcontrolError):
 
 
 class ResetNeeded(LinkError):
-    """The board is inside a job that cannot be ended harmlessly. Someone must press its reset button."""
+    """The board is inside a job that has no harmless ending. Its reset button must be pressed."""
 
     @property
     def cause(self) -> str:
@@ -47,19 +49,17 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Word the complaint about a name that is not among `known`, with the nearest one."""
     names = list(known)
     near = difflib.get_close_matches(str(name).lower(), names, n=1)
-    hint = f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(names) or '(none)'}"
-    return f"unknown {kind} '{name}'; {hint}"
+    if near:
+        return f"unknown {kind} '{name}'; did you mean '{near[0]}'?"
+    return f"unknown {kind} '{name}'; choose from {', '.join(names) or '(none)'}"
 
 
 def located(error: BaseException, module: str) -> str:
     """Word a fault in someone's code, with the last line of their module that it passed through."""
-    frames = traceback.walk_tb(error.__traceback__)
-    own = [
-        f"{Path(f.f_code.co_filename).name}, line {n}: "
-        for f, n in frames
-        if f.f_globals.get("__name__") == module
-    ]
-    where = own[-1] if own else ""
+    where = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__name__") == module:
+            where = f"{Path(frame.f_code.co_filename).name}, line {line}: "
     if isinstance(error, SystemExit):
         return f"{where}it called sys.exit({error.code!r})"
     return f"{where}{type(error).__name__}: {error}"

@@ -1,4 +1,4 @@
-"""Typed settings, declared once: they check themselves, word their errors and describe their fields."""
+"""Typed settings, declared once: they check themselves, word their errors and list their fields."""
 
 import types
 from collections.abc import Mapping
@@ -16,11 +16,13 @@ from pydantic import (
     ValidatorFunctionWrapHandler,
     field_validator,
 )
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from drivers.base.errors import InputError, unknown
 from drivers.base.units import AUTO, Unit, show
 
+_DIGITS = 9  # enough that a value comes back from its text as it was typed
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
@@ -50,15 +52,20 @@ class Parameter:
         if isinstance(value, bool):
             return str(value).lower()
         if isinstance(value, float) or (isinstance(value, int) and self.kind is float):
-            return show(value, self.unit.symbol, 9)
-        return "" if value is None else str(value)
+            return show(value, self.unit.symbol, _DIGITS)
+        if value is None:
+            return ""
+        return str(value)
 
 
 class Settings(BaseModel):
+    """Declare each field with `param`. Once made, they cannot change."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, validate_default=True)
 
     @classmethod
     def parameters(cls) -> dict[str, Parameter]:
+        """Its fields, by name."""
         return _parameters(cls)
 
     @classmethod
@@ -75,12 +82,13 @@ class Settings(BaseModel):
         try:
             cls.model_validate(dict(values))
         except ValidationError as error:
-            return {str(e["loc"][0]) if e["loc"] else "": cls._explain(e) for e in error.errors()}
+            return {_top_field(each): cls._explain(each) for each in error.errors()}
         return {}
 
     @field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        """Take a value as a person types it, in a flag, a form or a plan."""
         field = _parameters(cls)[str(info.field_name)]
         if isinstance(value, bool) and field.kind is int:
             raise ValueError(f"{value} is not a whole number")
@@ -89,11 +97,12 @@ class Settings(BaseModel):
         if field.many and isinstance(value, int | float):
             return [value]
         if field.kind is Path and isinstance(value, str | Path):
-            return ((info.context or Path()) / Path(value).expanduser()).resolve()
-        if isinstance(value, str) and field.choices:
-            return next(
-                (c for c in field.choices if str(c).lower() == value.strip().lower()), value
-            )
+            folder = info.context or Path()
+            return (folder / Path(value).expanduser()).resolve()
+        if isinstance(value, str):
+            for choice in field.choices:
+                if str(choice).lower() == value.strip().lower():
+                    return choice
         return value
 
     @field_validator("*", mode="wrap")
@@ -105,12 +114,11 @@ class Settings(BaseModel):
 
     @classmethod
     def _explain(cls, error: ErrorDetails) -> str:
-        owner: type[Settings] = cls
+        """One of pydantic's errors, in our words."""
         path = [str(part) for part in error["loc"] if not isinstance(part, int)]
-        for part in path[:-1]:
-            inner = _parameters(owner)[part].kind if part in owner.model_fields else object
-            owner = inner if issubclass(inner, Settings) else owner
-        name, context = ".".join(path), error.get("ctx", {})
+        owner = _owner(cls, path)
+        name = ".".join(path)
+        context = error.get("ctx", {})
         if error["type"] == "extra_forbidden":
             return unknown("key", name, owner.model_fields)
         field = _parameters(owner).get(path[-1]) if path else None
@@ -130,29 +138,61 @@ def _parameters(cls: type[Settings]) -> dict[str, Parameter]:
     return {name: _describe(name, field) for name, field in cls.model_fields.items()}
 
 
-def _describe(name: str, field: Any) -> Parameter:
-    kind, marks, many = field.annotation, list(field.metadata), False
-    while (origin := get_origin(kind)) in (Annotated, Union, types.UnionType, list):
-        many |= origin is list
+def _top_field(error: ErrorDetails) -> str:
+    if not error["loc"]:
+        return ""
+    return str(error["loc"][0])
+
+
+def _owner(cls: type[Settings], path: list[str]) -> type[Settings]:
+    """The settings that hold the last key of a path such as firmware.read_time."""
+    for key in path[:-1]:
+        field = _parameters(cls).get(key)
+        if field and issubclass(field.kind, Settings):
+            cls = field.kind
+    return cls
+
+
+def _describe(name: str, field: FieldInfo) -> Parameter:
+    """From a type such as `list[Annotated[float, Unit("V")]] | None`, peeled layer by layer."""
+    kind: Any = field.annotation
+    marks = list(field.metadata)
+    many = False
+    while get_origin(kind) in (Annotated, Union, types.UnionType, list):
+        if get_origin(kind) is list:
+            many = True
         kind, *rest = get_args(kind)
         marks += rest
-    choices = get_args(kind) if origin is Literal else ()
+    choices: tuple[Any, ...] = ()
+    if get_origin(kind) is Literal:
+        choices = get_args(kind)
+        kind = type(choices[0])
+    elif kind is Any:
+        kind = object
     unit = next((mark for mark in marks if isinstance(mark, Unit)), Unit(""))
-    marks += [bound for mark in marks for bound in getattr(mark, "metadata", ())]
-    bounds = [
-        f"{words} {show(getattr(mark, key), unit.symbol, 9)}"
-        for mark in marks
-        for key, words in _BOUNDS.items()
-        if getattr(mark, key, None) is not None
-    ]
+    default = None
+    if not field.is_required():
+        default = field.get_default(call_default_factory=True)
     return Parameter(
         name=name,
-        kind=type(choices[0]) if choices else object if kind is Any else origin or kind,
+        kind=get_origin(kind) or kind,
         unit=unit,
         many=many,
         choices=choices,
         required=field.is_required(),
-        default=None if field.is_required() else field.get_default(call_default_factory=True),
+        default=default,
         help=field.description or "",
-        bounds=" and ".join(bounds),
+        bounds=_bounds(marks, unit),
     )
+
+
+def _bounds(marks: list[Any], unit: Unit) -> str:
+    """In words: above 0 V and at most 12 V."""
+    inner = [bound for mark in marks for bound in getattr(mark, "metadata", ())]
+    said = []
+    for mark in marks + inner:
+        for key, words in _BOUNDS.items():
+            bound = getattr(mark, key, None)
+            if bound is not None:
+                said.append(f"{words} {show(bound, unit.symbol, _DIGITS)}")
+    return " and ".join(said)

@@ -13,13 +13,21 @@ from drivers.base.errors import InputError
 
 AUTO: Final = "auto"
 _PREFIXES = {"p": -12, "n": -9, "µ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
+_WITHOUT_MILLI = 0.1  # V; a lab says 0.2 V, and 50 mV
+_LEAST_CUTOFF = 10e-6  # A; the range of the ArC ONE's current cut-off
+_MOST_CUTOFF = 1e-3
 
 
 def _spellings(symbols: str, prefixes: str) -> dict[str, Decimal]:
-    return {p + s: Decimal(10) ** _PREFIXES[p] for s in symbols.split() for p in ["", *prefixes]}
+    """Each of the symbols, bare and with each of the prefixes."""
+    factors = {}
+    for symbol in symbols.split():
+        for prefix in ["", *prefixes]:
+            factors[prefix + symbol] = Decimal(10) ** _PREFIXES[prefix]
+    return factors
 
 
-# Only the prefixes that a bench meets are known, so that "MV" or "mohm" is refused and not guessed at.
+# Only the prefixes that a bench meets are known, so that "MV" or "mohm" is refused, not guessed at.
 SCALES: dict[str, dict[str, Decimal]] = {
     "V": _spellings("V v volt volts", "µm"),
     "s": _spellings("s sec", "nµm") | {"min": Decimal(60), "h": Decimal(3600)},
@@ -34,47 +42,78 @@ GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")  # a thousand, or one with thre
 
 def scale(symbol: str, unit: str) -> Decimal | None:
     """What one `symbol` is in `unit`, or None if it is no spelling of that unit."""
+    # Unicode has two of each of these letters.
     symbol = symbol.strip().replace("\u03bc", "µ").replace("\u2126", "Ω")
-    return SCALES.get(unit, {}).get(re.sub("^K", "k", re.sub("^u", "µ", symbol)))
+    symbol = re.sub("^u", "µ", symbol)
+    symbol = re.sub("^K", "k", symbol)
+    return SCALES.get(unit, {}).get(symbol)
 
 
 def parse(value: object, unit: str = "") -> float:
     """Read a finite quantity in `unit`. A comma is a decimal separator, never digit grouping."""
-    example = f'a number, or text such as "2.5 {unit}"' if unit else "a number"
     if isinstance(value, str):
-        match = _QUANTITY.fullmatch(value.strip().replace("−", "-"))
-        if not match:
-            raise InputError(f'"{value}" is not {example}')
-        digits, symbol = match.groups()
-        if GROUPED.fullmatch(digits):
-            either = f"{digits.replace(',', '')} or {digits.replace(',', '.')}"
-            raise InputError(f'"{value}" is ambiguous; write {either}')
-        factor = scale(symbol, unit) if symbol else Decimal(1)
-        if factor is None:
-            raise InputError(f'"{value}" has the wrong unit; give {example}')
-        number = float(Decimal(digits.replace(",", ".")) * factor)
-    elif isinstance(value, bool) or not hasattr(value, "__float__"):
-        raise InputError(f"{value!r} is not {example}")
-    else:
+        number = _parse_text(value, unit)
+    elif hasattr(value, "__float__") and not isinstance(value, bool):
         number = float(value)
+    else:
+        raise InputError(f"{value!r} is not {_example(unit)}")
     if not math.isfinite(number):
         raise InputError(f"{value} is not a finite number")
     return number
+
+
+def _parse_text(text: str, unit: str) -> float:
+    match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
+    if not match:
+        raise InputError(f'"{text}" is not {_example(unit)}')
+    digits, symbol = match.groups()
+    if GROUPED.fullmatch(digits):
+        either = f"{digits.replace(',', '')} or {digits.replace(',', '.')}"
+        raise InputError(f'"{text}" is ambiguous; write {either}')
+    factor = scale(symbol, unit) if symbol else Decimal(1)
+    if factor is None:
+        raise InputError(f'"{text}" has the wrong unit; give {_example(unit)}')
+    return float(Decimal(digits.replace(",", ".")) * factor)
+
+
+def _example(unit: str) -> str:
+    if not unit:
+        return "a number"
+    return f'a number, or text such as "2.5 {unit}"'
 
 
 def show(value: float, unit: str = "", digits: int = 4) -> str:
     """Write a quantity with its SI prefix, as `parse` reads it."""
     if unit == "%":
         return f"{value * 100:.{digits}g} %"
-    power = 0
-    if value and math.isfinite(value) and not (unit == "V" and abs(value) >= 0.1):
-        wanted = math.log10(abs(float(f"{value:.{digits}g}")))
-        powers = [
-            n for p, n in _PREFIXES.items() if unit and (p + unit in SCALES.get(unit, [p + unit]))
-        ]
-        power = max((n for n in powers if n <= wanted), default=min(powers, default=0))
-    prefix = next(p for p, n in _PREFIXES.items() if n == power)
-    return f"{value / 10.0**power:.{digits}g} {prefix}{unit}".rstrip()
+    prefix = _prefix(value, unit, digits)
+    return f"{value / 10.0 ** _PREFIXES[prefix]:.{digits}g} {prefix}{unit}".rstrip()
+
+
+def _prefix(value: float, unit: str, digits: int) -> str:
+    """The largest of the unit's own that leaves 1 or more, or else its smallest."""
+    if not (unit and value and math.isfinite(value)):
+        return ""
+    if unit == "V" and abs(value) >= _WITHOUT_MILLI:
+        return ""
+    prefixes = list(_PREFIXES)
+    if unit in SCALES:
+        prefixes = [prefix for prefix in prefixes if prefix + unit in SCALES[unit]]
+    rounded = float(f"{value:.{digits}g}")  # so that 999.99 Ω becomes 1 kΩ
+    power = math.log10(abs(rounded))
+    fitting = [prefix for prefix in prefixes if _PREFIXES[prefix] <= power]
+    return fitting[-1] if fitting else prefixes[0]
+
+
+def duration(seconds: float) -> str:
+    """A length of time as an operator would say it: 2 h 05 min."""
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minutes:02} min"
+    if minutes:
+        return f"{minutes} min {seconds:02} s"
+    return f"{seconds} s"
 
 
 @dataclass(frozen=True)
@@ -96,7 +135,8 @@ class Unit:
 
 
 def check_cutoff(amperes: float) -> float:
-    if amperes and not 10e-6 <= amperes <= 1e-3:
+    """Gives it back, if a board could keep to it."""
+    if amperes and not _LEAST_CUTOFF <= amperes <= _MOST_CUTOFF:
         raise InputError(
             f"a current cut-off is 0 (none) or 10 µA to 1 mA, not {show(amperes, 'A')}"
         )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from arcontrol.engine.control import Control
 from PyQt5.QtCore import QObject, pyqtSignal
 
 from arcontrol import (
@@ -18,7 +19,6 @@ from arcontrol import (
     connect,
     open_file,
 )
-from arcontrol.engine.control import Control
 from arcontrol.engine.moving import Question, notifying
 from arcontrol.engine.runner import Runner
 from arcontrol.exchange.importing import import_file

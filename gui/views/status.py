@@ -5,7 +5,7 @@ import time
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QProgressBar, QShortcut, QWidget
 
-from arcontrol.engine.progress import duration
+from drivers.base.units import duration
 from gui.state.session import Session
 from gui.widgets import button, column, fill, label, row
 

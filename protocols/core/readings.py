@@ -1,5 +1,6 @@
 """Readings as numpy columns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +9,8 @@ from numpy.typing import NDArray
 
 from drivers.board import Cell, Floats
 
-# Each column's type and unit. A plain read has amplitude and width 0; a pulse with no read has v_read 0.
+# Each column's type and unit. A plain read has amplitude and width 0, and a pulse with no read has
+# v_read 0.
 COLUMNS = {
     "time": ("<f8", "s"),
     "word": ("u1", ""),
@@ -25,7 +27,10 @@ COLUMNS = {
 READING = np.dtype([(name, kind) for name, (kind, _) in COLUMNS.items()])
 Records = NDArray[np.void]
 BULK = 255  # the stage of readings that are stored, and that no analysis is handed
-EARLIER = "earlier_readings"  # the note of a task that was carried on: where its earlier readings start and stop
+# The note of a task that was carried on: where its earlier readings start and stop.
+EARLIER = "earlier_readings"
+_LINES = 256  # a line's number is one byte
+_NAMED_CELLS = 4  # in a label
 
 
 @dataclass(frozen=True)
@@ -51,45 +56,72 @@ class Readings:
         return Readings(self.records[~self.records["uncertain"]], self.notes, self.bulk)
 
     def without(self, stage: int) -> "Readings":
+        """Those of every other stage."""
         return Readings(self.records[self.records["stage"] != stage], self.notes, self.bulk)
 
     def of(self, cell: Cell) -> "Readings":
+        """Those of one cell."""
         return self.where(word=cell.word, bit=cell.bit)
+
+    def by_cell(self) -> Iterator[tuple[Cell, "Readings"]]:
+        """Each cell with its own readings, by word line and then by bit line."""
+        addresses = self._addresses()
+        if len(self) and addresses.min() == addresses.max():  # the usual case, with no sorting
+            yield _cell(addresses[0]), self
+            return
+        order = np.argsort(addresses, kind="stable")
+        found, starts = np.unique(addresses[order], return_index=True)
+        for address, own in zip(found, np.split(order, starts[1:]), strict=False):
+            yield _cell(address), Readings(self.records[own], self.notes)
 
     @property
     def cells(self) -> list[Cell]:
-        keys, first = np.unique(
-            self.records["word"].astype(int) * 256 + self.records["bit"], return_index=True
-        )
-        return [Cell(*divmod(int(key), 256)) for key in keys[np.argsort(first)]]
+        """In the order in which they were first read."""
+        found, first = np.unique(self._addresses(), return_index=True)
+        return [_cell(address) for address in found[np.argsort(first)]]
 
     @property
     def label(self) -> str:
-        return ", ".join(map(str, self.cells[:4]))
+        """The names of its first few cells, for a legend."""
+        return ", ".join(map(str, self.cells[:_NAMED_CELLS]))
 
     @property
     def time(self) -> Floats:
+        """Seconds since the file was started."""
         return self._column("time")
 
     @property
     def resistance(self) -> Floats:
+        """Ohms, which may be infinite or NaN."""
         return self._column("resistance")
 
     @property
     def amplitude(self) -> Floats:
+        """Volts of the pulse before each reading; 0 if there was none."""
         return self._column("amplitude")
 
     @property
     def width(self) -> Floats:
+        """Seconds of that pulse."""
         return self._column("width")
 
     @property
     def v_read(self) -> Floats:
+        """Volts at which each was read."""
         return self._column("v_read")
 
     @property
     def index(self) -> NDArray[np.int64]:
+        """As the protocol gave it to `Board.mark`."""
         return self.records["index"].astype(np.int64)
 
     def _column(self, name: str) -> Floats:
         return np.asarray(self.records[name], np.float64)
+
+    def _addresses(self) -> NDArray[np.int64]:
+        """One number for each cell."""
+        return np.asarray(self.records["word"].astype(np.int64) * _LINES + self.records["bit"])
+
+
+def _cell(address: np.int64) -> Cell:
+    return Cell(*divmod(int(address), _LINES))

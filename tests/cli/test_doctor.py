@@ -99,7 +99,7 @@ def test_it_measures_a_board_that_differs_from_the_assumptions(cli, tmp_path, ol
 
 def test_a_failing_job_is_reported_and_the_rest_are_tried(cli, monkeypatch):
     monkeypatch.setattr(
-        "drivers.arc_one.survey.Survey.bias", lambda self, cell, *_: self._wire.number(0)
+        "drivers.arc_one.driver.ArcOne.bias", lambda self, *_: self.session.resistance()
     )
     status, out, _ = cli("doctor", "--port", "sim://resistors", *RESISTOR)
     assert (status, "FAIL job 220" in out, "ok   job 50" in out) == (3, True, True)

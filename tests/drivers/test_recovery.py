@@ -1,13 +1,13 @@
 """A host that dies at any line of any job, on a board that stays inside that job."""
 
-import pytest
-from support import emulated_board
+import math
 
-from drivers.arc_one.driver import ArcOne
+import pytest
+from support import board_on, emulated_board, link_of
+
 from drivers.arc_one.open_job import ANY_JOB, ANY_PLAIN_JOB
 from drivers.base.errors import ResetNeeded
 from drivers.board import Cell
-from drivers.profile import Profile
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 
 CELL = Cell(3, 7)
@@ -67,7 +67,7 @@ class Doomed:
 
     def write(self, data):
         lines = data.splitlines(keepends=True)
-        self._link.write(b"".join(lines[: self.left]))
+        self._link.write(b"".join(lines[: min(self.left, len(lines))]))
         self.left -= len(lines)
         if self.left <= 0:
             raise Killed
@@ -80,14 +80,15 @@ def pulses(emulator):
 def kills(job, options=""):
     """For each line of the job: how many were sent, the link after the kill, and its emulator."""
     board, emulator = emulated_board(f"sim://resistors?board.input_buffer=38{options}")
-    link = board._wire.link
+    link = link_of(board)
     for lines in range(1000):
-        board = ArcOne(link, Profile())
+        doomed = Doomed(link, math.inf)
+        board = board_on(doomed)
         emulator.press_reset()
         link.open_job = None
         board.connect()
         emulator.chip.received.clear()
-        board._wire.link = Doomed(link, lines)
+        doomed.left = lines
         try:
             JOBS[job](board)
         except Killed:
@@ -104,7 +105,7 @@ def kills(job, options=""):
 def test_after_a_kill_at_any_line_no_cell_gets_anything(job):
     asked_for_a_reset = []
     for lines, link, emulator in kills(job):
-        before, board = pulses(emulator), ArcOne(link, Profile())
+        before, board = pulses(emulator), board_on(link)
         waiting = list(emulator._lines), emulator._wire_free
         try:
             board.connect()
@@ -121,7 +122,7 @@ def test_after_a_kill_at_any_line_no_cell_gets_anything(job):
 @pytest.mark.parametrize("job", ["2, some", "3", "141", "33"])
 def test_a_plain_job_is_ended_also_when_no_record_names_it(job):
     for lines, link, emulator in kills(job):
-        before, board = pulses(emulator), ArcOne(link, Profile())
+        before, board = pulses(emulator), board_on(link)
         link.open_job = ANY_PLAIN_JOB._replace(seconds=5)
         board.connect()
         assert (board.read(Cell(3, 7)), pulses(emulator)) == (3070, before), lines
@@ -131,7 +132,7 @@ def test_a_serial_break_stands_in_for_the_button_if_the_profile_says_so():
     for _, link, emulator in kills("40", "&board.break_resets=true"):
         before, board = (
             pulses(emulator),
-            ArcOne(link, Profile.load({"firmware": {"break_resets": True}})),
+            board_on(link, firmware={"break_resets": True}),
         )
         link.sleep(4)
         board.connect()
@@ -140,7 +141,7 @@ def test_a_serial_break_stands_in_for_the_button_if_the_profile_says_so():
 
 def test_a_job_that_is_not_known_gets_nothing():
     board, _ = emulated_board("sim://resistors")
-    board._wire.link.open_job = ANY_JOB
+    link_of(board).open_job = ANY_JOB
     with pytest.raises(ResetNeeded, match="reset button"):
         board.connect()
 
@@ -148,9 +149,9 @@ def test_a_job_that_is_not_known_gets_nothing():
 def test_zeros_would_have_finished_a_waveform_with_its_voltage_on():
     """The control: this is what the emulator makes of the ending that is not harmless."""
     board, emulator = emulated_board("sim://resistors")
-    board._wire.link.write(b"40\n1\n3\n7\n1\n4\n0\n0\n0.001\n2\n")
-    board._wire.link.sleep(0.1)
-    board._wire.link.write(b"00\n" * 4)
+    link_of(board).write(b"40\n1\n3\n7\n1\n4\n0\n0\n0.001\n2\n")
+    link_of(board).sleep(0.1)
+    link_of(board).write(b"00\n" * 4)
     assert (pulses(emulator), emulator.board.bad_times) == ([(3, 7, 2, 10)], 2)
 
 
@@ -160,7 +161,7 @@ def test_no_burst_is_longer_than_is_known_to_work(job, buffer):
     board, emulator = emulated_board(
         f"sim://resistors?board.input_buffer={buffer}", firmware={"input_buffer": buffer}
     )
-    link, bursts = board._wire.link, {}
+    link, bursts = link_of(board), {}
     write = link.write
 
     def counting(data):

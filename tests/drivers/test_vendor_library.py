@@ -4,12 +4,10 @@ import os
 
 import pytest
 import serial
-from support import QUICK, needs_posix
+from support import QUICK, board_on, needs_posix
 
-from drivers.arc_one.driver import ArcOne
 from drivers.arc_one.link import SerialLink
 from drivers.board import Cell
-from drivers.profile import Profile
 from drivers.requests import Approach, Loop, Ramp, Search, Train
 
 if not os.environ.get("CI"):  # there, a missing library is a failure
@@ -184,9 +182,7 @@ def test_our_driver_sends_the_same_lines(serve, monkeypatch):
         name: (act(arc), lines())[1] for name, (act, _) in SAME.items()
     }
     arc.close()
-    board = ArcOne(
-        SerialLink(port), Profile.load(QUICK | {"read_cycles": 30, "write_scheme": "V/3"})
-    )
+    board = board_on(SerialLink(port), **QUICK, read_cycles=30, write_scheme="V/3")
     board.connect()
     ours = {"connect": lines()} | {
         name: (act(board), lines())[1] for name, (_, act) in SAME.items()

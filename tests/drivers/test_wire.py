@@ -5,14 +5,12 @@ import math
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import Script, floats, scripted_board
+from support import Script, board_on, floats, scripted_board
 
-from drivers.arc_one.driver import ArcOne
 from drivers.arc_one.firmware import Firmware
 from drivers.arc_one.wire import Wire, encode
 from drivers.base.errors import InputError, LinkError
 from drivers.board import Cell
-from drivers.profile import Profile
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 
 CELL, END = Cell(3, 7), floats(0, 0, 0)
@@ -21,8 +19,8 @@ CELL, END = Cell(3, 7), floats(0, 0, 0)
 def test_handshake():
     board, link = scripted_board()
     assert link.handshake == b"00\n0\n50\n32\n32\n2\n0\n1\n0.5\n01\n2\n0.5\n999\n"
-    assert board.version == (9, 2)
-    assert not board.emulated
+    assert board.driver.version == "9.2"
+    assert not board.driver.session.emulated
 
 
 @pytest.mark.parametrize(
@@ -30,7 +28,7 @@ def test_handshake():
 )
 def test_another_device_is_not_taken_for_a_board(answer, cause):
     with pytest.raises(LinkError, match=cause):
-        ArcOne(Script(b"", answer), Profile()).connect()
+        board_on(Script(b"", answer)).connect()
 
 
 def test_90_ns_is_sent_as_90_ns():

@@ -27,7 +27,7 @@ def test_unpaced_points_overflow_the_buffer_and_paced_ones_do_not():
     board, emulator = emulated_board("sim://resistors")
     board.play(CELL, [Pulse(-0.123456789, 8.2e-5)] * board.most_steps)
     assert emulator.lost == 0
-    board._wire.link.write(b"40\n1\n1\n1\n1\n48\n" + b"0.000123\n0.123456\n" * 48)
+    board.driver.session.wire.link.write(b"40\n1\n1\n1\n1\n48\n" + b"0.000123\n0.123456\n" * 48)
     assert emulator.lost > 0
 
 
@@ -40,7 +40,7 @@ def test_our_waveforms_mean_the_same_held_or_interpolated():
             [p[3:] for p in emulator.chip.received if p.width > 2e-6]
         )  # without the slices of its edges
         emulator.chip.received = []
-        board._wire.link.write(b"40\n1\n1\n1\n1\n3\n0\n0\n0.001\n2\n0.002\n0\n")
+        board.driver.session.wire.link.write(b"40\n1\n1\n1\n1\n3\n0\n0\n0.001\n2\n0.002\n0\n")
         assert (len(emulator.chip.received) == 1) == (mode == "hold")
     np.testing.assert_allclose(received, [[(-2, 1e-4), (1, 2e-4)]] * 2, rtol=0, atol=2.001e-6)
 

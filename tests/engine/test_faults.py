@@ -45,7 +45,7 @@ def test_it_gives_up_on_a_board_that_stays_away(cli, tmp_path, setting, seconds)
 
 def test_a_board_that_keeps_failing_does_not_use_up_every_cell(connect, monkeypatch):
     bench = connect("sim://resistors")
-    chip, faults = chip_of(bench), bench._connection.link.emulator.faults
+    chip, faults = chip_of(bench), bench._station.connection.emulator.faults
     monkeypatch.setattr(
         faults, "spoil", lambda _, data: data[:3] if data[3:] > b"@" else data
     )  # cuts only readings
@@ -68,7 +68,7 @@ def test_a_served_board_is_unplugged_and_comes_back(serve, connect):
 def test_the_board_is_found_again_by_its_serial_number(spawn, serve, connect, monkeypatch):
     first = spawn("sim", "--preset", "resistors", "--pty", "--fast")
     names = [first.stdout.readline().strip(), serve("--preset", "resistors", "--pty", "--fast")]
-    for module in "drivers.arc_one.ports", "arcontrol.engine.connection":
+    for module in "drivers.arc_one.ports", "drivers.arc_one.opening":
         monkeypatch.setattr(
             f"{module}.find_ports", lambda _: [Port(names[0], "mbed", "A123", True)]
         )
@@ -77,7 +77,7 @@ def test_the_board_is_found_again_by_its_serial_number(spawn, serve, connect, mo
     first.wait()
     names.pop(0)
     assert bench.measure("read", "w3b7").results["resistance"] == 3070
-    assert bench._connection.port == names[0]
+    assert bench.port == names[0]
 
 
 def test_a_nearly_full_disk_stops_the_pulsing_first(connect, monkeypatch):
@@ -108,7 +108,7 @@ def test_the_computer_is_kept_awake_for_a_real_board(connect, monkeypatch):
 
     monkeypatch.setattr(wakepy.keep, "running", lambda on_fail: Awake())
     bench = connect("sim://resistors")
-    bench.emulated = False
+    bench._station.emulated = False
     bench.measure("read", "w1b1")
     assert events == ["awake", "released"]
 

@@ -303,8 +303,8 @@ def test_a_labs_own_drivers_module_does_not_break_its_pytest(tmp_path):
 )
 def test_stop_is_looked_for_every_half_second(connect, protocol, options):
     bench, looks = connect("sim://tiox?seed=1"), []
-    look = bench._recorder.before_job
-    bench._recorder.before_job = lambda: (looks.append(bench._board.now()), look())
+    look = bench._station.recorder.before_job
+    bench._station.recorder.before_job = lambda: (looks.append(bench._station.board.now()), look())
     bench.measure(protocol, "w1b1", **options)
     assert np.diff(looks).max() < 0.5 < looks[-1]
 
@@ -312,7 +312,7 @@ def test_stop_is_looked_for_every_half_second(connect, protocol, options):
 def test_cutting_a_pulsed_loop_leaves_its_pulses_the_same(connect):
     def received(**options):
         bench = connect("sim://resistors")
-        chip = bench._connection.link.emulator.chip
+        chip = bench._station.connection.emulator.chip
         chip.received = []
         bench.measure("iv", "w32b1", mode="pulsed", **options)
         return [

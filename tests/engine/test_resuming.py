@@ -89,7 +89,7 @@ def test_retention_carries_on_along_its_time_axis(tmp_path, monkeypatch):
 
 def test_retention_carries_on_after_a_fault_of_the_link(connect):
     bench = connect("sim://resistors?faults.drop=0.1&seed=2")
-    bench._connection.link.emulator.chip.cells[1, 1].resistance = lambda time, _: 1e4 + time
+    bench._station.connection.emulator.chip.cells[1, 1].resistance = lambda time, _: 1e4 + time
     run = bench.measure("retention", "w1b1", duration=3000, rounds=31)
     assert bench.file.incidents
     assert (run.rows[0]["r_initial"], run.rows[0]["resistance"]) == pytest.approx(
@@ -147,8 +147,8 @@ def test_endurance_gives_what_it_has_and_its_retry_does_the_rest(tmp_path, monke
 
 def test_a_stopped_endurance_stores_its_results(tmp_path, monkeypatch, connect):
     bench = connect("sim://tiox?seed=1")
-    take = bench._recorder.reading
-    bench._recorder.reading = lambda reading: (take(reading), bench.stop())
+    take = bench._station.recorder.reading
+    bench._station.recorder.reading = lambda reading: (take(reading), bench.stop())
     with pytest.raises(arcontrol.Stopped):
         bench.measure("endurance", "w1b1", cycles=1000)
     with open_source(bench.file.path) as source:

@@ -90,13 +90,13 @@ def test_the_dead_band_keeps_it_near_real_time(connect, tmp_path):
 
 def test_detections_come_from_the_device_alone(connect, tmp_path):
     bench, source = connect("sim://tiox?seed=1"), recording(tmp_path, 2)
-    cell, keep = chip_of(bench).cells[1, 1], bench._board.keep
+    cell, keep = chip_of(bench).cells[1, 1], bench._station.board.keep
 
     def freeze_once_ready(**notes):
         keep(**notes)
         cell._rate *= "doses" not in notes
 
-    bench._board.keep = freeze_once_ready
+    bench._station.board.keep = freeze_once_ready
     assert bench.measure("detect", "w1b1", **source).rows[0]["tpr"] < 0.1
 
 

@@ -1,0 +1,90 @@
+"""The most pulses, time and disk space that a step can take."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from arcontrol.plans.plan import Plan
+from arcontrol.plans.steps import Step
+from drivers.profile import Profile
+from protocols.core.protocol import Cost
+from protocols.core.readings import READING
+from protocols.probing.piloted import Piloted
+
+# Upper bounds, which a test holds against the files that plans make.
+_BYTES_A_READING = 1.4 * READING.itemsize  # the journal, and the HDF5 file that is made beside it
+_BYTES_A_TASK = 700
+_BYTES_OF_NOTES = 8000  # for a task that keeps some, each of which is an HDF5 dataset
+_BYTES_A_RUN = 16_000  # its groups, attributes and lines of the log
+_BYTES_A_COLUMN = 900  # of a run's results
+_BYTES_A_FILE = 5 * 2**20  # mostly the journal's write-ahead log
+_NO_NOTES = {"read", "pulse", "form", "classify", "retention", "constant-bias", "converge"}
+_CONTACT_READS = 3  # of each cell, when a die is landed on
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Of one step as it is written in the plan, with all its repeats, on one die."""
+
+    steps: Sequence[Step]  # as it is written out
+    pulses: float
+    seconds: float
+    size: float  # bytes
+    known: bool  # False if a protocol declares no cost, which is then left out
+
+    @property
+    def first(self) -> Step:
+        """Its name, number and cells are those of all."""
+        return self.steps[0]
+
+
+def estimates(plan: Plan, profile: Profile) -> list[Estimate]:
+    """One for each step, in the plan's order."""
+    written: dict[str, list[Step]] = {}
+    for step in plan.steps:
+        written.setdefault(step.number, []).append(step)
+    return [_estimate(steps, profile) for steps in written.values()]
+
+
+def file_size(plan: Plan, steps: Sequence[Estimate]) -> float:
+    """Bytes, for all its dies."""
+    each_die = sum(step.size for step in steps)
+    if plan.wafer:
+        each_die += _BYTES_A_RUN + _BYTES_A_READING * _CONTACT_READS * len(plan.cells)
+    return _BYTES_A_FILE + each_die * len(plan.dies)
+
+
+def _estimate(steps: Sequence[Step], profile: Profile) -> Estimate:
+    costs = _costs(steps, profile)
+    total = Cost(0, 0, 0)
+    for cost, tasks in costs.items():
+        if cost:
+            total = total.plus(cost, tasks)
+    size = total.readings * _BYTES_A_READING + _overhead(steps, costs.total())
+    return Estimate(steps, total.pulses, total.seconds, size, known=None not in costs)
+
+
+def _costs(steps: Sequence[Step], profile: Profile) -> Counter[Cost | None]:
+    """How many tasks have each cost. Tasks of one size cost the same."""
+    costs: Counter[Cost | None] = Counter()
+    for step in steps:
+        protocol = step.protocol
+        cells = step.selection.most
+        if isinstance(protocol, Piloted) and protocol.wants_pilots(cells):
+            costs[protocol.pilots_cost(profile, cells)] += 1
+        tasks = protocol.divide(cells)
+        counts = Counter(len(task.cells) for task in tasks)
+        one_of_each_size = {len(task.cells): task for task in tasks}
+        for size, task in one_of_each_size.items():
+            costs[protocol.task_cost(profile, task)] += counts[size]
+    return costs
+
+
+def _overhead(steps: Sequence[Step], tasks: int) -> int:
+    """Bytes beside the readings."""
+    protocol = steps[0].protocol
+    each_task = _BYTES_A_TASK
+    if protocol.name not in _NO_NOTES:
+        each_task += _BYTES_OF_NOTES
+    each_run = _BYTES_A_RUN + _BYTES_A_COLUMN * len(protocol.columns)
+    return tasks * each_task + len(steps) * each_run

@@ -1,0 +1,116 @@
+"""One run of a plan from its start to its end, with its state and its events."""
+
+import threading
+import time
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+
+from arcontrol.engine.events import Progressed, Started, StateChanged
+from arcontrol.engine.notifying import notifying
+from arcontrol.engine.progress import Pace
+from arcontrol.engine.runner import Runner
+from arcontrol.engine.signals import on_signals
+from arcontrol.engine.state import RunState, State
+from arcontrol.engine.station import Station
+from arcontrol.plans.plan import Plan
+from arcontrol.storage.datafile import Run
+from drivers.base.errors import ArcontrolError, located
+
+_HAND_OVER = 0.015  # s between deliveries of new readings: more often than a window draws
+_UNHEARD = 0.25  # s between looks for a subscriber, while there is none
+_PROGRESS = 0.25  # s between reports of the progress inside one task
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a plan is run."""
+
+    attended: bool = False  # someone will answer its questions
+    resume: bool = False  # it carries on from what the file holds of it
+    retry: bool = False  # and pulses the interrupted cells again
+    notify: bool = True  # its own end sets off the plan's notify command
+
+
+class Execution:
+    """`run` does it on the calling thread. Other threads may use `state` and `pace` meanwhile."""
+
+    def __init__(self, station: Station, plan: Plan, options: Options) -> None:
+        self.plan = plan
+        self.state = RunState(lambda state: station.events.post(StateChanged(state)))
+        self.pace = Pace(len(plan.steps), len(plan.dies))
+        self.over = threading.Event()  # it has ended, and every subscriber has heard so
+        self._station = station
+        self._options = options
+        self._ending = threading.Lock()
+
+    def run(self) -> list[Run]:
+        """Gives the runs that it made. Ctrl-C stops it between two jobs, and raises Stopped."""
+        station = self._station
+        command = self.plan.notify if self._options.notify else None
+        courier = threading.Thread(target=self._hand_over, name="events", daemon=True)
+        station.recorder.checkpoint = self.state.checkpoint
+        try:
+            courier.start()
+            with notifying(command, station.file.path, station.warn):
+                with on_signals(self.state.stop), _awake(station.emulated):
+                    ids = self._run_logged()
+                if not ids:
+                    return []
+                return station.file.runs_from(min(ids))
+        finally:
+            self._end()
+
+    def _run_logged(self) -> list[int]:
+        station = self._station
+        name = self.plan.name
+        station.tell(Started(name, station.connection.port, station.emulated, station.file.path))
+        self.state.announce()
+        runner = Runner(station, self.plan, self.state, self.pace, self._options.attended)
+        try:
+            if self._options.resume:
+                runner.resume(self._options.retry)
+            runner.run()
+        except SystemExit as error:  # a lab's code must not end the night's run as if it were done
+            station.log.note(f"{name} ended: {located(error, '')}")
+            raise ArcontrolError(f"a protocol ended the run: {located(error, '')}") from error
+        except BaseException as error:
+            station.log.note(f"{name} ended: {str(error) or 'it was stopped'}")
+            raise
+        station.log.note(f"{name} is done")
+        return runner.ids
+
+    def _end(self) -> None:
+        try:
+            self._station.recorder.gather()
+            with self._ending:
+                self.state.end()
+            self._station.events.deliver()
+        finally:
+            self.over.set()
+
+    def _hand_over(self) -> None:
+        """Keeps the subscribers up to date while the run is busy with a long task, or is paused."""
+        events = self._station.events
+        due = time.monotonic() + _PROGRESS
+        while not self.over.wait(_HAND_OVER if events.wanted else _UNHEARD):
+            if not events.wanted:
+                continue
+            self._station.recorder.gather()
+            if time.monotonic() >= due:
+                due = time.monotonic() + _PROGRESS
+                self._post_progress()
+            events.deliver()
+
+    def _post_progress(self) -> None:
+        with self._ending:  # so that nothing follows the event that says that it has ended
+            if self.state.current != State.ENDED:
+                self._station.events.post(Progressed(self.pace.progress()))
+
+
+def _awake(emulated: bool) -> AbstractContextManager[object]:
+    """Keeps the computer from sleeping while a real board is at work."""
+    if emulated:
+        return nullcontext()
+    from wakepy import keep
+
+    return keep.running(on_fail="pass")

@@ -1,0 +1,85 @@
+"""What a plan's pulses put on the other cells of a crossbar, against their known thresholds."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from arcontrol.engine.estimates import Estimate
+from arcontrol.plans.plan import Plan
+from arcontrol.storage.datafile import DataFile
+from arcontrol.storage.store import exists
+from drivers.base.units import show
+from drivers.board import Cell
+from drivers.profile import Profile
+
+_SHARES = {1 / 3: "V/3", 1 / 2: "V/2", 2 / 3: "2V/3"}
+_THRESHOLDS = ("v_threshold", "v_threshold_positive", "v_threshold_negative", "v_set", "v_reset")
+
+
+def half_selection(
+    plan: Plan, profile: Profile, steps: Sequence[Estimate], output: Path | None
+) -> Iterator[str]:
+    """A line for the whole plan, and a warning for each step that may switch other cells."""
+    share = profile.half_selected
+    thresholds = _known_thresholds(plan, profile, output)
+    most = show(share * plan.peak_voltage(plan.steps), "V", 3)
+    line = f"Half-selected cells of a crossbar see up to {most} ({_SHARES[share]})"
+    if share > 1 / 2:
+        line += ", since the vendor's V/3 may put that on the active word line"
+        line += "; V/2 is the safer scheme"
+    if not thresholds:
+        line += "; no thresholds are known to compare with (the plan's key is thresholds)"
+    yield line
+    for step in steps:
+        volts = plan.peak_voltage(step.steps)
+        shares = _shares(set(step.first.selection.cells), profile)
+        exposed = {
+            cell: threshold
+            for cell, threshold in thresholds.items()
+            if threshold < volts * shares.get(cell, 0.0)
+        }
+        if exposed:
+            weakest = min(exposed, key=lambda cell: exposed[cell])
+            yield (
+                f"Warning: step {step.first.number} ({step.first.name}) puts {_SHARES[share]} = "
+                f"{show(share * volts, 'V', 3)} on {len(exposed)} half-selected cells with a lower "
+                f"threshold, down to {show(exposed[weakest], 'V', 3)} at {weakest}"
+            )
+
+
+def _shares(pulsed: set[Cell], profile: Profile) -> dict[Cell, float]:
+    """The most of another cell's pulse that each cell can get."""
+    on_word_line = Counter(cell.word for cell in pulsed)
+    on_bit_line = Counter(cell.bit for cell in pulsed)
+    shares = {}
+    for cell in profile.cells:
+        itself = int(cell in pulsed)
+        if on_word_line[cell.word] > itself:
+            shares[cell] = profile.half_selected
+        elif profile.write_scheme == "V/3" and len(pulsed) > itself:
+            shares[cell] = 1 / 3
+        elif on_bit_line[cell.bit] > itself:
+            shares[cell] = 1 / 2
+    return shares
+
+
+def _known_thresholds(plan: Plan, profile: Profile, output: Path | None) -> dict[Cell, float]:
+    """Each cell's lowest: from the plan's own figure, its file of thresholds, and the output."""
+    lowest: dict[Cell, float] = {}
+    if isinstance(plan.thresholds, float):
+        lowest = dict.fromkeys(profile.cells, plan.thresholds)
+    for path in plan.thresholds, output:
+        if isinstance(path, Path) and exists(path):
+            for cell, volts in _measured_thresholds(DataFile(path)):
+                lowest[cell] = min(volts, lowest.get(cell, volts))
+    return lowest
+
+
+def _measured_thresholds(file: DataFile) -> Iterator[tuple[Cell, float]]:
+    for run in file.runs:
+        if not run.units.keys() & _THRESHOLDS:
+            continue
+        for row in run.rows:
+            for name in _THRESHOLDS:
+                if row.get(name):
+                    yield Cell(row["word"], row["bit"]), abs(row[name])

@@ -1,0 +1,111 @@
+"""A connected board with its open file, its log and its subscribers: all that a run works with."""
+
+from contextlib import ExitStack
+from datetime import datetime
+from pathlib import Path
+
+from arcontrol.engine.connection import Connection, Port, port_name, profile_for
+from arcontrol.engine.events import Event, Events, Warned
+from arcontrol.engine.killed import suspected_job
+from arcontrol.engine.log import Log
+from arcontrol.engine.recorder import Recorder
+from arcontrol.engine.signals import on_signals
+from arcontrol.storage.datafile import DataFile
+from arcontrol.storage.store import Mode, Store, check_output, check_own_journal
+from drivers.base.errors import InputError
+from drivers.profile import Profile
+from protocols.core.registry import being_imported
+
+
+class Station:
+    """The file is checked first, then the board is connected, and only then is the file opened.
+
+    So a refusal, or a board that does not answer, leaves no file behind and changes none.
+    """
+
+    def __init__(
+        self, port: Port, path: Path, profile: Profile, mode: Mode, after_reset: bool = False
+    ) -> None:
+        if being_imported.get():  # or a dry run, or --help, would pulse
+            raise InputError(
+                'it connects while it is loaded; put that under `if __name__ == "__main__":`'
+            )
+        name = port_name(port)
+        self.profile = profile_for(port, profile)
+        check_output(path, mode)
+        before = None
+        if mode == "append":
+            check_own_journal(path)
+            before = DataFile(path)
+        self.connection = Connection(port, self.profile, suspected_job(before, name), after_reset)
+        self.board = self.connection.board
+        self.emulated = self.connection.emulated
+        try:
+            if before:
+                self._check_same_kind(before, path, name)
+            store = Store(path, mode, self._attributes(name))
+        except BaseException:
+            self.board.close()
+            raise
+        self.board.set_clock(_seconds_gone(before))
+        self.log = Log(path)
+        self.events = Events(on_failure=self.warn)
+        self.recorder = Recorder(store, self.events)
+        self.board.observer = self.recorder
+        self.file = DataFile(path)
+        self.closed = False
+        self._note_start(store, name)
+
+    def tell(self, event: Event) -> None:
+        """Deliver an event, after all the readings that came before it."""
+        if self.events.wanted:
+            self.recorder.gather()
+            self.events.emit(event)
+
+    def warn(self, text: str) -> None:
+        """In the log, and to the subscribers."""
+        self.log.warn(text)
+        self.tell(Warned(text))
+
+    def close(self) -> None:
+        """Let the board go, and finish the file. Each is tried, whatever the other does."""
+        if self.closed:
+            return
+        self.closed = True
+        with on_signals(lambda: None), ExitStack() as in_reverse:
+            in_reverse.callback(self.recorder.close)
+            in_reverse.callback(self.board.close)
+
+    def _check_same_kind(self, before: DataFile, path: Path, port: str) -> None:
+        if before.emulated != self.emulated:
+            kind = "emulated" if before.emulated else "real"
+            raise InputError(f"{path} holds {kind} data, and {port} would not add such")
+
+    def _attributes(self, port: str) -> dict[str, object]:
+        return {
+            "port": port,
+            "emulated": self.emulated,
+            "firmware_version": self.connection.driver.version,
+            "bench": self.profile.model_dump(mode="json"),
+            "plan": "",
+        }
+
+    def _note_start(self, store: Store, port: str) -> None:
+        if store.set_aside:
+            self.log.note(
+                "another run's journal was beside this file; "
+                f"it now belongs to {store.set_aside.name}"
+            )
+        if self.emulated:
+            port += " (emulated)"
+        self.log.note(f"connected to {port}, firmware {self.connection.driver.version}")
+
+
+def _seconds_gone(file: DataFile | None) -> float:
+    """Where a file's clock stands. Only the calendar can tell, but time never runs backwards."""
+    if file is None:
+        return 0.0
+    created = datetime.fromisoformat(file.meta["created"])
+    by_calendar = (datetime.now().astimezone() - created).total_seconds()
+    last_reading = file.readings(max(file.count - 1, 0))
+    return max([by_calendar, *last_reading["time"].tolist()])

@@ -1,0 +1,118 @@
+"""The frame around every job of any driver: Stop before it, and its readings handed on."""
+
+import math
+from typing import Any
+
+from drivers.base.errors import LinkError
+from drivers.board import Cell
+from drivers.driver import Driver, ReadOut
+from drivers.requests import NO_PULSE, Pulse
+
+# time, word, bit, resistance, amplitude, width, v_read, stage, index. A plain tuple, for speed.
+Reading = tuple[float, int, int, float, float, float, float, int, int]
+
+
+class Observer:
+    """Hears of everything that a board does. This one ignores it."""
+
+    def before_job(self) -> None:
+        """May block, to pause, or raise, to stop."""
+
+    def reading(self, reading: Reading) -> None:
+        """Is handed each reading as it is made."""
+
+    def keep(self, notes: dict[str, Any]) -> None:
+        """Is handed what a protocol stores beside its readings."""
+
+    def doubt(self, count: int, reason: str) -> None:
+        """The last `count` readings, and their pulses, are uncertain."""
+
+
+class Recording:
+    """Use it as `with recording.job(...):` around one exchange with the driver.
+
+    If the exchange fails, its readings are marked as uncertain, and no further job is let through
+    until the board has been connected again. So nothing is ever sent twice.
+    """
+
+    def __init__(self, driver: Driver, read_out: ReadOut) -> None:
+        self.observer = Observer()
+        self.read_out = read_out
+        self.stage = 0
+        self.index = 0
+        self.connected = False  # the board is known to be waiting for a job
+        self.origin = 0.0  # of the readings' times, on the driver's clock
+        self.ohms: list[float] = []  # of the latest job
+        self._driver = driver
+        self._cell: Cell | None = None
+        self._pulse = NO_PULSE
+
+    def job(self, cell: Cell | None, pulse: Pulse) -> "Recording":
+        """`pulse` is what is recorded of `cell`, if the job fails without saying what it did."""
+        self._cell = cell
+        self._pulse = pulse
+        return self
+
+    def __enter__(self) -> None:
+        self.observer.before_job()
+        if not self.connected:
+            raise LinkError("the board is not connected")
+        self.confirm(patient=False)
+        self.connected = False
+        self.ohms = []
+        try:
+            self._driver.begin_job(self.read_out)
+        except LinkError as error:
+            self._fail(error)
+            raise
+
+    def __exit__(self, _kind: object, failure: BaseException | None, _trace: object) -> None:
+        if isinstance(failure, LinkError):
+            self._fail(failure)
+        if failure is not None:
+            return
+        try:
+            self._driver.end_job()
+        except LinkError as error:
+            self._fail(error)
+            raise
+        self.connected = True
+
+    def record(
+        self,
+        cell: Cell,
+        ohms: float,
+        pulse: Pulse = NO_PULSE,
+        at: float | None = None,
+        volts: float | None = None,
+    ) -> None:
+        """See `drivers.driver.Record`."""
+        if at is None:
+            at = self._driver.now()
+        if volts is None:
+            volts = self.read_out.volts
+        word, bit = cell
+        amplitude, width = pulse
+        self.observer.reading(
+            (at - self.origin, word, bit, ohms, amplitude, width, volts, self.stage, self.index)
+        )
+        self.ohms.append(ohms)
+
+    def confirm(self, patient: bool) -> None:
+        """Raise if the board is gone, or if its latest reply has turned out to be in doubt."""
+        try:
+            self._driver.confirm(patient)
+        except LinkError as error:
+            self._doubt(error)
+            raise
+
+    def _fail(self, error: LinkError) -> None:
+        if self._cell is not None and self._pulse != NO_PULSE:
+            # The cell may have had a pulse that the board never reported.
+            self.record(self._cell, math.nan, self._pulse)
+        self._doubt(error)
+
+    def _doubt(self, error: LinkError) -> None:
+        self.connected = False
+        self.observer.doubt(len(self.ohms), str(error))
+        self.ohms = []

@@ -11,18 +11,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-_OURS = (
-    "api",
-    "testing",
-    "pytest_plugins",
-)  # names that are asked for, and are no reason to load the API
+# Names that pytest and the import system ask for, and that are no reason to load the API.
+_OURS = ("api", "frontend", "testing", "pytest_plugins")
 
 
 def check_our_packages() -> None:
-    """Called when the product is first used, and not on import: pytest loads our plug-in in every project."""
+    """Raise ImportError if a lab's module has taken the name of one of our packages.
+
+    It is called when the product is first used, and not on import: pytest loads our plug-in in
+    every project.
+    """
     for name in "drivers", "protocols", "sim_board":
         spec = find_spec(name)
-        if spec and spec.origin and Path(__file__).parents[1] not in Path(spec.origin).parents[1:2]:
+        if spec and spec.origin and Path(spec.origin).parent.parent != Path(__file__).parent.parent:
             raise ImportError(
                 f"{spec.origin} hides arcontrol's own package '{name}'; give yours another name"
             )

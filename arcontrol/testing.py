@@ -1,4 +1,7 @@
-"""A pytest plug-in, loaded wherever arcontrol is installed, that gives a lab's tests an emulated bench."""
+"""A pytest plug-in that gives a lab's tests an emulated bench.
+
+It is loaded wherever arcontrol is installed, so it imports the product only when it is used.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    """Declare the marker."""
     config.addinivalue_line(
         "markers", "emulator(preset, seed=0, profile=None): the chip of emulated_bench"
     )
@@ -24,7 +28,9 @@ def emulated_bench(request: pytest.FixtureRequest, tmp_path: Path) -> Iterator["
 
     marker = request.node.get_closest_marker("emulator")
     options = dict(marker.kwargs) if marker else {}
-    preset = marker.args[0] if marker and marker.args else options.pop("preset", "")
+    if marker and marker.args:
+        options["preset"] = marker.args[0]
+    preset = options.pop("preset", "")
     profile = options.pop("profile", None)
     with connect(
         f"sim://{preset}?{urlencode(options)}", tmp_path / "emulated.h5", profile=profile

@@ -9,7 +9,7 @@ import inspect
 from pathlib import Path
 
 import arcontrol
-from arcontrol.cli.main import build_parser
+from arcontrol.cli.flags import build_parser
 from arcontrol.plans import plan  # noqa: F401  (it loads every class that declares keys)
 from drivers.base.settings import Settings
 from protocols.core.registry import PLAN_KEYS, known_protocols

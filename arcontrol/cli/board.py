@@ -3,11 +3,12 @@
 import os
 from argparse import Namespace
 from contextlib import closing
+from pathlib import Path
 
 import tomlkit
 
 from arcontrol.cli.display import say
-from arcontrol.cli.files import writing
+from arcontrol.cli.writing import mode_of, writing
 from arcontrol.engine.doctor import Doctor
 from arcontrol.plans.cells import parse_cells
 from arcontrol.plans.documents import load_profile, read_document
@@ -15,36 +16,42 @@ from arcontrol.storage.store import check_output
 from drivers.arc_one.firmware import Firmware
 from drivers.arc_one.link import NO_PERMISSION
 from drivers.arc_one.ports import find_ports
-from drivers.base.errors import InputError, place
+from drivers.base.errors import InputError, LinkError, place
 from drivers.base.units import parse
+from drivers.board import Cell
 from drivers.profile import Profile
 
 
 def ports_command(arguments: Namespace) -> None:
+    """List the serial ports. It opens none."""
     ports = find_ports(Firmware().usb_id)
     for port in ports:
-        print(f"{port.device:16}{port.description}{'  (mbed: may be an ArC ONE)' * port.mbed}")
+        line = f"{port.device:16}{port.description}"
+        if port.mbed:
+            line += "  (mbed: may be an ArC ONE)"
+        print(line)
     if not any(port.mbed for port in ports):
         say(
-            "No mbed port was found. Check the board's USB cable and power, or use --port sim for the emulator."
+            "No mbed port was found. Check the board's USB cable and power, "
+            "or use --port sim for the emulator."
         )
 
 
 def doctor_command(arguments: Namespace) -> int:
+    """Check a board. Gives the exit status."""
     profile = load_profile(arguments.profile)
     if arguments.resistor and not (arguments.cell and arguments.port):
         raise InputError("--resistor needs --port, and --cell to say where it is")
-    with place("--cell"):
-        cell, *more = parse_cells(arguments.cell or "w1b1", profile)
-        if more:
-            raise InputError("name one cell")
-    with place("--resistor"):
-        resistor = arguments.resistor and parse(arguments.resistor, "Ω")
+    cell = _one_cell(arguments.cell or "w1b1", profile)
+    resistor = 0.0
+    if arguments.resistor:
+        with place("--resistor"):
+            resistor = parse(arguments.resistor, "Ω")
     if not arguments.port:
         _list_ports(profile)
         return 0
     if arguments.output:
-        check_output(arguments.output, "overwrite" if arguments.overwrite else "new")
+        check_output(arguments.output, mode_of(arguments.overwrite))
     with closing(Doctor(arguments.port, profile, _finding, arguments.after_reset)) as doctor:
         ohms = doctor.look(cell)
         if resistor:
@@ -52,11 +59,28 @@ def doctor_command(arguments: Namespace) -> int:
         else:
             _finding("note", "no pulse was sent; with --resistor and --cell, each job is tried too")
     if arguments.output:
-        document = tomlkit.parse(read_document(arguments.profile) if arguments.profile else "")
-        document.setdefault("firmware", tomlkit.table()).update(doctor.measured)
-        with writing(arguments.output, True) as out:
-            out.write(tomlkit.dumps(document))
-    return 3 if doctor.failures else 0
+        _write_profile(arguments.output, arguments.profile, doctor.measured)
+    if doctor.failures:
+        return LinkError.exit_status
+    return 0
+
+
+def _one_cell(text: str, profile: Profile) -> Cell:
+    with place("--cell"):
+        cells = parse_cells(text, profile)
+        if len(cells) > 1:
+            raise InputError("name one cell")
+    return cells[0]
+
+
+def _write_profile(path: Path, start: Path | None, measured: dict[str, object]) -> None:
+    """The profile to `start` from keeps its comments."""
+    document = tomlkit.document()
+    if start:
+        document = tomlkit.parse(read_document(start))
+    document.setdefault("firmware", tomlkit.table()).update(measured)
+    with writing(path, overwrite=True) as out:
+        out.write(tomlkit.dumps(document))
 
 
 def _finding(mark: str, text: str) -> None:
@@ -64,15 +88,14 @@ def _finding(mark: str, text: str) -> None:
 
 
 def _list_ports(profile: Profile) -> None:
-    ports = [port for port in find_ports(profile.firmware.usb_id) if port.mbed]
-    for port in ports:
-        allowed = os.name != "posix" or os.access(port.device, os.R_OK | os.W_OK)
-        advice = f"check it with: arcontrol doctor --port {port.device}"
-        _finding(
-            "ok" if allowed else "FAIL",
-            f"{port.device} is an mbed port; {advice if allowed else NO_PERMISSION}",
-        )
-    if not ports:
+    devices = [port.device for port in find_ports(profile.firmware.usb_id) if port.mbed]
+    for device in devices:
+        found = f"{device} is an mbed port"
+        if os.name == "posix" and not os.access(device, os.R_OK | os.W_OK):
+            _finding("FAIL", f"{found}; {NO_PERMISSION}")
+        else:
+            _finding("ok", f"{found}; check it with: arcontrol doctor --port {device}")
+    if not devices:
         _finding(
             "note",
             "no mbed port was found; check the cable and the power, or name a port with --port",

@@ -13,24 +13,32 @@ from sim_board.server import Server
 
 
 def sim_command(arguments: Namespace) -> None:
-    changes = dict(change.partition("=")[::2] for change in arguments.set)
+    """Serve the emulator until this process is ended."""
+    changes = {}
+    for change in arguments.set:
+        key, _, value = change.partition("=")
+        changes[key] = value
     emulator = make_emulator(arguments.preset, arguments.seed, changes)
-    server, announce = Server(emulator, arguments.fast), partial(print, flush=True)
+    server = Server(emulator, arguments.fast)
+    announce = partial(print, flush=True)
     try:
         if arguments.truth:
             lines = [f"{word},{bit},{kind}\n" for word, bit, kind in emulator.chip.truth()]
             arguments.truth.write_text("word,bit,kind\n" + "".join(lines), encoding="utf-8")
         with contextlib.suppress(KeyboardInterrupt):  # being ended is how a server ends
-            server.serve_pty(announce) if arguments.pty else server.serve_tcp(
-                arguments.tcp, announce
-            )
+            if arguments.pty:
+                server.serve_pty(announce)
+            else:
+                server.serve_tcp(arguments.tcp, announce)
     except (OSError, OverflowError) as error:
         raise InputError(f"cannot start the emulator: {error}") from None
 
 
 def presets_command(arguments: Namespace) -> None:
+    """List the presets, or print one."""
     if not arguments.name:
-        print("\n".join(f"{name:15}{load_preset(name).description}" for name in preset_names()))
+        for name in preset_names():
+            print(f"{name:15}{load_preset(name).description}")
         return
     try:
         if arguments.seed is None:

@@ -1,38 +1,51 @@
 """The export command."""
 
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from typing import TextIO
 
 from arcontrol.analysis import twin
-from arcontrol.cli.files import writing
+from arcontrol.cli.writing import writing
 from arcontrol.exchange import tables
 from arcontrol.exchange.exporting import write_log
-from arcontrol.storage.datafile import open_file
+from arcontrol.storage.datafile import DataFile, Run, open_file
 from drivers.base.errors import InputError, unknown
+
+_OF_MANY_DIES = ("csv", "spikes")  # the formats that say which die a row is of
 
 
 def export_command(arguments: Namespace) -> None:
-    file, kind = open_file(arguments.file), arguments.format
+    """Write a file's readings, its spikes or its fitted model."""
+    file = open_file(arguments.file)
+    write = _writer(arguments.format, file, _chosen_runs(file, arguments))
+    with writing(arguments.output, arguments.overwrite, file.path) as out:
+        write(out)
+
+
+def _chosen_runs(file: DataFile, arguments: Namespace) -> list[Run]:
     runs = file.named(arguments.step)
     dies = dict.fromkeys(run.die for run in runs)
     if arguments.die is not None:
         if arguments.die not in dies:
             raise InputError(unknown("die", arguments.die, filter(None, dies)))
-        runs = [run for run in runs if run.die == arguments.die]
-    elif len(dies) > 1 and kind not in ("csv", "spikes"):
+        return [run for run in runs if run.die == arguments.die]
+    if len(dies) > 1 and arguments.format not in _OF_MANY_DIES:
         raise InputError(
-            f"the format {kind} holds one chip, and {arguments.file} has {len(dies)} dies; give --die"
+            f"the format {arguments.format} holds one chip, "
+            f"and {arguments.file} has {len(dies)} dies; give --die"
         )
-    # Whatever can be refused is made first, so that a refusal leaves no empty file.
-    text = (
-        {"preset": twin.preset, "verilog-a": twin.verilog_a}[kind](file, runs)
-        if kind in ("preset", "verilog-a")
-        else ""
-    )
-    spikes = tables.spike_rows(file, runs) if kind == "spikes" else []
-    with writing(arguments.output, arguments.overwrite, file.path) as out:
-        if kind == "spikes":
-            tables.write_rows(spikes, out)
-        elif text:
-            out.write(text)
-        else:
-            (write_log if kind == "arc1" else tables.write_readings)(file, runs, out)
+    return runs
+
+
+def _writer(kind: str, file: DataFile, runs: list[Run]) -> Callable[[TextIO], object]:
+    """Whatever can be refused is made here, so that a refusal leaves no empty file."""
+    if kind == "csv":
+        return partial(tables.write_readings, file, runs)
+    if kind == "arc1":
+        return partial(write_log, file, runs)
+    if kind == "spikes":
+        return partial(tables.write_rows, tables.spike_rows(file, runs))
+    model = twin.preset if kind == "preset" else twin.verilog_a
+    text = model(file, runs)
+    return lambda out: out.write(text)

@@ -1,8 +1,9 @@
 """What the command line says of the protocols, all of it made from their declarations."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from arcontrol.exchange.tables import aligned
 from drivers.base.errors import InputError
@@ -10,38 +11,46 @@ from drivers.base.settings import Parameter
 from protocols.core.protocol import Protocol
 from protocols.core.registry import find_protocol, known_protocols
 
-_PREFIX = "parameter:"
+Table = list[list[str]]  # its first line is its head
+_PREFIX = "parameter:"  # keeps a parameter apart from the command's own flag of the same name
+_OPENING = """\
+# Protocol reference
+
+Made by `arcontrol protocols --markdown` from the protocols' declarations. A parameter is a key of a
+plan's step, and a flag of `arcontrol measure` (`v_max` is `--v-max`). Every result row also has
+`word`, `bit` and `status`. A result in % is stored as a share, from 0 to 1."""
 
 
 def named_protocol(name: str) -> type[Protocol]:
     """One that is installed, or the one in a lab's own Python file."""
     if not name.endswith(".py"):
         return find_protocol(name)
-    own = [
-        cls for key, cls in known_protocols([Path(name)]).items() if key not in known_protocols()
-    ]
+    installed = known_protocols()
+    with_the_file = known_protocols([Path(name)])
+    own = [cls for key, cls in with_the_file.items() if key not in installed]
     if len(own) != 1:
         raise InputError(f"{name} defines {len(own)} new protocols, not one; use a plan to choose")
     return own[0]
 
 
 def add_flags(parser: argparse.ArgumentParser, name: str) -> None:
+    """One for each parameter of this protocol."""
     cls = named_protocol(name)
     group = parser.add_argument_group(f"{cls.name} parameters", _summary(cls))
     for field in cls.parameters().values():
-        group.add_argument(
-            f"--{field.name.replace('_', '-')}",
-            dest=_PREFIX + field.name,
-            default=argparse.SUPPRESS,
-            metavar="|".join(map(str, field.choices))
-            or field.unit.symbol.replace("%", "SHARE")
-            or "VALUE",
-            help=f"{field.help} [{_default(field)}]".replace("%", "%%"),
-            **({"nargs": "?", "const": "true"} if field.kind is bool else {}),  # type: ignore[arg-type]
-        )
+        options: dict[str, Any] = {
+            "dest": _PREFIX + field.name,
+            "default": argparse.SUPPRESS,
+            "metavar": _placeholder(field),
+            "help": f"{field.help} [{_default(field)}]".replace("%", "%%"),
+        }
+        if field.kind is bool:  # the flag alone means true
+            options |= {"nargs": "?", "const": "true"}
+        group.add_argument(f"--{field.name.replace('_', '-')}", **options)
 
 
 def given_flags(arguments: argparse.Namespace) -> dict[str, str]:
+    """The protocol's parameters that were given, as they were typed."""
     return {
         key.removeprefix(_PREFIX): value
         for key, value in vars(arguments).items()
@@ -50,57 +59,62 @@ def given_flags(arguments: argparse.Namespace) -> dict[str, str]:
 
 
 def protocols_command(arguments: argparse.Namespace) -> None:
+    """List the protocols, describe one, or print the whole reference."""
     if arguments.markdown:
         print(markdown(known_protocols().values()), end="")
     elif arguments.name:
         cls = find_protocol(arguments.name)
-        print(
-            cls.description(), *(aligned(table) for table in _tables(cls) if table[1:]), sep="\n\n"
-        )
+        print(cls.description(), *map(aligned, _tables(cls)), sep="\n\n")
     else:
         print(aligned([[name, _summary(cls)] for name, cls in known_protocols().items()]))
 
 
 def markdown(classes: Iterable[type[Protocol]]) -> str:
-    parts = [
-        "# Protocol reference",
-        "Made by `arcontrol protocols --markdown` from the protocols' declarations. A parameter is a key of a\n"
-        "plan's step, and a flag of `arcontrol measure` (`v_max` is `--v-max`). Every result row also has `word`,\n"
-        "`bit` and `status`. A result in % is stored as a share, from 0 to 1.",
-    ]
+    """The page docs/protocols.md."""
+    parts = [_OPENING]
     for cls in classes:
         parts += [f"## {cls.name}", cls.description()]
-        for head, *lines in _tables(cls):
-            cells = [head, ["---"] * len(head), *([f"`{name}`", *rest] for name, *rest in lines)]
-            rows = [
-                "| " + " | ".join(cell.replace("|", "\\|") for cell in line) + " |"
-                for line in cells
-            ]
-            parts += ["\n".join(rows)] if lines else []
+        parts += [_as_markdown(table) for table in _tables(cls)]
     return "\n\n".join(parts) + "\n"
 
 
-def _tables(cls: type[Protocol]) -> list[list[list[str]]]:
-    fields = [
-        [
-            f.name,
-            _default(f),
-            f.help + _among(f.choices) + (f" Must be {f.bounds}." if f.bounds else ""),
-        ]
-        for f in cls.parameters().values()
-    ]
-    columns = [
-        [name, column.unit, column.help + _among(column.choices)]
-        for name, column in cls.columns.items()
-    ]
-    return [
-        [["Parameter", "Default", "Meaning"], *fields],
-        [["Result", "Unit", "Meaning"], *columns],
-    ]
+def _as_markdown(table: Table) -> str:
+    head, *lines = table
+    rows = [head, ["---" for _ in head]]
+    rows += [[f"`{name}`", *rest] for name, *rest in lines]
+    text = []
+    for row in rows:
+        cells = [cell.replace("|", "\\|") for cell in row]
+        text.append(f"| {' | '.join(cells)} |")
+    return "\n".join(text)
 
 
-def _among(choices: Iterable[object]) -> str:
-    return f" One of: {', '.join(map(str, choices))}." if choices else ""
+def _tables(cls: type[Protocol]) -> list[Table]:
+    """Of its parameters and of its results, where it has any."""
+    parameters = [["Parameter", "Default", "Meaning"]]
+    for field in cls.parameters().values():
+        meaning = field.help + _among(field.choices)
+        if field.bounds:
+            meaning += f" Must be {field.bounds}."
+        parameters.append([field.name, _default(field), meaning])
+    results = [["Result", "Unit", "Meaning"]]
+    for name, column in cls.columns.items():
+        results.append([name, column.unit, column.help + _among(column.choices)])
+    return [table for table in (parameters, results) if len(table) > 1]
+
+
+def _among(choices: Sequence[object]) -> str:
+    if not choices:
+        return ""
+    return f" One of: {', '.join(map(str, choices))}."
+
+
+def _placeholder(field: Parameter) -> str:
+    if field.choices:
+        return "|".join(map(str, field.choices))
+    if field.unit.symbol == "%":  # which argparse would take for a format
+        return "SHARE"
+    return field.unit.symbol or "VALUE"
 
 
 def _summary(cls: type[Protocol]) -> str:
@@ -108,4 +122,6 @@ def _summary(cls: type[Protocol]) -> str:
 
 
 def _default(field: Parameter) -> str:
-    return "required" if field.required else field.text(field.default) or "none"
+    if field.required:
+        return "required"
+    return field.text(field.default) or "none"

@@ -7,7 +7,7 @@ from pathlib import Path
 import tomlkit
 
 from arcontrol.cli.display import say
-from arcontrol.cli.files import writing
+from arcontrol.cli.writing import writing
 from drivers.base.errors import InputError
 from protocols.neural.synthetic import save_recording
 
@@ -15,28 +15,35 @@ _RECORDING = "recording.npz"
 
 
 def init_command(arguments: Namespace) -> None:
+    """Write a plan, a bench profile and, unless one is named, a recording."""
     folder: Path = arguments.folder
+    recording: Path | None = arguments.recording
     plan = folder / "plan.toml"
     bench = folder / "bench.toml"
-    made_up = [] if arguments.recording else [folder / _RECORDING]
-    if taken := [path for path in (plan, bench, *made_up) if path.exists()]:
-        raise InputError(f"{taken[0]} already exists; name another folder")
-    if arguments.recording and not arguments.recording.exists():
-        raise InputError(f"{arguments.recording}: there is no such file")
-    if made_up:
+    written = [plan, bench]
+    if not recording:
+        written.append(folder / _RECORDING)
+    for path in written:
+        if path.exists():
+            raise InputError(f"{path} already exists; name another folder")
+    if not recording:
         write_plan(plan, _RECORDING)
-        write_recording(made_up[0])
+        write_recording(folder / _RECORDING)
+    elif recording.exists():
+        write_plan(plan, recording.absolute().as_posix(), made_up=False)
     else:
-        write_plan(plan, arguments.recording.absolute().as_posix(), made_up=False)
+        raise InputError(f"{recording}: there is no such file")
     with writing(bench, overwrite=False) as out:
         out.write(_template(bench.name))
-    say(f"Wrote {', '.join(map(str, [plan, bench, *made_up]))}.")
+    say(f"Wrote {', '.join(map(str, written))}.")
     say(
-        f'Rehearse with: arcontrol run {plan} --profile {bench} --port "sim://unknown?seed=1" -o rehearsal.h5'
+        f"Rehearse with: arcontrol run {plan} --profile {bench} "
+        '--port "sim://unknown?seed=1" -o rehearsal.h5'
     )
 
 
 def write_plan(path: Path, recording: str, made_up: bool = True, cells: str | None = None) -> None:
+    """The plan for an unknown chip, which plays this recording."""
     document = tomlkit.parse(_template("plan.toml"))
     detect = document["step"][-1]
     if not made_up:
@@ -49,6 +56,7 @@ def write_plan(path: Path, recording: str, made_up: bool = True, cells: str | No
 
 
 def write_recording(path: Path) -> None:
+    """A made-up one, with its true spikes."""
     try:
         save_recording(path)
     except OSError as error:

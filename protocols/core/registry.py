@@ -28,12 +28,12 @@ PLAN_KEYS = (
     "wait",
     "step",
 )
-being_imported = ContextVar(
-    "being_imported", default=False
-)  # a user's file, which may not connect meanwhile
+# True while a user's file is loaded, which may not connect meanwhile.
+being_imported = ContextVar("being_imported", default=False)
 
 
 def known_protocols(files: Iterable[Path] = ()) -> Registry:
+    """Ours, those of installed packages and those in these files, by name."""
     found = dict(_installed())
     for path in files:
         if not _collect(vars(import_file(path)).values(), found):
@@ -44,11 +44,13 @@ def known_protocols(files: Iterable[Path] = ()) -> Registry:
 
 
 def find_protocol(name: object, registry: Registry | None = None) -> type[Protocol]:
+    """In any letter case. Raises InputError, with the nearest name."""
     registry = registry or known_protocols()
     if not isinstance(name, str) or name.lower() not in registry:
         if str(name).endswith(".py"):
             raise InputError(
-                f"{name} is a file; a plan lists it under `protocols`, and a script passes its class"
+                f"{name} is a file; a plan lists it under `protocols`, "
+                "and a script passes its class"
             )
         raise InputError(unknown("protocol", name, registry))
     return registry[name.lower()]
@@ -59,17 +61,16 @@ def import_file(path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(f"arcontrol_user_{path.stem}", path)
     if not (path.is_file() and spec and spec.loader):
         raise InputError(f"{path}: there is no such Python file")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[spec.name] = module
     token = being_imported.set(True)
     try:
         spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:
         cause = located(error, spec.name)
-        raise InputError(
-            str(path) + cause.removeprefix(path.name)
-            if cause.startswith(path.name)
-            else f"{path}: {cause}"
-        ) from None
+        if cause.startswith(path.name):  # it has a line of that file
+            raise InputError(f"{path}{cause.removeprefix(path.name)}") from None
+        raise InputError(f"{path}: {cause}") from None
     finally:
         being_imported.reset(token)
     return module
@@ -89,11 +90,12 @@ def _installed() -> Registry:
 
 
 def _collect(objects: Iterable[object], found: Registry) -> int:
-    classes = [
-        o for o in objects if isinstance(o, type) and issubclass(o, Protocol) and "name" in vars(o)
-    ]
+    """Add those that are protocols with a name of their own, and give how many there are."""
+    classes = [each for each in objects if isinstance(each, type) and issubclass(each, Protocol)]
+    classes = [cls for cls in classes if "name" in vars(cls)]
     for cls in classes:
-        if clash := set(PLAN_KEYS) & set(cls.model_fields):
+        clash = set(PLAN_KEYS) & set(cls.model_fields)
+        if clash:
             raise InputError(
                 f"protocol {cls.name}: '{clash.pop()}' is a plan key, so it cannot be a parameter"
             )

@@ -1,0 +1,269 @@
+"""The commands and their flags. Nothing heavy is imported, so that --help is quick."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NoReturn, Protocol
+
+import arcontrol
+from drivers.base.errors import InputError
+
+_PORT = "COM5, /dev/ttyACM0, socket://127.0.0.1:N, or sim://PRESET?seed=N for the emulator"
+_CELLS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
+_AFTER_RESET = "the board's reset button has been pressed, as a message asked"
+_STATUS = (
+    "Exit status: 0 done, 2 bad input (nothing pulsed), 3 board or link failed, "
+    "4 a step was destroying cells, 130 interrupted, 1 other."
+)
+
+
+class Parser(argparse.ArgumentParser):
+    """A mistake on the command line is bad input like any other."""
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+class Commands(Protocol):
+    """What `add_subparsers` gives."""
+
+    def add_parser(self, name: str, **options: Any) -> Parser: ...
+
+
+def build_parser(protocol: str | None = None) -> Parser:
+    """With the flags of `protocol`, if `measure` has named one."""
+    parser = Parser(
+        prog="arcontrol", description="Drive an ArC ONE board, or its emulator.", epilog=_STATUS
+    )
+    parser.add_argument("--version", action="version", version=f"arcontrol {arcontrol.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", parser_class=Parser)
+    _add_starting(commands)
+    _add_measuring(commands, protocol)
+    _add_files(commands)
+    _add_emulator(commands)
+    _add_reference(commands)
+    _add_board(commands)
+    return parser
+
+
+def _add_starting(commands: Commands) -> None:
+    sub = _command(
+        commands,
+        "demo",
+        "demo",
+        "find out what an emulated chip is, from forming to spike detection",
+    )
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("arcontrol-demo"),
+        metavar="DIR",
+        help="its folder",
+    )
+
+    sub = _command(
+        commands, "init", "starting", "write a plan for an unknown chip, and a bench profile"
+    )
+    sub.add_argument(
+        "folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="by default this folder"
+    )
+    sub.add_argument(
+        "--recording",
+        type=Path,
+        metavar="FILE",
+        help="for the plan to play; by default one is made up",
+    )
+
+
+def _add_measuring(commands: Commands, protocol: str | None) -> None:
+    sub = _command(commands, "run", "measuring", "run a plan")
+    sub.add_argument("plan", type=Path, metavar="PLAN", help="a plan (.toml)")
+    _add_bench(sub)
+
+    sub = _command(commands, "measure", "measuring", "run one protocol")
+    sub.add_argument(
+        "protocol",
+        metavar="PROTOCOL",
+        help="one of `arcontrol protocols`, or a .py file; --help lists its flags",
+    )
+    sub.add_argument("--cells", required=True, help=_CELLS)
+    _add_bench(sub)
+    if protocol:
+        import_module("arcontrol.cli.reference").add_flags(sub, protocol)
+
+
+def _add_files(commands: Commands) -> None:
+    sub = _command(commands, "results", "files", "print a file's results")
+    _add_data_file(sub)
+    _add_step(sub)
+    sub.add_argument("--format", choices=["table", "csv", "json"], default="table")
+
+    sub = _command(commands, "report", "files", "write one self-contained HTML page")
+    _add_data_file(sub)
+    _add_own_protocols(sub)
+    sub.add_argument(
+        "-o", "--output", type=Path, metavar="PAGE", help="by default FILE with .html for .h5"
+    )
+
+    sub = _command(
+        commands,
+        "analyse",
+        "files",
+        "redo an analysis from the stored readings, with settings such as --min-window 2",
+    )
+    _add_data_file(sub)
+    _add_step(sub)
+    _add_own_protocols(sub)
+    sub.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    _add_output(
+        sub,
+        "keep the new results in this copy of FILE, and do not print them",
+        "OUT",
+        required=False,
+    )
+
+    sub = _command(
+        commands,
+        "export",
+        "exporting",
+        "write a file's readings, spikes or fitted model in another format",
+    )
+    _add_data_file(sub)
+    _add_step(sub)
+    sub.add_argument("--die", metavar="NAME", help="only this die")
+    sub.add_argument(
+        "--format", choices=["csv", "arc1", "spikes", "preset", "verilog-a"], default="csv"
+    )
+    _add_output(sub, "the file to write", "OUT")
+
+    sub = _command(
+        commands,
+        "import",
+        "files",
+        "read a log of ArC ONE Control, or another instrument's two columns",
+    )
+    sub.add_argument("file", type=Path, metavar="VENDOR.csv")
+    sub.add_argument(
+        "--kind", choices=["iv", "retention"], help="of two columns, if the header does not tell"
+    )
+    _add_output(sub, "the data file to write (.h5)")
+
+    sub = _command(
+        commands, "recover", "files", "make the HDF5 file from the journal of a run that was killed"
+    )
+    _add_data_file(sub)
+
+
+def _add_emulator(commands: Commands) -> None:
+    sub = _command(commands, "sim", "emulator", "serve the emulator, and print its port")
+    sub.add_argument(
+        "--preset", default="", metavar="P", help="one of `arcontrol presets`, or a .toml file"
+    )
+    sub.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the same seed gives the same chip"
+    )
+    where = sub.add_mutually_exclusive_group()
+    where.add_argument("--pty", action="store_true", help="on a pseudo-terminal")
+    where.add_argument(
+        "--tcp",
+        type=int,
+        default=0,
+        metavar="N",
+        help="on this loopback port (default 0: a free one)",
+    )
+    sub.add_argument("--fast", action="store_true", help="do not wait out board time")
+    sub.add_argument(
+        "--truth", type=Path, metavar="FILE", help="first write each cell's kind to this CSV file"
+    )
+    sub.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a value of the preset",
+    )
+
+    sub = _command(
+        commands,
+        "presets",
+        "emulator",
+        "list the emulator's presets, or print one to copy and edit",
+    )
+    sub.add_argument("name", nargs="?", metavar="NAME")
+    sub.add_argument(
+        "--seed",
+        type=int,
+        metavar="N",
+        help="print the technology that this seed of `unknown` draws",
+    )
+
+
+def _add_reference(commands: Commands) -> None:
+    sub = _command(commands, "protocols", "reference", "list the protocols, or describe one")
+    sub.add_argument("name", nargs="?", metavar="NAME")
+    sub.add_argument("--markdown", action="store_true", help="print the whole reference")
+
+
+def _add_board(commands: Commands) -> None:
+    sub = _command(
+        commands, "doctor", "board", "check a board; with no --resistor, it sends no pulse"
+    )
+    sub.add_argument("--port", help=f"{_PORT}; with none, the ports are only listed")
+    sub.add_argument("--profile", type=Path, metavar="FILE", help="a bench profile to start from")
+    sub.add_argument(
+        "--cell", metavar="CELL", help="the cell to read (default w1b1), and where the resistor is"
+    )
+    sub.add_argument(
+        "--resistor",
+        metavar="OHMS",
+        help="the known resistor in that cell, on which each job is tried",
+    )
+    sub.add_argument("--after-reset", action="store_true", help=_AFTER_RESET)
+    _add_output(sub, "write what was measured into this bench profile", "PROFILE", required=False)
+
+    _command(commands, "ports", "board", "list the serial ports, the mbed ones first")
+
+
+def _command(commands: Commands, name: str, module: str, summary: str) -> Parser:
+    """It is carried out by the function NAME_command, of that module of this package."""
+    sentence = f"{summary[0].upper()}{summary[1:]}."
+    sub = commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
+    sub.set_defaults(command=(module, name))
+    sub.add_argument(
+        "--trace", type=Path, metavar="FILE", help="record the bytes to and from the board"
+    )
+    return sub
+
+
+def _add_output(sub: Parser, what: str, metavar: str = "FILE", required: bool = True) -> None:
+    sub.add_argument("-o", "--output", type=Path, metavar=metavar, required=required, help=what)
+    sub.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
+
+
+def _add_bench(sub: Parser) -> None:
+    sub.add_argument("--port", help=_PORT)
+    sub.add_argument("--profile", type=Path, metavar="FILE", help="a bench profile")
+    _add_output(sub, "the data file to write (.h5)", required=False)
+    switches = {
+        "--dry-run": "check it and print its cost, with no board",
+        "--resume": "carry on in FILE from the first unfinished cell",
+        "--retry-interrupted": "with --resume: pulse those cells again",
+        "--after-reset": _AFTER_RESET,
+    }
+    for flag, meaning in switches.items():
+        sub.add_argument(flag, action="store_true", help=meaning)
+
+
+def _add_data_file(sub: Parser) -> None:
+    sub.add_argument("file", type=Path, metavar="FILE", help="a data file (.h5)")
+
+
+def _add_step(sub: Parser) -> None:
+    sub.add_argument("--step", metavar="NAME", help="only this step")
+
+
+def _add_own_protocols(sub: Parser) -> None:
+    sub.add_argument(
+        "--protocols", type=Path, action="append", default=[], metavar="PY", help="a lab's own"
+    )

@@ -1,3 +1,5 @@
+"""Synaptic competition between junctions that share their silver."""
+
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -12,6 +14,8 @@ from protocols.core import (
     Column,
     Cost,
     Figure,
+    Fit,
+    Floats,
     Guarded,
     InputError,
     Limits,
@@ -37,10 +41,10 @@ PREPARE, BEFORE, STIMULUS, AFTER = range(4)
 
 
 class Competition(Guarded):
-    """Set one of a group of junctions, and see whether the others fall, as they do if they share their silver.
+    """Set one of a group of junctions, and see whether the others fall, as with shared silver.
 
-    Before each round all are reset, and then set in turn. A round with no pulse shows what decay alone
-    does, and is taken off. After Ma (2018), section 6.2.
+    Before each round all are reset, and then set in turn. A round with no pulse shows what decay
+    alone does, and is taken off. After Ma (2018), section 6.2.
     """
 
     name = "competition"
@@ -66,71 +70,92 @@ class Competition(Guarded):
             raise InputError(f"{len(cells)} cells do not make whole groups of {self.group}")
 
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
-        return [
-            Task(n, tuple(cells[n * self.group : (n + 1) * self.group]))
-            for n in range(len(cells) // self.group)
-        ]
+        tasks = []
+        for number in range(len(cells) // self.group):
+            first = number * self.group
+            tasks.append(Task(number, tuple(cells[first : first + self.group])))
+        return tasks
 
     def measure_task(self, board: Board, task: Task) -> None:
+        winners = [*task.cells, None]  # None: the round with no pulse
         with board.reading_at(self.v_read):
-            for number, winner in enumerate([*task.cells, None] * self.rounds):
-                board.mark(PREPARE, number)
-                for volts in self.v_reset, self.amplitude:
-                    for cell in task.cells:
-                        board.pulse(cell, volts, self.width)
-                board.wait(self.rest)
-                board.mark(BEFORE, number)
-                board.read_many(task.cells)
-                board.mark(STIMULUS, number)
-                board.pulse(winner, self.amplitude, self.width) if winner else board.read(
-                    task.cells[0]
-                )
-                board.mark(AFTER, number)
-                board.read_many(task.cells)
+            for number, winner in enumerate(winners * self.rounds):
+                self._round(board, task.cells, winner, number)
+
+    def _round(self, board: Board, cells: Sequence[Cell], winner: Cell | None, number: int) -> None:
+        board.mark(PREPARE, number)
+        for cell in cells:
+            board.pulse(cell, self.v_reset, self.width)
+        for cell in cells:
+            board.pulse(cell, self.amplitude, self.width)
+        board.wait(self.rest)
+
+        board.mark(BEFORE, number)
+        board.read_many(cells)
+
+        board.mark(STIMULUS, number)
+        if winner is None:
+            board.read(cells[0])  # takes about as long as a pulse and its read
+        else:
+            board.pulse(winner, self.amplitude, self.width)
+
+        board.mark(AFTER, number)
+        board.read_many(cells)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        before, after = (
-            logarithm(readings.where(stage=stage).resistance) for stage in (BEFORE, AFTER)
-        )
-        gains = (before - after).reshape(self.rounds, self.group + 1, self.group)
-        changes = np.expm1(gains[:, :-1] - gains[:, -1:])
-        return [
-            {**cell._asdict(), "role": "set" if cell == winner else "other", "winner": str(winner)}
-            | fit(
-                lambda change: np.full(self.rounds, change),
-                changes[:, w, c],
-                {"change": (0, -1, np.inf)},
-            ).row("change")
-            for w, winner in enumerate(task.cells)
-            for c, cell in enumerate(task.cells)
-        ]
+        changes = self._changes(readings)
+        rows = []
+        for turn, winner in enumerate(task.cells):
+            for place, cell in enumerate(task.cells):
+                role = "set" if cell == winner else "other"
+                row = {**cell._asdict(), "role": role, "winner": str(winner)}
+                rows.append(row | _fit_mean(changes[:, turn, place]).row("change"))
+        return rows
+
+    def _changes(self, readings: Readings) -> Floats:
+        """ΔG/G beyond that of the round with no pulse: rounds × winners × junctions."""
+        log_r_before = logarithm(readings.where(stage=BEFORE).resistance)
+        log_r_after = logarithm(readings.where(stage=AFTER).resistance)
+        log_gains = (log_r_before - log_r_after).reshape(self.rounds, self.group + 1, self.group)
+        with_pulse = log_gains[:, :-1]
+        without_pulse = log_gains[:, -1:]
+        return np.asarray(np.expm1(with_pulse - without_pulse))
 
     def figure(self, outcome: Outcome) -> Figure:
-        rows = Outcome(outcome.rows[-(self.group**2) :], [])
-        turn, place = np.divmod(np.arange(len(rows.rows)), self.group)
-        x, changes = (
-            turn + 1 + (place - (self.group - 1) / 2) / (self.group + 1),
-            100 * rows.column("change"),
-        )
-        cells = [Cell(row["word"], row["bit"]) for row in rows.rows[: self.group]]
-        series = [
-            Series(x[place == n], changes[place == n], str(cell), "points")
-            for n, cell in enumerate(cells)
-        ]
+        last_group = outcome.rows[-(self.group**2) :]
+        percent = 100 * Outcome(last_group, []).column("change")
+        turns, places = np.divmod(np.arange(len(last_group)), self.group)
+        # The junctions stand side by side, around the number of the one that was set.
+        sideways = (places - (self.group - 1) / 2) / (self.group + 1)
+        x = turns + 1 + sideways
+
+        series = []
+        for place, row in enumerate(last_group[: self.group]):
+            own = places == place
+            cell = Cell(row["word"], row["bit"])
+            series.append(Series(x[own], percent[own], str(cell), "points"))
         return [Panel(Axis("Junction that was set"), GAIN, series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        said = (
-            (role, median_text([r for r in rows if r.get("role") == role], {"change": "%"}))
-            for role in ("set", "other")
-        )
-        return "; ".join(f"{role}: {text}" for role, text in said if text)
+        said = []
+        for role in "set", "other":
+            own = [row for row in rows if row.get("role") == role]
+            text = median_text(own, {"change": "%"})
+            if text:
+                said.append(f"{role}: {text}")
+        return "; ".join(said)
 
     def cost(self, profile: Profile) -> Cost:
         rounds = self.rounds * (self.group + 1)
-        return Cost.of(
-            profile,
-            rounds * (2 * self.group + 1),
-            rounds * (4 * self.group + 1),
-            rounds * self.rest,
-        )
+        pulses = 2 * self.group + 1  # in a round: all are reset, all are set, and then one
+        readings = pulses + 2 * self.group  # all are also read before and after that one
+        return Cost.of(profile, rounds * pulses, rounds * readings, rounds * self.rest)
+
+
+def _fit_mean(changes: Floats) -> Fit:
+    """The mean as the fit of a constant, which gives its interval."""
+
+    def model(change: float) -> Floats:
+        return np.full(len(changes), change)
+
+    return fit(model, changes, {"change": (0, -1, np.inf)})  # G cannot fall by more than all of it

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from random import Random
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from protocols.core import (
     Board,
     Cell,
     Cost,
+    Floats,
     Guarded,
     Limits,
     Needs,
@@ -26,20 +28,63 @@ from protocols.core import (
     mean,
     param,
 )
-from protocols.dynamics.timing import Event, play_train, waveforms
+from protocols.dynamics import restoring
+from protocols.dynamics.timing import Event, duration, play_train, waveforms
 
+# The stages. A reading's index is the number of its condition.
 RESTORE, PRIMING, BEFORE, STIMULUS, AFTER, LATER = range(6)
-READS = 8
-GAIN, FREQUENCY = Axis("ΔG/G", "%"), Axis("Frequency", "Hz", log=True)
-_NEAR, _TRIES = 0.01, 40  # in ln R, and pulses
+READS = 8  # averaged for one level: more are less noisy, and miss more of a quick decay
+GAIN = Axis("ΔG/G", "%")
+FREQUENCY = Axis("Frequency", "Hz", log=True)
+
+# For the cost.
+_READS_A_PULSE = 4  # at worst, each pulse of a train is a waveform of its own
+_READS_A_RESTORING_PULSE = 5  # its own, and four for the level after it
+_READS_A_CONDITION = 4 * READS + 4  # room for the baseline, its levels, and one before restoring
 
 
 class Condition(NamedTuple):
+    """One train, with what comes before and after it."""
+
     train: Sequence[Event]
     priming: Sequence[Event] = ()
     settle: float = 0.0  # s from the priming to the reading before the train
     delay: float = 0.0  # s from the train to the reading after it
     follows: bool = False  # straight after the one before it, with no rest
+
+    @property
+    def pulses(self) -> list[Event]:
+        """Those of the priming, and then those of the train."""
+        return [*self.priming, *self.train]
+
+    @property
+    def seconds(self) -> float:
+        """What its pulses and waits take, without the readings."""
+        seconds = self.settle + self.delay + self.train[-1].end
+        if self.priming:
+            seconds += self.priming[-1].end
+        return seconds
+
+
+@dataclass(frozen=True)
+class PulseStarts:
+    """The note of when each pulse of one condition's train started, on the board's clock."""
+
+    number: int  # of the condition
+
+    def keep(self, board: Board, starts: Floats) -> None:
+        board.keep(**{self._name: starts})
+
+    def is_kept(self, readings: Readings) -> bool:
+        """False until that train has been played."""
+        return self._name in readings.notes
+
+    def of(self, readings: Readings) -> Floats:
+        return np.asarray(readings.notes[self._name])
+
+    @property
+    def _name(self) -> str:
+        return f"starts_{self.number}"
 
 
 class Trains(Guarded):
@@ -49,6 +94,7 @@ class Trains(Guarded):
     rest: Seconds = param(10.0, "Wait before each condition.", ge=0)
 
     def conditions(self) -> list[Condition]:
+        """What each protocol declares. A condition's place in this list is its number."""
         raise NotImplementedError
 
     @cached_property
@@ -60,25 +106,20 @@ class Trains(Guarded):
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
-        for condition in self._conditions:
-            for train in condition.priming, condition.train:
-                waveforms(train, profile, limits)
+        for train in self._every_train():
+            waveforms(train, profile, limits)
 
     def measure(self, board: Board, cell: Cell) -> None:
-        """In a shuffled order, so that what restoring leaves over does not follow the curve."""
-        groups: list[list[int]] = []
-        for number, condition in enumerate(self._conditions):
-            groups[-1].append(number) if condition.follows else groups.append([number])
         with board.reading_at(self.v_read):
             board.wait(self.rest)
             baseline = log_level(board, cell, READS)
-            for turn, group in enumerate(Random(0).sample(groups, len(groups))):
-                if turn:
+            for turn, group in enumerate(self._shuffled_groups()):
+                if turn > 0:
                     board.mark(RESTORE, group[0])
                     self.restore(board, cell, baseline)
                     board.wait(self.rest)
                 for number in group:
-                    self._run(board, cell, number, self._conditions[number])
+                    self._run(board, cell, number)
 
     def restore(self, board: Board, cell: Cell, baseline: float) -> None:
         """Bring ln R back, where rest alone would not."""
@@ -86,56 +127,69 @@ class Trains(Guarded):
     def follow(self, board: Board, cell: Cell, number: int, ended: float) -> None:
         """Further readings after a condition, whose train ended at that time."""
 
-    def _run(self, board: Board, cell: Cell, number: int, condition: Condition) -> None:
+    def _shuffled_groups(self) -> list[list[int]]:
+        """The conditions' numbers, with those that follow one another in one group.
+
+        They are shuffled, so that what restoring leaves over does not follow the curve.
+        """
+        groups: list[list[int]] = []
+        for number, condition in enumerate(self._conditions):
+            if condition.follows:
+                groups[-1].append(number)
+            else:
+                groups.append([number])
+        return Random(0).sample(groups, len(groups))
+
+    def _run(self, board: Board, cell: Cell, number: int) -> None:
+        condition = self._conditions[number]
         board.mark(PRIMING, number)
         play_train(board, cell, condition.priming)
         board.wait(condition.settle)
+
         board.mark(BEFORE, number)
         log_level(board, cell, READS)
+
         board.mark(STIMULUS, number)
         starts = play_train(board, cell, condition.train)
-        board.keep(**{f"starts_{number}": starts})
+        PulseStarts(number).keep(board, starts)
         board.wait(condition.delay)
+
         board.mark(AFTER, number)
         log_level(board, cell, READS)
-        self.follow(board, cell, number, starts[-1] + condition.train[-1].width)
-
-    def change(self, readings: Readings, number: int, stage: int = AFTER) -> float:
-        """ΔG/G of one condition."""
-        before, after = (
-            mean(logarithm(readings.where(stage=s, index=number).resistance))
-            for s in (BEFORE, stage)
-        )
-        return math.expm1(before - after)
-
-    def achieved(self, readings: Readings, number: int) -> float:
-        """The mean interval between its pulses."""
-        return mean(np.diff(readings.notes[f"starts_{number}"]))
+        self.follow(board, cell, number, ended=starts[-1] + condition.train[-1].width)
 
     def longest_job(self, profile: Profile) -> float:
-        trains = [
-            train
-            for condition in self._conditions
-            for train in (condition.priming, condition.train)
-        ]
-        cut = [events for train in trains for events in waveforms(train, profile, profile.limits)]
-        return max((events[-1].end - events[0].start for events in cut), default=0.0)
+        longest = 0.0
+        for train in self._every_train():
+            for waveform in waveforms(train, profile, profile.limits):
+                longest = max(longest, duration(waveform))
+        return longest
 
     def peak_voltage(self) -> float:
-        events = [event for c in self._conditions for event in (*c.priming, *c.train)]
-        return max(super().peak_voltage(), *(abs(event.amplitude) for event in events))
+        peak = super().peak_voltage()
+        for condition in self._conditions:
+            for pulse in condition.pulses:
+                peak = max(peak, abs(pulse.amplitude))
+        return peak
 
     def cost(self, profile: Profile) -> Cost:
-        events = sum(len(c.priming) + len(c.train) for c in self._conditions)
-        waits = sum(
-            c.settle + c.delay + c.train[-1].end + sum(e.end for e in c.priming[-1:])
-            for c in self._conditions
-        )
         count = len(self._conditions)
-        readings = 4 * events + count * (5 * _TRIES + 4 * READS + 4)
-        return Cost.of(
-            profile, events + count * _TRIES, readings, waits + count * (self.rest + 0.2 * _TRIES)
+        pulses = sum(len(condition.pulses) for condition in self._conditions)
+        restoring_pulses = count * restoring.MOST_PULSES
+        readings = (
+            pulses * _READS_A_PULSE
+            + restoring_pulses * _READS_A_RESTORING_PULSE
+            + count * _READS_A_CONDITION
         )
+        within = sum(condition.seconds for condition in self._conditions)
+        between = count * (self.rest + restoring.SETTLE * restoring.MOST_PULSES)
+        return Cost.of(profile, pulses + restoring_pulses, readings, within + between)
+
+    def _every_train(self) -> list[Sequence[Event]]:
+        trains = []
+        for condition in self._conditions:
+            trains += [condition.priming, condition.train]
+        return trains
 
 
 class Conditions(Trains):
@@ -146,22 +200,17 @@ class Conditions(Trains):
     )
 
     def restore(self, board: Board, cell: Cell, baseline: float) -> None:
-        """Pulses that grow while the cell is slow to come, and shrink when it overshoots."""
-        longest = min(4e-3, board.limits.width)
-        sign, width, error = (
-            -1.0,
-            longest / 16,
-            log_level(board, cell) - baseline,
-        )  # the sign that raises R, at a guess
-        for _ in range(_TRIES if self.v_restore else 0):
-            if not abs(error) > _NEAR:
-                return
-            board.pulse(cell, -sign * math.copysign(self.v_restore, error), width)
-            board.wait(0.2)
-            before, error = error, log_level(board, cell) - baseline
-            if error * before < 0:
-                width = max(width / 2, 1e-7)
-            elif abs(error) > abs(before) + _NEAR:
-                sign = -sign
-            elif abs(error) > 0.7 * abs(before):
-                width = min(2 * width, longest)
+        restoring.restore_level(board, cell, baseline, self.v_restore)
+
+
+def conductance_change(readings: Readings, number: int, stage: int = AFTER) -> float:
+    """ΔG/G of one condition, from before its train to the readings of this stage."""
+    own = readings.where(index=number)
+    log_r_before = mean(logarithm(own.where(stage=BEFORE).resistance))
+    log_r_after = mean(logarithm(own.where(stage=stage).resistance))
+    return math.expm1(log_r_before - log_r_after)
+
+
+def achieved_interval(readings: Readings, number: int) -> float:
+    """The mean interval between the pulses of one condition."""
+    return mean(np.diff(PulseStarts(number).of(readings)))

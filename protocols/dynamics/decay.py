@@ -1,3 +1,5 @@
+"""The decay of a cell's conductance after a train."""
+
 from functools import partial
 from typing import ClassVar
 
@@ -30,8 +32,27 @@ from protocols.core import (
     median,
     param,
 )
-from protocols.dynamics.conditions import AFTER, BEFORE, GAIN, LATER, Condition, Conditions
+from protocols.dynamics.conditions import (
+    AFTER,
+    BEFORE,
+    GAIN,
+    LATER,
+    Condition,
+    Conditions,
+    PulseStarts,
+    achieved_interval,
+    conductance_change,
+)
 from protocols.dynamics.timing import regular
+
+_FIRST_LATER_READ = 0.025  # s after the train; until about then, the frame's own reads are running
+_FEWEST_READINGS = 10  # for a fit of up to six numbers
+_FIRST_FEW = 3  # readings whose median is where the fitted size starts
+_BETA_GUESS = (0.6, 0.1, 2)  # start, least and most; 1 is a plain exponential
+_EARLIEST = 1e-6  # s; keeps the least τ above 0
+_TAU_REACH = 10  # τ may be this many times the time for which the decay was followed
+_MOST_CURVES = 6  # in the figure, each in a colour of its own
+_GREY = 6  # the colour of the fitted lines
 
 
 class Decay(Conditions):
@@ -74,55 +95,54 @@ class Decay(Conditions):
 
     def follow(self, board: Board, cell: Cell, number: int, ended: float) -> None:
         board.mark(LATER, number)
-        for due in np.geomspace(0.025, self.duration, self.reads).tolist():
+        for due in np.geomspace(_FIRST_LATER_READ, self.duration, self.reads).tolist():
             board.wait(ended + due - board.now())
             board.read(cell)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         rows = []
         for number, volts in enumerate(self.amplitudes):
-            found = fit_decay(*self._curve(readings, number), self.terms)
+            times, gains = self._curve(readings, number)
+            found = fit_decay(times, gains, self.terms)
             facts = {
                 "amplitude": volts,
-                "interval": self.achieved(readings, number),
-                "change": self.change(readings, number),
+                "interval": achieved_interval(readings, number),
+                "change": conductance_change(readings, number),
             }
             rows.append(found.row(*found.values) | facts)
         return rows
 
     def _curve(self, readings: Readings, number: int) -> tuple[Floats, Floats]:
+        """The seconds since one condition's train ended, and ΔG/G at each."""
         own = readings.where(index=number)
-        after = Readings(own.records[np.isin(own.records["stage"], (AFTER, LATER))])
-        ended = readings.notes[f"starts_{number}"][-1] + self.width
-        return after.time - ended, change(
-            after.resistance, mean(own.where(stage=BEFORE).resistance)
-        )
+        r_before = mean(own.where(stage=BEFORE).resistance)
+        is_after = np.isin(own.records["stage"], (AFTER, LATER))
+        after = Readings(own.records[is_after])
+        ended = PulseStarts(number).of(readings)[-1] + self.width
+        gains = change(after.resistance, r_before)  # G / G_before is R_before / R
+        return after.time - ended, gains
 
     def figure(self, outcome: Outcome) -> Figure:
+        played = []
+        for part in outcome.parts:
+            for number in range(len(self.amplitudes)):
+                if PulseStarts(number).is_kept(part):
+                    played.append((part, number))
+
         series = []
-        curves = [
-            (p, n)
-            for p in outcome.parts
-            for n in range(len(self.amplitudes))
-            if f"starts_{n}" in p.notes
-        ]
-        for colour, (part, number) in enumerate(curves[-6:]):
+        for colour, (part, number) in enumerate(played[-_MOST_CURVES:]):
             times, gains = self._curve(part, number)
-            series.append(
-                Series(
-                    times,
-                    100 * gains,
-                    f"{part.label}, {self.amplitudes[number]:g} V",
-                    "points",
-                    colour,
-                )
-            )
-            if values := fit_decay(times, gains, self.terms).values:
-                series.append(Series(times, 100 * stretched(times, **values), "", "line", 6))
+            label = f"{part.label}, {self.amplitudes[number]:g} V"
+            series.append(Series(times, 100 * gains, label, "points", colour))
+            found = fit_decay(times, gains, self.terms)
+            if found.values:
+                model = stretched(times, **found.values)
+                series.append(Series(times, 100 * model, "", "line", _GREY))
         return [Panel(Axis("Time after the train", "s", log=True), GAIN, series)]
 
     def cost(self, profile: Profile) -> Cost:
-        return super().cost(profile).plus(Cost(0, self.reads, self.duration), len(self.amplitudes))
+        following = Cost(pulses=0, readings=self.reads, seconds=self.duration)
+        return super().cost(profile).plus(following, times=len(self.amplitudes))
 
 
 def stretched(
@@ -134,26 +154,37 @@ def stretched(
     tau_long: float = 1,
     beta_long: float = 1,
 ) -> Floats:
+    """ΔG/G by Ma (2018), eq. 3.1. By default there is no slow term."""
     quick = size_short * np.exp(-((times / tau_short) ** beta_short))
-    return np.asarray(quick + size_long * np.exp(-((times / tau_long) ** beta_long)))
+    slow = size_long * np.exp(-((times / tau_long) ** beta_long))
+    return np.asarray(quick + slow)
 
 
 def fit_decay(times: Floats, gains: Floats, terms: int) -> Fit:
-    if len(times) < 10:
+    """Fit `stretched`. It fails unless the data determine each term's size and τ."""
+    if len(times) < _FEWEST_READINGS:
         return Fit("too few readings")
-    size, first, last = median(gains[:3]), max(times[0], 1e-6), times[-1]
+    size = median(gains[:_FIRST_FEW]) / terms
+    guesses = {}
+    needed = []
+    for term, tau in _tau_guesses(times, terms).items():
+        guesses[f"size_{term}"] = (size, -np.inf, np.inf)
+        guesses[f"tau_{term}"] = tau
+        guesses[f"beta_{term}"] = _BETA_GUESS
+        needed += [f"size_{term}", f"tau_{term}"]
+    weights = 1 / (1 + np.abs(gains))  # the noise is a share of G, so it grows with the gain
+    return fit(partial(stretched, times), gains, guesses, weights).needing(*needed)
+
+
+def _tau_guesses(times: Floats, terms: int) -> dict[str, tuple[float, float, float]]:
+    """Each term's start and bounds. Two terms get half of the log scale each, so cannot swap."""
+    first = max(times[0], _EARLIEST)
+    last = times[-1]
     middle = np.sqrt(first * last)
-    ranges = (
-        [(middle, first, 10 * last)]
-        if terms == 1
-        else [(np.sqrt(first * middle), first, middle), (np.sqrt(middle * last), middle, 10 * last)]
-    )
-    guesses: dict[str, tuple[float, float, float]] = {}
-    for term, tau in zip(("short", "long"), ranges, strict=False):
-        guesses |= {
-            f"size_{term}": (size / terms, -np.inf, np.inf),
-            f"tau_{term}": tau,
-            f"beta_{term}": (0.6, 0.1, 2),
-        }
-    found = fit(partial(stretched, times), gains, guesses, 1 / (1 + np.abs(gains)))
-    return found.needing(*(name for name in guesses if not name.startswith("beta")))
+    slowest = _TAU_REACH * last
+    if terms == 1:
+        return {"short": (middle, first, slowest)}
+    return {
+        "short": (np.sqrt(first * middle), first, middle),
+        "long": (np.sqrt(middle * last), middle, slowest),
+    }

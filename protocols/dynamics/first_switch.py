@@ -1,3 +1,5 @@
+"""The pulses that a stochastic cell takes to switch."""
+
 import math
 from collections.abc import Sequence
 from itertools import product
@@ -15,7 +17,6 @@ from protocols.core import (
     Column,
     Cost,
     Figure,
-    Fit,
     Floats,
     Guarded,
     InputError,
@@ -31,7 +32,7 @@ from protocols.core import (
     Task,
     Volts,
     Width,
-    fit,
+    finite,
     fitted,
     median,
     median_text,
@@ -39,26 +40,25 @@ from protocols.core import (
     ratio,
     show,
 )
+from protocols.dynamics.switching_model import (
+    CONSTANTS,
+    Counts,
+    Stimulus,
+    first_switch,
+    fit_switching,
+)
 from protocols.dynamics.timing import stream_gap
 
-RESET, TRIAL = range(2)
-_TAU0, _STRETCH = 1e-6, 0.6  # held at the thesis's values: counts alone cannot tell them
-_CONSTANTS = {
-    "alpha": 3e-4,
-    "beta": 40.0,
-    "lambda1": 1.0,
-    "lambda2": 1000.0,
-}  # where the fit starts
-Trials = dict[
-    tuple[float, float], Floats
-]  # by amplitude and gap: the pulse that switched it, or infinity
+RESET, TRIAL = range(2)  # the stages; a reading's index counts the trials of all conditions
+_DRAWN_BINS = 25
 
 
 class FirstSwitch(Guarded):
-    """Count the pulses that a stochastic cell takes to switch, again and again, and fit their distribution.
+    """Count the pulses that a stochastic cell takes to switch, and fit their distribution.
 
-    The model is that of Ma (2018), eq. 5.2 to 5.5. The conditions take turns, trial by trial. A trial is one
-    job, in which the board reads after every pulse and stops once the cell would pass `current`.
+    The model is that of Ma (2018), eq. 5.2 to 5.5. The conditions take turns, trial by trial. A
+    trial is one job, in which the board reads after every pulse and stops once the cell would pass
+    `current`.
     """
 
     name = "first-switch"
@@ -94,162 +94,159 @@ class FirstSwitch(Guarded):
         "fit": FIT,
     }
 
+    @property
+    def _conditions(self) -> list[Stimulus]:
+        """Each amplitude with each gap, once."""
+        pairs = dict.fromkeys(product(self.amplitudes, self.gaps))
+        return [Stimulus(volts, gap) for volts, gap in pairs]
+
+    def _switched_below(self, volts: float) -> float:
+        """The resistance under which a pulse would drive more than `current`."""
+        return abs(volts) / self.current
+
+    def _wait_for(self, gap: float, profile: Profile) -> float:
+        """What is left of a gap after the read. Raises InputError if the read does not fit."""
+        reading_quickly = profile.model_copy(update={"read_cycles": self.read_cycles})
+        return stream_gap(reading_quickly, self.width, self.width + gap)
+
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
-        if not all(self.amplitudes):
+        if 0 in self.amplitudes:
             raise InputError("amplitudes has a pulse of 0 V")
-        self._wait(profile, min(self.gaps))
+        self._wait_for(min(self.gaps), profile)
 
     def measure(self, board: Board, cell: Cell) -> None:
         with board.reading_at(self.v_read), board.averaging(self.read_cycles):
-            for number, (volts, gap) in enumerate(self._conditions * self.trials):
+            for number, stimulus in enumerate(self._conditions * self.trials):
                 board.mark(RESET, number)
                 board.pulse(cell, self.v_reset, self.width)
                 board.wait(self.rest)
+
                 board.mark(TRIAL, number)
-                wait, on = self._wait(board.profile, gap), abs(volts) / self.current
-                board.ramp(
-                    cell, Ramp(volts, volts, self.width, count=self.count, gap=wait, stop_below=on)
+                until_switched = Ramp(
+                    first=stimulus.volts,
+                    last=stimulus.volts,
+                    width=self.width,
+                    count=self.count,
+                    gap=self._wait_for(stimulus.gap, board.profile),
+                    stop_below=self._switched_below(stimulus.volts),
                 )
-
-    def longest_job(self, profile: Profile) -> float:
-        return self.count * (self.width + max(self.gaps))
-
-    def _trials(self, readings: Readings) -> tuple[Trials, list[float]]:
-        """A trial in which the cell was on from the start is left out. Also each condition's achieved gap."""
-        counts: list[list[float]] = [[] for _ in self._conditions]
-        gaps: list[list[float]] = [[] for _ in self._conditions]
-        records = readings.where(stage=TRIAL).records
-        for trial in np.split(records, np.flatnonzero(np.diff(records["index"])) + 1):
-            if len(trial) > 1:
-                which, on = (
-                    trial["index"][0] % len(counts),
-                    abs(trial["amplitude"][-1]) / self.current,
-                )
-                first, last = trial["resistance"][[0, -1]]
-                if not 0 < first < on and (0 < last < on or len(trial) > self.count):
-                    counts[which].append(len(trial) - 1 if 0 < last < on else math.inf)
-                gaps[which].append(ratio(np.ptp(trial["time"][1:]), len(trial) - 2) - self.width)
-        return dict(zip(self._conditions, map(np.array, counts), strict=True)), list(
-            map(median, gaps)
-        )
+                board.ramp(cell, until_switched)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        trials, achieved = self._trials(readings)
-        found, rows = fit_switching(trials, self.width, self.count), []
-        for ((volts, gap), counts), made in zip(trials.items(), achieved, strict=True):
+        trials = self._trials(readings)
+        counts = self._counts(trials)
+        found = fit_switching(counts, self.width, self.count)
+        rows = []
+        for stimulus, own in counts.items():
             row: Row = {
-                "amplitude": volts,
-                "gap": gap,
-                "achieved": made,
-                "switched": ratio(np.isfinite(counts).sum(), len(counts)),
+                "amplitude": stimulus.volts,
+                "gap": stimulus.gap,
+                "achieved": median([self._achieved_gap(trial) for trial in trials[stimulus]]),
+                "switched": ratio(np.isfinite(own).sum(), len(own)),
+                "median": None,
+                "peak": None,
             }
-            row["median"] = np.sort(counts)[len(counts) // 2] if len(counts) else None
-            row["peak"] = (
-                first_switch(volts, gap, self.width, self.count, **found.values).argmax() + 1
-                if found.values
-                else None
-            )
-            rows.append(row | found.row(*_CONSTANTS))
+            if len(own):
+                row["median"] = np.sort(own)[len(own) // 2]  # infinite if half did not switch
+            if found.values:
+                row["peak"] = self._chances(stimulus, found.values).argmax() + 1
+            rows.append(row | found.row(*CONSTANTS))
         return rows
+
+    def _trials(self, readings: Readings) -> dict[Stimulus, list[Readings]]:
+        """Each condition's trials. A trial is one reading, and then one after each pulse."""
+        conditions = self._conditions
+        trials: dict[Stimulus, list[Readings]] = {stimulus: [] for stimulus in conditions}
+        every = readings.where(stage=TRIAL)
+        boundaries = np.flatnonzero(np.diff(every.index)) + 1
+        for records in np.split(every.records, boundaries):
+            trial = Readings(records)
+            if len(trial) > 1:
+                stimulus = conditions[trial.index[0] % len(conditions)]
+                trials[stimulus].append(trial)
+        return trials
+
+    def _counts(self, trials: dict[Stimulus, list[Readings]]) -> Counts:
+        counts = {}
+        for stimulus, own in trials.items():
+            pulses = [self._pulses_to_switch(trial) for trial in own]
+            counts[stimulus] = np.array([count for count in pulses if count is not None])
+        return counts
+
+    def _pulses_to_switch(self, trial: Readings) -> float | None:
+        """Infinite if it never did. None if it was on from the start, or is still under way."""
+        r_on = self._switched_below(trial.amplitude[-1])
+        pulses = len(trial) - 1
+        if 0 < trial.resistance[0] < r_on:
+            return None
+        if 0 < trial.resistance[-1] < r_on:
+            return pulses
+        if pulses >= self.count:
+            return math.inf
+        return None
+
+    def _achieved_gap(self, trial: Readings) -> float:
+        """The mean over one trial; NaN if it had only one pulse."""
+        pulse_times = trial.time[1:]
+        interval = ratio(np.ptp(pulse_times), len(pulse_times) - 1)
+        return interval - self.width
+
+    def _chances(self, stimulus: Stimulus, constants: dict[str, float]) -> Floats:
+        return first_switch(stimulus.volts, stimulus.gap, self.width, self.count, **constants)
 
     def figure(self, outcome: Outcome) -> Figure:
         if not outcome.parts:
             return []
-        cell, pulses, edges = (
-            outcome.parts[-1].cells[0],
-            np.arange(1, self.count + 1),
-            np.linspace(0, self.count, 26),
-        )
-        row = next(
-            (row for row in outcome.rows if (row["word"], row["bit"]) == cell and row.get("alpha")),
-            None,
-        )
-        density, cumulative = [], []
-        for n, ((volts, gap), counts) in enumerate(self._trials(outcome.parts[-1])[0].items()):
-            share, label = 100 / max(len(counts), 1), f"{volts:g} V, {show(gap, 's')}"
-            heights = np.histogram(np.minimum(counts, 2 * self.count), edges)[0] * share / edges[1]
-            density.append(Series(edges[1:] - edges[1] / 2, heights, "", "points", n))
-            cumulative.append(
-                Series(np.sort(counts), np.arange(1, len(counts) + 1) * share, label, "points", n)
-            )
-            if row:
-                model = 100 * first_switch(
-                    volts, gap, self.width, self.count, **{name: row[name] for name in _CONSTANTS}
-                )
-                density.append(Series(pulses, model, "", "line", n))
-                cumulative.append(Series(pulses, model.cumsum(), "", "line", n))
+        part = outcome.parts[-1]
+        cell = part.cells[0]
+        constants = _fitted_constants(outcome.rows, cell)
+        pulses = np.arange(1, self.count + 1)
+
+        density = []
+        cumulative = []
+        for colour, (stimulus, counts) in enumerate(self._counts(self._trials(part)).items()):
+            percent_a_trial = 100 / max(len(counts), 1)
+            middles, trials_a_pulse = self._histogram(counts)
+            density.append(Series(middles, trials_a_pulse * percent_a_trial, "", "points", colour))
+
+            by_then = np.arange(1, len(counts) + 1) * percent_a_trial
+            label = f"{stimulus.volts:g} V, {show(stimulus.gap, 's')}"
+            cumulative.append(Series(np.sort(counts), by_then, label, "points", colour))
+
+            if constants:
+                model = 100 * self._chances(stimulus, constants)
+                density.append(Series(pulses, model, "", "line", colour))
+                cumulative.append(Series(pulses, model.cumsum(), "", "line", colour))
         return [
             Panel(Axis("Pulse"), Axis("Switching there", "%"), density, str(cell)),
             Panel(Axis("Pulse"), Axis("Switched by then", "%"), cumulative),
         ]
 
+    def _histogram(self, counts: Floats) -> tuple[Floats, Floats]:
+        """The middle of each bin, and how many trials switched for each pulse in it."""
+        edges, bin_width = np.linspace(0, self.count, _DRAWN_BINS + 1, retstep=True)
+        in_bins, _ = np.histogram(finite(counts), edges)
+        return edges[1:] - bin_width / 2, in_bins / bin_width
+
     def summarise(self, rows: Sequence[Row]) -> str:
         return median_text(rows, {"switched": "%", "peak": ""})
 
+    def longest_job(self, profile: Profile) -> float:
+        return self.count * (self.width + max(self.gaps))
+
     def cost(self, profile: Profile) -> Cost:
         trials = self.trials * len(self._conditions)
-        seconds = self.count * (self.width + sum(self.gaps) / len(self.gaps)) + self.rest
-        return Cost(trials * (self.count + 1), trials * (self.count + 2), trials * seconds)
-
-    @property
-    def _conditions(self) -> list[tuple[float, float]]:
-        return list(dict.fromkeys(product(self.amplitudes, self.gaps)))
-
-    def _wait(self, profile: Profile, gap: float) -> float:
-        return stream_gap(
-            profile.model_copy(update={"read_cycles": self.read_cycles}),
-            self.width,
-            self.width + gap,
-        )
+        pulses = self.count + 1  # of one trial, with its reset
+        readings = pulses + 1
+        mean_gap = sum(self.gaps) / len(self.gaps)
+        seconds = self.count * (self.width + mean_gap) + self.rest
+        return Cost(trials * pulses, trials * readings, trials * seconds)
 
 
-def first_switch(
-    volts: float,
-    gap: float,
-    width: float,
-    count: int,
-    alpha: float,
-    beta: float,
-    lambda1: float,
-    lambda2: float,
-) -> Floats:
-    """The chance that the first switching comes at each pulse."""
-    boost = min(alpha * math.sinh(min(beta * abs(volts), 50)) * width, 1.0)
-    chance, left, chances = 0.0, 1.0, []
-    for _ in range(count):
-        tau = _TAU0 + lambda1 * math.expm1(min(lambda2 * chance, 50))
-        chance = chance * math.exp(-((gap / tau) ** _STRETCH)) + boost * (1 - chance)
-        chances.append(left * chance)
-        left *= 1 - chance
-    return np.array(chances)
-
-
-def fit_switching(trials: Trials, width: float, count: int) -> Fit:
-    """To counts in bins. Their square roots scatter by a half, whatever their size."""
-    edges = np.unique(np.round(count * np.linspace(0, 1, 13) ** 2).astype(int))
-    seen = np.concatenate(
-        [np.histogram(np.minimum(c, count + 1), [*edges + 0.5, np.inf])[0] for c in trials.values()]
-    )
-    if sum(np.isfinite(counts).sum() for counts in trials.values()) < 10:
-        return Fit("fewer than ten trials switched")
-
-    def model(**logs: float) -> Floats:
-        constants, expected = {name: math.exp(value) for name, value in logs.items()}, []
-        for condition, counts in trials.items():
-            by_then = np.r_[0, first_switch(*condition, width, count, **constants).cumsum()]
-            expected.append(len(counts) * np.diff(np.r_[by_then[edges], 1]))
-        return np.asarray(2 * np.sqrt(np.maximum(np.concatenate(expected), 0) + 0.25))
-
-    guesses = {
-        name: (math.log(start), math.log(start) - 9, math.log(start) + 9)
-        for name, start in _CONSTANTS.items()
-    }
-    found = fit(model, 2 * np.sqrt(seen + 0.25), guesses, known_noise=True)
-    values = {name: math.exp(value) for name, value in found.values.items()}
-    # The interval is a factor either way. Its wider side is given.
-    return Fit(
-        found.problem,
-        values,
-        {k: values[k] * math.expm1(min(e, 50)) for k, e in found.errors.items()},
-    )
+def _fitted_constants(rows: Sequence[Row], cell: Cell) -> dict[str, float]:
+    """Empty if this cell has no fit yet."""
+    for row in rows:
+        if Cell(row["word"], row["bit"]) == cell and row.get("alpha"):
+            return {name: row[name] for name in CONSTANTS}
+    return {}

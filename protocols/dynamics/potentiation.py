@@ -1,3 +1,5 @@
+"""Long-term potentiation and depression: how evenly equal pulses move a conductance."""
+
 from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar
@@ -38,12 +40,17 @@ from protocols.core import (
 )
 from protocols.dynamics.timing import stream_gap
 
+TRAIN = 0  # the only stage; a reading's index counts the trains, up and down in turn
+_NEARLY_STRAIGHT = 1e-9  # stands for ν = 0, at which the curve's formula is 0 / 0
+_MOST_NONLINEAR = 50  # bounds the fitted |ν|; the curve is then all but a step
+_END_READINGS = 3  # averaged at each end of a train, for where the fitted size starts
+
 
 class Potentiation(Guarded):
-    """Apply up and down trains, with a read after every pulse, and measure their non-linearity and asymmetry.
+    """Apply up and down trains, read after every pulse, and measure non-linearity and asymmetry.
 
-    Over a train, G follows (1 − exp(−ν·x)) / (1 − exp(−ν)), where x runs from 0 to 1; ν = 0 is a straight line.
-    Each train is one job.
+    Over a train, G follows (1 − exp(−ν·x)) / (1 − exp(−ν)), where x runs from 0 to 1; ν = 0 is a
+    straight line. Each train is one job.
     """
 
     name = "potentiation"
@@ -74,57 +81,79 @@ class Potentiation(Guarded):
         gap = stream_gap(board.profile, self.width, self.interval)
         with board.reading_at(self.v_read):
             for number, volts in enumerate([self.v_positive, self.v_negative] * self.cycles):
-                board.mark(0, number)
+                board.mark(TRAIN, number)
                 board.ramp(cell, Ramp(volts, volts, self.width, count=self.count, gap=gap))
 
-    def longest_job(self, profile: Profile) -> float:
-        return self.count * self.interval
-
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        trains = [readings.where(index=number) for number in range(2 * self.cycles)]
-        curves = [np.exp(-logarithm(train.resistance)) for train in trains]
         rows = []
-        for number, (train, curve) in enumerate(zip(trains, curves, strict=True)):
-            up, down = curves[number - number % 2], curves[number - number % 2 + 1][::-1]
-            both = np.r_[up, down, np.nan]
-            gap = np.fmax.reduce(np.abs(up[: len(down)] - down[: len(up)]))
-            row = {
-                "cycle": number // 2 + 1,
-                "amplitude": train.amplitude[-1],
-                "change": ratio(curve[-1], curve[0]) - 1,
-            }
-            row |= {
-                "interval": mean(np.diff(train.time[1:])),
-                "asymmetry": ratio(gap, np.fmax.reduce(both) - np.fmin.reduce(both)),
-            }
-            rows.append(row | fit_update(curve).row("nonlinearity"))
+        for cycle in range(self.cycles):
+            up = readings.where(index=2 * cycle)
+            down = readings.where(index=2 * cycle + 1)
+            asymmetry = _asymmetry(_conductances(up), _conductances(down))
+            for train in up, down:
+                curve = _conductances(train)
+                pulse_times = train.time[1:]  # the first reading comes before any pulse
+                row = {
+                    "cycle": cycle + 1,
+                    "amplitude": train.amplitude[-1],
+                    "change": ratio(curve[-1], curve[0]) - 1,
+                    "interval": mean(np.diff(pulse_times)),
+                    "asymmetry": asymmetry,
+                }
+                rows.append(row | fit_update(curve).row("nonlinearity"))
         return rows
 
     def figure(self, outcome: Outcome) -> Figure:
-        series = [
-            Series(np.cumsum(p.width > 0), 1e6 / p.resistance, p.label, "points")
-            for p in outcome.parts
-        ]
+        series = []
+        for part in outcome.parts:
+            pulses_so_far = np.cumsum(part.width > 0)
+            microsiemens = 1e6 / part.resistance
+            series.append(Series(pulses_so_far, microsiemens, part.label, "points"))
         return [Panel(Axis("Pulse"), Axis("Conductance", "µS"), series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
         return median_text(rows, {"nonlinearity": "", "asymmetry": "%"})
 
+    def longest_job(self, profile: Profile) -> float:
+        return self.count * self.interval
+
     def cost(self, profile: Profile) -> Cost:
-        pulses = 2 * self.cycles * self.count
-        return Cost(pulses, pulses + 2 * self.cycles, (pulses + 2 * self.cycles) * self.interval)
+        trains = 2 * self.cycles
+        pulses = trains * self.count
+        readings = pulses + trains  # each train starts with a read
+        return Cost(pulses, readings, readings * self.interval)
+
+
+def _conductances(train: Readings) -> Floats:
+    """NaN where a reading is no resistance."""
+    return np.asarray(np.exp(-logarithm(train.resistance)))
+
+
+def _asymmetry(up: Floats, down: Floats) -> float:
+    """The widest gap between the way up and the way down, as a share of their range."""
+    retraced = down[::-1]
+    shared = min(len(up), len(down))
+    gaps = np.abs(up[:shared] - retraced[:shared])
+    both = np.concatenate([up, down])
+    # fmax and fmin pass over NaN, and do not warn if that is all there is.
+    whole_range = np.fmax.reduce(both) - np.fmin.reduce(both)
+    return ratio(np.fmax.reduce(gaps), whole_range)
 
 
 def update_curve(x: Floats, start: float, size: float, nonlinearity: float) -> Floats:
-    bend = nonlinearity or 1e-9
+    """G along a train, where x runs from 0 at its start to 1 at its end."""
+    bend = nonlinearity or _NEARLY_STRAIGHT
     return np.asarray(start + size * np.expm1(-bend * x) / np.expm1(-bend))
 
 
 def fit_update(conductances: Floats) -> Fit:
+    """Fit `update_curve` to one train, in units of its mean conductance."""
     scaled = conductances / mean(conductances)
+    size = mean(scaled[-_END_READINGS:]) - mean(scaled[:_END_READINGS])
     guesses = {
         "start": (1.0, -np.inf, np.inf),
-        "size": (mean(scaled[-3:]) - mean(scaled[:3]), -np.inf, np.inf),
+        "size": (size, -np.inf, np.inf),
+        "nonlinearity": (1.0, -_MOST_NONLINEAR, _MOST_NONLINEAR),
     }
-    model = partial(update_curve, np.linspace(0, 1, len(scaled)))
-    return fit(model, scaled, guesses | {"nonlinearity": (1.0, -50, 50)}).needing("size")
+    x = np.linspace(0, 1, len(scaled))
+    return fit(partial(update_curve, x), scaled, guesses).needing("size")

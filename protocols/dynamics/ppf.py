@@ -1,3 +1,5 @@
+"""Paired-pulse facilitation."""
+
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -28,14 +30,22 @@ from protocols.core import (
     median_text,
     param,
 )
-from protocols.dynamics.conditions import GAIN, LATER, READS, Condition, Conditions
+from protocols.dynamics.conditions import (
+    GAIN,
+    LATER,
+    READS,
+    Condition,
+    Conditions,
+    achieved_interval,
+    conductance_change,
+)
 from protocols.dynamics.timing import regular
 
 _INTERVALS = [ms / 1000 for ms in (3, 10, 20, 35, 50, 75, 120, 200)]
 
 
 class PairedPulses(Conditions):
-    """Measure paired-pulse facilitation: what two pulses do to the conductance, against the time between them.
+    """Measure paired-pulse facilitation: what two pulses do to the conductance, by their interval.
 
     It is read at once, and again seconds later. After Ma (2018), sections 3.4.1 and 3.4.4.
     """
@@ -58,7 +68,7 @@ class PairedPulses(Conditions):
 
     def conditions(self) -> list[Condition]:
         return [
-            Condition(regular(self.amplitude, self.width, 2, interval))
+            Condition(regular(self.amplitude, self.width, count=2, interval=interval))
             for interval in self.intervals
         ]
 
@@ -68,30 +78,36 @@ class PairedPulses(Conditions):
         log_level(board, cell, READS)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        changes = [self.change(readings, number) for number in range(len(self.intervals))]
-        found = fit_exponential(np.array(self.intervals), np.array(changes)).row("tau")
-        return [
-            {
+        changes = [conductance_change(readings, number) for number in range(len(self.intervals))]
+        found = fit_exponential(np.array(self.intervals), np.array(changes))
+        rows = []
+        for number, interval in enumerate(self.intervals):
+            row = {
                 "interval": interval,
-                "change": changes[n],
-                "change_later": self.change(readings, n, LATER),
+                "change": changes[number],
+                "change_later": conductance_change(readings, number, LATER),
+                "achieved": achieved_interval(readings, number),
             }
-            | {"achieved": self.achieved(readings, n), **found}
-            for n, interval in enumerate(self.intervals)
-        ]
+            rows.append(row | found.row("tau"))
+        return rows
 
     def figure(self, outcome: Outcome) -> Figure:
-        now, later = [], []
-        for n, (label, own) in enumerate(outcome.by_cell()):
-            intervals, changes = own.column("interval"), own.column("change")
-            now.append(Series(1e3 * intervals, 100 * changes, label, "points", n))
-            later.append(Series(1e3 * intervals, 100 * own.column("change_later"), "", "points", n))
-            if values := fit_exponential(intervals, changes).values:
-                x = np.linspace(intervals.min(), intervals.max())
-                now.append(Series(1e3 * x, 100 * exponential(x, **values), "", "line", n))
+        at_once = []
+        later = []
+        for colour, (label, own) in enumerate(outcome.by_cell()):
+            intervals = own.column("interval")
+            changes = own.column("change")
+            changes_later = own.column("change_later")
+            at_once.append(Series(1e3 * intervals, 100 * changes, label, "points", colour))
+            later.append(Series(1e3 * intervals, 100 * changes_later, "", "points", colour))
+            found = fit_exponential(intervals, changes)
+            if found.values:
+                seconds = np.linspace(intervals.min(), intervals.max())
+                model = exponential(seconds, **found.values)
+                at_once.append(Series(1e3 * seconds, 100 * model, "", "line", colour))
         axis = Axis("Interval", "ms")
         return [
-            Panel(axis, GAIN, now, "At once"),
+            Panel(axis, GAIN, at_once, "At once"),
             Panel(axis, GAIN, later, f"{self.delay:g} s later"),
         ]
 
@@ -99,4 +115,5 @@ class PairedPulses(Conditions):
         return median_text(rows, {"change": "%", "tau": "s"})
 
     def cost(self, profile: Profile) -> Cost:
-        return super().cost(profile).plus(Cost(0, READS, self.delay), len(self.intervals))
+        following = Cost(pulses=0, readings=READS, seconds=self.delay)
+        return super().cost(profile).plus(following, times=len(self.intervals))

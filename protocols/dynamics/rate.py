@@ -1,4 +1,7 @@
+"""Rate-dependent plasticity: the same pulses do more when they come faster."""
+
 from collections.abc import Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -24,8 +27,17 @@ from protocols.core import (
     median_text,
     param,
 )
-from protocols.dynamics.conditions import FREQUENCY, GAIN, Condition, Conditions
+from protocols.dynamics.conditions import (
+    FREQUENCY,
+    GAIN,
+    Condition,
+    Conditions,
+    achieved_interval,
+    conductance_change,
+)
 from protocols.dynamics.timing import regular
+
+_EXPONENT_GUESS = (0.3, -5, 5)  # start, least and most; the bounds keep the power finite
 
 
 class Rate(Conditions):
@@ -56,34 +68,40 @@ class Rate(Conditions):
         ]
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        changes = [self.change(readings, number) for number in range(len(self.frequencies))]
-        found = fit_power(np.array(self.frequencies), np.array(changes)).row("exponent")
-        return [
-            {
+        changes = [conductance_change(readings, number) for number in range(len(self.frequencies))]
+        found = fit_power(np.array(self.frequencies), np.array(changes))
+        rows = []
+        for number, hertz in enumerate(self.frequencies):
+            row = {
                 "frequency": hertz,
-                "change": changes[n],
-                "interval": self.achieved(readings, n),
-                **found,
+                "change": changes[number],
+                "interval": achieved_interval(readings, number),
             }
-            for n, hertz in enumerate(self.frequencies)
-        ]
+            rows.append(row | found.row("exponent"))
+        return rows
 
     def figure(self, outcome: Outcome) -> Figure:
         series = []
-        for n, (label, own) in enumerate(outcome.by_cell()):
-            hertz, changes = own.column("frequency"), own.column("change")
-            series.append(Series(hertz, 100 * changes, label, "points", n))
-            if values := fit_power(hertz, changes).values:
-                x = np.geomspace(hertz.min(), hertz.max())
-                series.append(
-                    Series(x, 100 * values["size"] * x ** values["exponent"], "", "line", n)
-                )
+        for colour, (label, own) in enumerate(outcome.by_cell()):
+            hertz = own.column("frequency")
+            changes = own.column("change")
+            series.append(Series(hertz, 100 * changes, label, "points", colour))
+            found = fit_power(hertz, changes)
+            if found.values:
+                smooth = np.geomspace(hertz.min(), hertz.max())
+                model = _power_law(smooth, **found.values)
+                series.append(Series(smooth, 100 * model, "", "line", colour))
         return [Panel(FREQUENCY, GAIN, series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
         return median_text(rows, {"change": "%", "exponent": ""})
 
 
+def _power_law(hertz: Floats, size: float, exponent: float) -> Floats:
+    return np.asarray(size * hertz**exponent)
+
+
 def fit_power(hertz: Floats, changes: Floats) -> Fit:
-    guesses = {"size": (median(changes), -np.inf, np.inf), "exponent": (0.3, -5, 5)}
-    return fit(lambda size, exponent: size * hertz**exponent, changes, guesses).needing("size")
+    """Fit change = size · f^exponent."""
+    guesses = {"size": (median(changes), -np.inf, np.inf), "exponent": _EXPONENT_GUESS}
+    return fit(partial(_power_law, hertz), changes, guesses).needing("size")

@@ -1,3 +1,5 @@
+"""The sliding threshold between depression and potentiation."""
+
 from collections.abc import Sequence
 from itertools import product
 from typing import ClassVar
@@ -25,15 +27,25 @@ from protocols.core import (
     median_text,
     param,
 )
-from protocols.dynamics.conditions import FREQUENCY, GAIN, Condition, Conditions
+from protocols.dynamics.conditions import (
+    FREQUENCY,
+    GAIN,
+    Condition,
+    Conditions,
+    achieved_interval,
+    conductance_change,
+)
 from protocols.dynamics.timing import Event, regular
+
+_PRIMING_PULSES = 10  # as the help of `primings` says
+_FIRST_SLOPE = 0.1  # where the fit starts: ΔG/G for each factor of e in the frequency
 
 
 class SlidingThreshold(Conditions):
     """Show that one train depresses or potentiates, depending on what came before it.
 
-    First come the trains of `sequence`, one after another. Then each of `frequencies` is tried after each
-    of `primings`, to find where the change crosses zero. After Ma (2018), section 3.4.3.
+    First come the trains of `sequence`, one after another. Then each of `frequencies` is tried
+    after each of `primings`, to find where the change crosses zero. After Ma (2018), section 3.4.3.
     """
 
     name = "sliding-threshold"
@@ -60,58 +72,59 @@ class SlidingThreshold(Conditions):
     }
 
     def conditions(self) -> list[Condition]:
-        def train(hertz: float, count: int) -> list[Event]:
-            return regular(self.amplitude, self.width, count, 1 / hertz)
+        conditions = []
+        for turn, hertz in enumerate(self.sequence):
+            conditions.append(Condition(self._train(hertz, self.count), follows=turn > 0))
+        for priming_hertz, hertz in product(self.primings, self.frequencies):
+            priming = self._train(priming_hertz, _PRIMING_PULSES)
+            conditions.append(Condition(self._train(hertz, self.count), priming))
+        return conditions
 
-        in_turn = [
-            Condition(train(hertz, self.count), follows=n > 0)
-            for n, hertz in enumerate(self.sequence)
-        ]
-        return in_turn + [
-            Condition(train(hertz, self.count), train(priming, 10))
-            for priming, hertz in self._primed
-        ]
+    def _train(self, hertz: float, count: int) -> list[Event]:
+        return regular(self.amplitude, self.width, count, 1 / hertz)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        rows: list[Row] = [
-            {"turn": n, "frequency": hertz} for n, hertz in enumerate(self.sequence, 1)
-        ]
-        rows += [{"priming": priming, "frequency": hertz} for priming, hertz in self._primed]
+        rows: list[Row] = []  # one for each condition, in their order
+        for turn, hertz in enumerate(self.sequence, 1):
+            rows.append({"turn": turn, "frequency": hertz})
+        for priming, hertz in product(self.primings, self.frequencies):
+            rows.append({"priming": priming, "frequency": hertz})
         for number, row in enumerate(rows):
-            row |= {
-                "change": self.change(readings, number),
-                "interval": self.achieved(readings, number),
-            }
+            row["change"] = conductance_change(readings, number)
+            row["interval"] = achieved_interval(readings, number)
+
         for priming in self.primings:
-            own = Outcome([row for row in rows if row.get("priming") == priming], [])
-            found = fit_crossing(own.column("frequency"), own.column("change")).row("crossing")
+            own = Outcome(_primed_at(priming, rows), [])
+            found = fit_crossing(own.column("frequency"), own.column("change"))
             for row in own.rows:
-                row |= found
+                row.update(found.row("crossing"))
         return rows
 
     def figure(self, outcome: Outcome) -> Figure:
-        bars, curves, title = [], [], f"{', '.join(f'{hertz:g}' for hertz in self.sequence)} Hz"
-        for label, own in outcome.by_cell(1):
-            turns, changes = own.column("turn"), 100 * own.column("change")
-            bars.append(Series(turns, changes, label, "bars"))
-            for n, priming in enumerate(self.primings):
-                hertz = np.where(own.column("priming") == priming, own.column("frequency"), np.nan)
-                curves += [
-                    Series(hertz, changes, f"after {priming:g} Hz", "line", n),
-                    Series(hertz, changes, "", "points", n),
-                ]
-        return [Panel(Axis("Train"), GAIN, bars, title), Panel(FREQUENCY, GAIN, curves)]
+        bars = []
+        curves = []
+        for label, own in outcome.by_cell(most=1):
+            percent = 100 * own.column("change")
+            bars.append(Series(own.column("turn"), percent, label, "bars"))
+            for colour, priming in enumerate(self.primings):
+                is_primed = own.column("priming") == priming
+                hertz = np.where(is_primed, own.column("frequency"), np.nan)  # NaN is not drawn
+                curves.append(Series(hertz, percent, f"after {priming:g} Hz", "line", colour))
+                curves.append(Series(hertz, percent, "", "points", colour))
+        sequence = ", ".join(f"{hertz:g}" for hertz in self.sequence)
+        return [Panel(Axis("Train"), GAIN, bars, f"{sequence} Hz"), Panel(FREQUENCY, GAIN, curves)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        said = (
-            (p, median_text([r for r in rows if r.get("priming") == p], {"crossing": "Hz"}))
-            for p in self.primings
-        )
-        return "; ".join(f"after {priming:g} Hz, {text}" for priming, text in said if text)
+        said = []
+        for priming in self.primings:
+            text = median_text(_primed_at(priming, rows), {"crossing": "Hz"})
+            if text:
+                said.append(f"after {priming:g} Hz, {text}")
+        return "; ".join(said)
 
-    @property
-    def _primed(self) -> list[tuple[float, float]]:
-        return list(product(self.primings, self.frequencies))
+
+def _primed_at(hertz: float, rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if row.get("priming") == hertz]
 
 
 def fit_crossing(hertz: Floats, changes: Floats) -> Fit:
@@ -120,8 +133,13 @@ def fit_crossing(hertz: Floats, changes: Floats) -> Fit:
         return Fit("the change does not cross zero among these frequencies")
 
     def model(crossing: float, slope: float, bend: float) -> Floats:
-        return np.asarray(slope * np.log(hertz / crossing) + bend * np.log(hertz / crossing) ** 2)
+        distance = np.log(hertz / crossing)
+        return np.asarray(slope * distance + bend * distance**2)
 
     nearest = hertz[np.nanargmin(np.abs(changes))]
-    guesses = {"crossing": (nearest, hertz.min(), hertz.max()), "slope": (0.1, -np.inf, np.inf)}
-    return fit(model, changes, guesses | {"bend": (0.0, -np.inf, np.inf)}).needing("crossing")
+    guesses = {
+        "crossing": (nearest, hertz.min(), hertz.max()),
+        "slope": (_FIRST_SLOPE, -np.inf, np.inf),
+        "bend": (0.0, -np.inf, np.inf),
+    }
+    return fit(model, changes, guesses).needing("crossing")

@@ -1,3 +1,5 @@
+"""Spike-timing-dependent plasticity."""
+
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -30,20 +32,34 @@ from protocols.core import (
     median_text,
     param,
 )
-from protocols.dynamics.conditions import GAIN, Condition, Conditions
-from protocols.dynamics.timing import Event, regular, staircase
+from protocols.dynamics.conditions import (
+    GAIN,
+    Condition,
+    Conditions,
+    PulseStarts,
+    conductance_change,
+)
+from protocols.dynamics.overlap import Shape, pre_less_post
+from protocols.dynamics.timing import Event, regular
 from protocols.inputs.shapes import read_shape
 
-_STEPS = 23  # that the assumed waveform holds
-_INTERVALS = [sign * ms / 1000 for sign in (-1, 1) for ms in (5, 10, 15, 25, 40, 60, 90)[::sign]]
+_INTERVALS = [ms / 1000 for ms in (-90, -60, -40, -25, -15, -10, -5, 5, 10, 15, 25, 40, 60, 90)]
+_PAIRS_OF_PULSES = 30  # Ma (2018), section 3.4
+_PAIRS_OF_SHAPES = 1  # where spikes overlap, one pair can switch a cell
+_PRIMING_PULSES = 10  # the thesis primes with the train of its decay experiment
+_PRIMING_GAP = 5e-3  # s between those pulses
+# The two sides of the curve, by the sign of their intervals.
+_PRE_FIRST = 1
+_POST_FIRST = -1
 
 
 class Stdp(Conditions):
-    """Measure spike-timing-dependent plasticity: the change of conductance against the time from pre to post.
+    """Measure spike-timing-dependent plasticity: ΔG/G against the time from pre to post.
 
-    By default the pre spike is a negative pulse and the post spike a positive one, which never overlap: the
-    device keeps the time itself (Ma 2018, section 3.4). Given shapes, the cell sees pre − post, as a
-    staircase of 23 steps, and is not primed. Each side of the curve is fitted with an exponential.
+    By default the pre spike is a negative pulse and the post spike a positive one, which never
+    overlap: the device keeps the time itself (Ma 2018, section 3.4). Given shapes, the cell sees
+    pre − post, as a staircase of 23 steps, and is not primed. Each side of the curve is fitted with
+    an exponential.
     """
 
     name = "stdp"
@@ -81,91 +97,105 @@ class Stdp(Conditions):
             raise ValueError("post is given, but pre is not")
         return self
 
+    @property
+    def _pairs(self) -> int:
+        """How many there are for each interval."""
+        if self.count:
+            return self.count
+        return _PAIRS_OF_SHAPES if self.pre else _PAIRS_OF_PULSES
+
+    @cached_property
+    def _shapes(self) -> tuple[Shape, Shape] | None:
+        """Of the pre spike and the post spike. None: they are plain pulses."""
+        if not self.pre:
+            return None
+        return Shape(*read_shape(self.pre)), Shape(*read_shape(self.post or self.pre))
+
     def conditions(self) -> list[Condition]:
-        priming = (
-            regular(self.v_prime, self.width, 10, self.width + 5e-3)
-            if self.v_prime and not self.pre
-            else []
-        )
-        trains = [
-            [
-                event._replace(start=event.start + n / self.frequency)
-                for n in range(self._count)
-                for event in pair
-            ]
-            for pair in map(self._pair, self.intervals)
-        ]
+        priming = []
+        settle = 0.0
+        if self.v_prime and not self.pre:
+            priming = regular(self.v_prime, self.width, _PRIMING_PULSES, self.width + _PRIMING_GAP)
+            settle = self.settle
         return [
-            Condition(train, priming, self.settle if priming else 0.0, self.delay)
-            for train in trains
+            Condition(self._train(interval), priming, settle, self.delay)
+            for interval in self.intervals
         ]
+
+    def _train(self, interval: float) -> list[Event]:
+        pair = self._pair(interval)
+        train = []
+        for number in range(self._pairs):
+            pair_start = number / self.frequency
+            train += [event._replace(start=event.start + pair_start) for event in pair]
+        return train
 
     def _pair(self, interval: float) -> list[Event]:
-        pre, post = max(-interval, 0), max(interval, 0)
-        if not self.pre:
-            return sorted(
-                [Event(pre, -self.amplitude, self.width), Event(post, self.amplitude, self.width)]
-            )
-        (pre_t, pre_v), (post_t, post_v) = self._shapes
-        corners = np.unique(np.r_[pre_t + pre, post_t + post, 0].round(7))
-        edges = np.unique(
-            np.interp(np.arange(8 * len(corners) - 7) / 8, np.arange(len(corners)), corners).round(
-                7
-            )
-        )
-        middles = (edges[1:] + edges[:-1]) / 2
-        volts = np.interp(middles - pre, pre_t, pre_v, 0, 0) - np.interp(
-            middles - post, post_t, post_v, 0, 0
-        )
-        return staircase(edges, self.gain * volts, _STEPS) or [Event(0, 0, self.width)]
+        """One pre spike and one post spike, of which the earlier starts at time 0."""
+        pre_start = max(-interval, 0)
+        post_start = max(interval, 0)
+        if self._shapes is None:
+            pre_pulse = Event(pre_start, -self.amplitude, self.width)
+            post_pulse = Event(post_start, self.amplitude, self.width)
+            return sorted([pre_pulse, post_pulse])
+        pre, post = self._shapes
+        steps = pre_less_post(pre, pre_start, post, post_start, self.gain)
+        if not steps:  # the spikes cancel, but a train needs a pulse to be timed by
+            return [Event(start=0, amplitude=0, width=self.width)]
+        return steps
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        changes = [self.change(readings, number) for number in range(len(self.intervals))]
-        rows: list[Row] = []
-        fits = {side: _decay(np.array(self.intervals), np.array(changes), side) for side in (-1, 1)}
-        for number, (interval, change) in enumerate(zip(self.intervals, changes, strict=True)):
-            starts = readings.notes[f"starts_{number}"].reshape(self._count, -1)[:, 0]
-            period = np.diff(starts).mean() if self._count > 1 else None
-            rows.append(
-                {"interval": interval, "change": change, "period": period}
-                | fits[1 if interval > 0 else -1].row("tau")
-            )
+        changes = [conductance_change(readings, number) for number in range(len(self.intervals))]
+        fits = {
+            side: _fit_side(np.array(self.intervals), np.array(changes), side)
+            for side in (_POST_FIRST, _PRE_FIRST)
+        }
+        rows = []
+        for number, interval in enumerate(self.intervals):
+            side = _PRE_FIRST if interval > 0 else _POST_FIRST
+            row = {
+                "interval": interval,
+                "change": changes[number],
+                "period": self._period(readings, number),
+            }
+            rows.append(row | fits[side].row("tau"))
         return rows
+
+    def _period(self, readings: Readings, number: int) -> float | None:
+        """The mean time from one pair to the next; None for a single pair."""
+        by_pair = PulseStarts(number).of(readings).reshape(self._pairs, -1)
+        if self._pairs == 1:
+            return None
+        pair_starts = by_pair[:, 0]
+        return float(np.diff(pair_starts).mean())
 
     def figure(self, outcome: Outcome) -> Figure:
         series = []
-        for n, (label, own) in enumerate(outcome.by_cell()):
-            intervals, changes = own.column("interval"), own.column("change")
-            series.append(Series(1e3 * intervals, 100 * changes, label, "points", n))
-            for side in -1, 1:
-                if values := _decay(intervals, changes, side).values:
-                    own_side = intervals[intervals * side > 0]
-                    x = np.linspace(own_side.min(), own_side.max())
-                    series.append(
-                        Series(1e3 * x, 100 * exponential(np.abs(x), **values), "", "line", n)
-                    )
+        for colour, (label, own) in enumerate(outcome.by_cell()):
+            intervals = own.column("interval")
+            changes = own.column("change")
+            series.append(Series(1e3 * intervals, 100 * changes, label, "points", colour))
+            for side in _POST_FIRST, _PRE_FIRST:
+                found = _fit_side(intervals, changes, side)
+                if found.values:
+                    on_side = intervals[intervals * side > 0]
+                    seconds = np.linspace(on_side.min(), on_side.max())
+                    model = exponential(np.abs(seconds), **found.values)
+                    series.append(Series(1e3 * seconds, 100 * model, "", "line", colour))
         return [Panel(Axis("From pre to post", "ms"), GAIN, series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        sides = (("pre first", 1), ("post first", -1))
-        own = (
-            (name, [row for row in rows if (row.get("interval") or 0) * side > 0])
-            for name, side in sides
-        )
-        return "; ".join(
-            f"{name}: {median_text(half, {'change': '%', 'tau': 's'})}"
-            for name, half in own
-            if half
-        )
-
-    @property
-    def _count(self) -> int:
-        return self.count or (1 if self.pre else 30)
-
-    @cached_property
-    def _shapes(self) -> list[tuple[Floats, Floats]]:
-        return [read_shape(path) for path in (self.pre, self.post or self.pre) if path]
+        timed = [row for row in rows if row.get("interval")]
+        said = []
+        for name, side in ("pre first", _PRE_FIRST), ("post first", _POST_FIRST):
+            on_side = [row for row in timed if row["interval"] * side > 0]
+            if on_side:
+                text = median_text(on_side, {"change": "%", "tau": "s"})
+                said.append(f"{name}: {text}")
+        return "; ".join(said)
 
 
-def _decay(intervals: Floats, changes: Floats, side: int) -> Fit:
-    return fit_exponential(np.abs(intervals[intervals * side > 0]), changes[intervals * side > 0])
+def _fit_side(intervals: Floats, changes: Floats, side: int) -> Fit:
+    """An exponential in |interval|, to the points on one side of 0."""
+    on_side = intervals * side > 0
+    return fit_exponential(np.abs(intervals[on_side]), changes[on_side])

@@ -1,4 +1,6 @@
-from typing import ClassVar, Self
+"""A timed train of the user's own."""
+
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -20,15 +22,26 @@ from protocols.core import (
     Width,
     param,
 )
-from protocols.dynamics.conditions import BEFORE, Condition, Trains
+from protocols.dynamics.conditions import BEFORE, Condition, PulseStarts, Trains, conductance_change
 from protocols.dynamics.timing import Event, regular
+
+_MOST_PULSES = 100_000  # in a segment; each is listed and checked before the run
+_ONLY_CONDITION = 0
+_STARTS = PulseStarts(_ONLY_CONDITION)
+
+
+class _Segment(NamedTuple):
+    amplitude: float
+    width: float
+    pulses: int
+    interval: float
 
 
 class TimedTrain(Trains):
     """Apply a train of your own, timed by the board, with a reading before and after.
 
-    The four lists describe its segments, and a list of one value holds for all. Each pulse starts its
-    segment's interval after the start of the pulse before it.
+    The four lists describe its segments, and a list of one value holds for all. Each pulse starts
+    its segment's interval after the start of the pulse before it.
     """
 
     name = "train"
@@ -51,65 +64,61 @@ class TimedTrain(Trains):
 
     @model_validator(mode="after")
     def _lists_agree(self) -> Self:
-        if (
-            len(
-                {
-                    len(values)
-                    for values in (self.amplitudes, self.widths, self.counts, self.intervals)
-                }
-                - {1}
-            )
-            > 1
-        ):
+        lists = self.amplitudes, self.widths, self.counts, self.intervals
+        lengths = {len(values) for values in lists if len(values) != 1}
+        if len(lengths) > 1:
             raise ValueError(
                 "amplitudes, widths, counts and intervals must be equally long, or have one value"
             )
-        if not all(1 <= count <= 100_000 for count in self.counts):
-            raise ValueError("counts must each be 1 to 100000")
+        if not all(1 <= count <= _MOST_PULSES for count in self.counts):
+            raise ValueError(f"counts must each be 1 to {_MOST_PULSES}")
         return self
+
+    def _segments(self) -> list[_Segment]:
+        lists = np.broadcast_arrays(self.amplitudes, self.widths, self.counts, self.intervals)
+        return [
+            _Segment(float(amplitude), float(width), int(count), float(interval))
+            for amplitude, width, count, interval in zip(*lists, strict=True)
+        ]
 
     def conditions(self) -> list[Condition]:
         train: list[Event] = []
-        for amplitude, width, count, interval in self._segments():
+        for segment in self._segments():
+            start = 0.0
+            if train:
+                start = train[-1].start + segment.interval
             train += regular(
-                amplitude, width, int(count), interval, train[-1].start + interval if train else 0.0
+                segment.amplitude, segment.width, segment.pulses, segment.interval, start
             )
         return [Condition(train, delay=self.delay)]
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        ends = np.cumsum([int(count) for _, _, count, _ in self._segments()])
-        gaps = np.split(np.diff(readings.notes["starts_0"]), ends[:-1] - 1)
-        return [
-            {"change": self.change(readings, 0), "segment": n}
-            | (
-                {"interval": own.mean(), "jitter": np.abs(own - segment[3]).max()}
-                if len(own)
-                else {}
-            )
-            for n, (own, segment) in enumerate(zip(gaps, self._segments(), strict=True), 1)
-        ]
+        segments = self._segments()
+        change = conductance_change(readings, _ONLY_CONDITION)
+        intervals = np.diff(_STARTS.of(readings))
+        # An interval belongs to the pulse that it leads up to, so the first segment has one less.
+        ends = np.cumsum([segment.pulses for segment in segments]) - 1
+        by_segment = np.split(intervals, ends[:-1])
+
+        rows = []
+        for number, (segment, achieved) in enumerate(zip(segments, by_segment, strict=True), 1):
+            row: Row = {"change": change, "segment": number}
+            if len(achieved):
+                row["interval"] = achieved.mean()
+                row["jitter"] = np.abs(achieved - segment.interval).max()
+            rows.append(row)
+        return rows
 
     def figure(self, outcome: Outcome) -> Figure:
-        parts = [
-            Readings(part.records[part.records["stage"] >= BEFORE], part.notes)
-            for part in outcome.parts
-        ]
-        parts = [part for part in parts if len(part)]
-        volts = [event.amplitude for event in self._conditions[0].train]
-        pulses = [
-            Series(p.notes["starts_0"] - p.time[0], volts, "", "points")
-            for p in parts
-            if "starts_0" in p.notes
-        ]
-        ohms = [
-            Series(part.time - part.time[0], part.resistance, part.label, "points")
-            for part in parts
-        ]
+        volts = [event.amplitude for event in self._conditions[_ONLY_CONDITION].train]
+        ohms = []
+        pulses = []
+        for part in outcome.parts:
+            shown = Readings(part.records[part.records["stage"] >= BEFORE])
+            if not len(shown):
+                continue
+            began = shown.time[0]
+            ohms.append(Series(shown.time - began, shown.resistance, shown.label, "points"))
+            if _STARTS.is_kept(part):
+                pulses.append(Series(_STARTS.of(part) - began, volts, "", "points"))
         return [Panel(TIME, RESISTANCE, ohms), Panel(TIME, VOLTAGE, pulses, linked=True)]
-
-    def _segments(self) -> list[list[float]]:
-        return list(
-            np.column_stack(
-                np.broadcast_arrays(self.amplitudes, self.widths, self.counts, self.intervals)
-            ).tolist()
-        )

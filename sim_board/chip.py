@@ -1,20 +1,21 @@
-"""A 32 × 32 chip: its cells, what their neighbours feel of a pulse, and what they add to a reading."""
+"""A 32 × 32 chip: its cells, and what their neighbours feel of a pulse."""
 
-from itertools import product
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
-from sim_board.devices.base import Device
+from sim_board.crossbar import Crossbar
+from sim_board.devices.base import SIZE, USUAL_READ_VOLTAGE, Device, Model
 from sim_board.noise import CellNoise
-from sim_board.preset import Preset
+from sim_board.tables import Preset
 
-SIZE = 32
 V_THIRD = 0  # the write scheme's number on the wire
 
 
 class Received(NamedTuple):
+    """A pulse, as its cell got it."""
+
     time: float
     word: int
     bit: int
@@ -23,54 +24,44 @@ class Received(NamedTuple):
 
 
 class Shares(NamedTuple):
-    """Of a pulse, on the other cells."""
+    """The shares of a pulse's voltage that lie across the other cells."""
 
-    word_line: float  # the largest
+    word_line: float  # never smaller than the other two
     bit_line: float
     elsewhere: float
 
 
-_V_HALF = Shares(1 / 2, 1 / 2, 0)
-# The vendor's manual holds every idle line at V/3. The textbook holds the idle bit lines at 2V/3.
-_V_THIRD = {"manual": Shares(2 / 3, 1 / 3, 0), "textbook": Shares(1 / 3, 1 / 3, -1 / 3)}
+_V_HALF_SHARES = Shares(word_line=1 / 2, bit_line=1 / 2, elsewhere=0)
+_V_THIRD_SHARES = {
+    # The vendor's manual holds every idle line at V/3.
+    "manual": Shares(word_line=2 / 3, bit_line=1 / 3, elsewhere=0),
+    # The textbook holds the idle bit lines at 2V/3.
+    "textbook": Shares(word_line=1 / 3, bit_line=1 / 3, elsewhere=-1 / 3),
+}
 
 
 class Chip:
-    """Lines count from 1 in the public methods."""
+    """Its cells stand alone, or are wired as a crossbar. Lines count from 1."""
 
     def __init__(self, preset: Preset, random: Random, defect_factor: float = 1.0) -> None:
-        lines = range(1, SIZE + 1)
-        second = preset.second
-        models = {
-            w: second.device if second and w >= second.from_word else preset.device for w in lines
-        }
-        self.cells = {
-            (w, b): models[w].make(w, b, random, defect_factor) for w, b in product(lines, lines)
-        }
-        for model in {id(model): model for model in models.values()}.values():
-            model.join({(w, b): cell for (w, b), cell in self.cells.items() if models[w] is model})
-        self.received: list[Received] | None = (
-            None  # give it a list, and every pulse is put down in it
-        )
-        self._under_v_third = _V_THIRD[preset.board.v3]
-        self._crossbar = preset.wiring.crossbar
-        self._g = np.reshape([1 / cell.ohms for cell in self.cells.values()], (SIZE, SIZE))
-        self._onsets = np.reshape([cell.onset for cell in self.cells.values()], (SIZE, SIZE))
-        self._least_onset = float(self._onsets.min())
-        # A current drawn at position j of a line drops shared[i, j] volts per ampere at position i.
-        wiring = preset.wiring
-        self._shared = wiring.access_resistance + wiring.segment_resistance * np.minimum.outer(
-            lines, lines
-        )
-        self._seen_from: tuple[int, int] | None = None
-        self._surroundings = (1.0, 0.0, 0.0)
-        self._noise_table = preset.noise.cell
-        self._noises: dict[
-            tuple[int, int], CellNoise
-        ] = {}  # each is made when its cell is first read
+        self.cells = _make_cells(preset, random, defect_factor)
+        self.received: list[Received] | None = None  # give it a list, and every pulse is put in it
         self._random = random
+        self._v_third_shares = _V_THIRD_SHARES[preset.board.v3]
+        self._noise_table = preset.noise.cell
+        self._noises: dict[tuple[int, int], CellNoise] = {}  # each made when its cell is first read
+
+        self._crossbar: Crossbar | None = None
+        if preset.wiring.crossbar:
+            conductances = [1 / cell.ohms for cell in self.cells.values()]
+            self._crossbar = Crossbar(preset.wiring, np.reshape(conductances, (SIZE, SIZE)))
+        # Few cells are weak enough to feel a neighbour's pulse, and these find them quickly.
+        self._addresses = list(self.cells)
+        self._onsets = np.array([cell.onset for cell in self.cells.values()])  # in that order
+        self._least_onset = float(self._onsets.min())
 
     def truth(self) -> list[tuple[int, int, str]]:
+        """Word line, bit line and kind of each cell."""
         return [(word, bit, cell.kind) for (word, bit), cell in self.cells.items()]
 
     def pulse(
@@ -83,94 +74,111 @@ class Chip:
         scheme: int | None,
         series: float = 0.0,
     ) -> None:
-        """With no `scheme`, the cell has no neighbours."""
+        """Pulse a cell, and half-select the others. With no `scheme`, it has no neighbours."""
         if self.received is not None and volts:
             self.received.append(Received(time, word, bit, volts, width))
         self.drive(word, bit, volts, width, time, series)
-        if not self._crossbar or scheme is None:
+        if self._crossbar is None or scheme is None:
             return
-        shares = (
-            self._under_v_third if scheme == V_THIRD else _V_HALF
-        )  # floating lines settle near V/2
-        most = abs(volts) * shares.word_line
-        if most > self._least_onset:
-            for flat in np.flatnonzero(self._onsets < most).tolist():
-                w, b = flat // SIZE + 1, flat % SIZE + 1
-                if w == word and b != bit:
-                    self.drive(w, b, volts * shares.word_line, width, time)
-                elif b == bit and w != word:
-                    self.drive(w, b, volts * shares.bit_line, width, time)
-                elif w != word and shares.elsewhere:
-                    self.drive(w, b, volts * shares.elsewhere, width, time)
+
+        if scheme == V_THIRD:
+            shares = self._v_third_shares
+        else:  # floating lines settle near V/2 too
+            shares = _V_HALF_SHARES
+        for other_word, other_bit in self._cells_that_feel(abs(volts) * shares.word_line):
+            if other_word == word and other_bit != bit:
+                self.drive(other_word, other_bit, volts * shares.word_line, width, time)
+            elif other_bit == bit and other_word != word:
+                self.drive(other_word, other_bit, volts * shares.bit_line, width, time)
+            elif other_word != word and shares.elsewhere:
+                self.drive(other_word, other_bit, volts * shares.elsewhere, width, time)
 
     def pulse_line(
         self, words: list[int], bit: int, volts: float, width: float, time: float
     ) -> None:
-        """Every other line is at V/2."""
+        """Pulse several cells of one bit line at once. Every other line is at V/2."""
         for word in words:
-            self.pulse(word, bit, volts, width, time, None)
-        if self._crossbar:
-            for w, b in (np.argwhere(self._onsets < abs(volts) / 2) + 1).tolist():
-                if (w in words) != (b == bit):
-                    self.drive(w, b, volts / 2, width, time)
+            self.pulse(word, bit, volts, width, time, scheme=None)
+        if self._crossbar is None:
+            return
+        for other_word, other_bit in self._cells_that_feel(abs(volts) / 2):
+            on_a_word_line = other_word in words
+            on_the_bit_line = other_bit == bit
+            if on_a_word_line != on_the_bit_line:  # on just one of them, it is half-selected
+                self.drive(other_word, other_bit, volts / 2, width, time)
 
     def drive(
         self, word: int, bit: int, volts: float, width: float, time: float, series: float = 0.0
     ) -> None:
         """Bias one cell alone."""
         cell = self.cells[word, bit]
-        if abs(volts) > cell.onset:
-            before = cell.ohms, cell.onset
-            cell.drive(volts, width, time, series)
-            if self._crossbar and before != (cell.ohms, cell.onset):
-                self._changed(word, bit, cell)
+        if abs(volts) <= cell.onset:
+            return
+        ohms_before = cell.ohms
+        onset_before = cell.onset
+        cell.drive(volts, width, time, series)
+        if self._crossbar is None:
+            return
+        if cell.ohms != ohms_before or cell.onset != onset_before:
+            self._crossbar.update(word, bit, cell.ohms)
+        if cell.onset != onset_before:
+            self._onsets[(word - 1) * SIZE + (bit - 1)] = cell.onset
+            self._least_onset = min(self._least_onset, cell.onset)
 
     def resistance(self, word: int, bit: int, time: float, volts: float) -> float:
-        """Of one cell alone, with its own noise."""
-        cell = self.cells[word, bit]
-        ohms = cell.resistance(time, volts)
-        if not self._noise_table:
+        """The resistance of one cell alone, with its own noise."""
+        ohms = self.cells[word, bit].resistance(time, volts)
+        if self._noise_table is None:
             return ohms
         noise = self._noises.get((word, bit))
-        if not noise:
-            noise = self._noises[word, bit] = CellNoise(self._noise_table, self._random)
+        if noise is None:
+            noise = CellNoise(self._noise_table, self._random)
+            self._noises[word, bit] = noise
         return ohms * noise.factor(ohms, time)
 
-    def conductance(self, word: int, bit: int, time: float, volts: float = 0.5) -> float:
+    def conductance(
+        self, word: int, bit: int, time: float, volts: float = USUAL_READ_VOLTAGE
+    ) -> float:
         """Current into the bit line per volt on the word line, with every other line grounded."""
-        own = self.resistance(word, bit, time, volts)
-        if not self._crossbar:
-            return 1 / own
-        if self._seen_from != (word, bit):
-            self._seen_from, self._surroundings = (word, bit), self._surround(word - 1, bit - 1)
-        loading, line, sneak = self._surroundings
-        return loading / (own + line) + sneak
+        ohms = self.resistance(word, bit, time, volts)
+        if self._crossbar is None:
+            return 1 / ohms
+        return self._crossbar.conductance(word, bit, ohms)
 
     def line_conductance(self, words: list[int], bit: int, time: float, volts: float) -> float:
-        """The same with several word lines driven. Beside their own cells, sneak currents are left out."""
-        own = np.array([1 / self.resistance(word, bit, time, volts) for word in words])
-        if self._crossbar:
-            rows = np.subtract(words, 1)
-            own /= (1 + self._g[rows] @ self._shared[bit - 1]) * (
-                1 + self._shared[rows] @ self._g[:, bit - 1]
-            )
-        return float(own.sum())
+        """The same with several word lines driven, but without the sneak currents."""
+        conductances = np.array([1 / self.resistance(word, bit, time, volts) for word in words])
+        if self._crossbar is not None:
+            conductances /= self._crossbar.loads(words, bit)
+        return float(conductances.sum())
 
-    def _changed(self, word: int, bit: int, cell: Device) -> None:
-        self._g[word - 1, bit - 1] = 1 / cell.ohms
-        self._onsets[word - 1, bit - 1] = cell.onset
-        self._least_onset = min(self._least_onset, cell.onset)
-        if self._seen_from != (word, bit):
-            self._seen_from = None
+    def _cells_that_feel(self, volts: float) -> list[tuple[int, int]]:
+        """The addresses of the cells whose onset is below a voltage."""
+        if volts <= self._least_onset:
+            return []
+        (indices,) = (self._onsets < volts).nonzero()
+        return [self._addresses[index] for index in indices.tolist()]
 
-    def _surround(self, w: int, b: int) -> tuple[float, float, float]:
-        """The nodal equations, to the lowest order in the line resistance at which each effect appears.
 
-        The cell's two lines are loaded by the other cells on them, and add their own resistance. A sneak
-        current goes through a cell of its word line, any third cell, and a cell of its bit line.
-        """
-        row, column = self._g[w] * self._shared[b], self._g[:, b] * self._shared[w]
-        row[b] = column[w] = 0.0
-        loading = 1 / ((1 + row.sum()) * (1 + column.sum()))
-        sneak = loading * (column @ self._g @ row)
-        return float(loading), float(self._shared[w, w] + self._shared[b, b]), float(sneak)
+def _make_cells(
+    preset: Preset, random: Random, defect_factor: float
+) -> dict[tuple[int, int], Device]:
+    """Draw every cell, the bit line running fastest."""
+    cells = {}
+    for model, words in _models_and_their_word_lines(preset):
+        of_this_model = {}
+        for word in words:
+            for bit in range(1, SIZE + 1):
+                of_this_model[word, bit] = model.make(word, bit, random, defect_factor)
+        model.join(of_this_model)
+        cells.update(of_this_model)
+    return cells
+
+
+def _models_and_their_word_lines(preset: Preset) -> list[tuple[Model, range]]:
+    if preset.second is None:
+        return [(preset.device, range(1, SIZE + 1))]
+    return [
+        (preset.device, range(1, preset.second.from_word)),
+        (preset.second.device, range(preset.second.from_word, SIZE + 1)),
+    ]

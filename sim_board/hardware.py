@@ -5,67 +5,103 @@ import struct
 from collections.abc import Callable
 from random import Random
 
-from sim_board.chip import SIZE, Chip
-from sim_board.preset import Preset
+from sim_board.chip import V_THIRD, Chip
+from sim_board.devices.base import HIGHEST_VOLTAGE, SIZE, USUAL_READ_VOLTAGE
+from sim_board.tables import Preset
 
-BYTE_TIME = 11 / 921_600  # start, 8 data, parity, stop
-Address = tuple[int, int]
+Address = tuple[int, int]  # word line and bit line, from 1
+
+BYTE_TIME = 11 / 921_600  # s: a start bit, 8 of data, parity and a stop bit, at 921,600 baud
+LONGEST_PULSE = 10.0  # s
+
+# Routings and read modes, by their numbers on the wire
+_ON_SOCKET = 0
 _ON_BNCS = 1
-_FLOAT32_MAX = 3.4e38
-_CUTOFF_DELAY = 1e-6  # s
+_CLASSIC = 0  # reads at 0.5 V, whatever voltage is set
+_FOUR_POINT = 2
+
+_BNC_CELL = (1, 1)  # the address of the one device on the BNCs
+_USUAL_CYCLES = 50  # the vendor's averaging, at which a preset gives its read time and its noise
+_LEAST_CONDUCTANCE = 1 / 3.4e38  # S; the resistance of a smaller one would not fit a float32
+
+_DEAD_CUTOFF = 10e-6  # A; a cut-off of exactly this fails to trigger, and 0 is off
+_CUTOFF_DELAY = 1e-6  # s until the current is first looked at
+_CUTOFF_SLICE_GROWTH = 1.3  # from look to look, since most of the switching comes early
+
+_FLOAT = struct.Struct("<f")
+_TRIPLET = struct.Struct("<3f")
 
 
 class Hardware:
+    """Whatever it does takes time, and moves its clock on. `output` gets each reply, timed."""
+
     def __init__(
         self, preset: Preset, chip: Chip, random: Random, output: Callable[[float, bytes], None]
     ) -> None:
         self.settings = preset.board
         self.chip = chip
         self.time = 0.0  # the board is busy until then
-        self.bad_times = 0  # of waveforms, that did not rise
+        self.bad_times = 0  # how many times of waveforms did not rise
         self._noise = preset.noise
         self._random = random
         self._output = output
         self.reset()
 
     def reset(self) -> None:
-        self.read_cycles = 50
-        self.words = self.bits = SIZE
-        self.routing = self.scheme = 0
-        self.read_mode = 2
-        self.v_read = 0.5
-        self.selected: Address = (0, 0)
+        """Forget what the host has set."""
+        self.read_cycles = _USUAL_CYCLES
+        self.words = SIZE
+        self.bits = SIZE
+        self.routing = _ON_SOCKET
+        self.scheme = V_THIRD
+        self.read_mode = _FOUR_POINT
+        self.v_read = USUAL_READ_VOLTAGE
+        self.selected: Address = (0, 0)  # no cell
+
+    def wait(self, seconds: float) -> None:
+        if seconds > 0:
+            self.time += seconds
 
     def pulse(self, cell: Address, volts: float, width: float, series: float = 0.0) -> None:
         """Like the real outputs, it saturates: a bad request is applied, not refused."""
-        if not width > 0:
+        if not width > 0:  # written so that a NaN gives no pulse either
             return
-        width = min(width, 10.0)
+        if width > LONGEST_PULSE:
+            width = LONGEST_PULSE
         if self._reaches(cell):
+            word, bit = cell
             scheme = None if self.routing == _ON_BNCS else self.scheme
-            self.chip.pulse(*cell, min(max(volts, -12.0), 12.0), width, self.time, scheme, series)
+            self.chip.pulse(word, bit, _saturated(volts), width, self.time, scheme, series)
         self.time += width
 
     def pulse_line(self, words: list[int], bit: int, volts: float, width: float) -> None:
-        if width > 0 and self._reaches((1, bit)):
-            self.chip.pulse_line(
-                words, bit, min(max(volts, -12.0), 12.0), min(width, 10.0), self.time
-            )
-            self.time += min(width, 10.0)
+        """Pulse several cells of one bit line at once."""
+        if not width > 0 or not self._reaches_line(bit):
+            return
+        width = min(width, LONGEST_PULSE)
+        self.chip.pulse_line(words, bit, _saturated(volts), width, self.time)
+        self.time += width
 
     def pulse_with_cutoff(self, cell: Address, volts: float, width: float, cutoff: float) -> bool:
         """End the pulse early if its current passes `cutoff` amperes, and say whether it did."""
-        if cutoff <= 10e-6 or not self._reaches(cell):  # exactly 10 µA fails to trigger
+        if cutoff <= _DEAD_CUTOFF or not self._reaches(cell):
             self.pulse(cell, volts, width)
             return False
-        done, part = 0.0, min(_CUTOFF_DELAY, width)
-        while part > 0:  # in growing slices: most of the switching comes early
-            self.pulse(cell, volts, part)
-            if abs(volts) * self.chip.conductance(*cell, self.time, volts) > cutoff:
+        word, bit = cell
+        applied = 0.0
+        slice_width = min(_CUTOFF_DELAY, width)
+        while slice_width > 0:
+            self.pulse(cell, volts, slice_width)
+            current = abs(volts) * self.chip.conductance(word, bit, self.time, volts)
+            if current > cutoff:
                 return True
-            done += part
-            part = min(part * 1.3, width - done)
+            applied += slice_width
+            slice_width = min(slice_width * _CUTOFF_SLICE_GROWTH, width - applied)
         return False
+
+    def read_time(self, cycles: float) -> float:
+        """The seconds that one reading takes, averaged over so many cycles."""
+        return self.settings.read_time * cycles / _USUAL_CYCLES
 
     def read(
         self,
@@ -75,56 +111,75 @@ class Hardware:
         volts: float = 0.0,
         drive: bool = True,
     ) -> float:
-        """A reading in ohms, with the set averaging and voltage unless others are given."""
+        """A reading in ohms, with the set averaging and voltage unless others are given.
+
+        A read above the cell's threshold is a write, unless `drive` is false.
+        """
         cycles = cycles or self.read_cycles
-        duration = duration or self.settings.read_time * cycles / 50
-        volts = volts or (self.v_read if self.read_mode else 0.5)
+        duration = duration or self.read_time(cycles)
+        if not volts:
+            volts = USUAL_READ_VOLTAGE if self.read_mode == _CLASSIC else self.v_read
         start = self.time
         self.time += duration
         if not self._reaches(cell):
             return math.inf
-        if drive:  # a read above the threshold is a write
-            self.chip.drive(*cell, volts, duration, start)
-        if self.routing == _ON_BNCS:
-            alone = 1 / self.chip.resistance(*cell, self.time, volts)
-            return self.settings.bnc_factor * self.measure(alone, volts, cycles)
-        return self.measure(self.chip.conductance(*cell, self.time, volts), volts, cycles)
+        word, bit = cell
+        if drive:
+            self.chip.drive(word, bit, volts, duration, start)
+        if self.routing == _ON_BNCS:  # the device has no neighbours and no lines
+            conductance = 1 / self.chip.resistance(word, bit, self.time, volts)
+            return self.settings.bnc_factor * self._measure(conductance, volts, cycles)
+        conductance = self.chip.conductance(word, bit, self.time, volts)
+        return self._measure(conductance, volts, cycles)
 
     def read_line(self, words: list[int], bit: int, volts: float) -> float:
-        self.time += self.settings.read_time * self.read_cycles / 50
-        if not (words and self._reaches((1, bit))):
+        """A reading in ohms of several cells of one bit line, in parallel."""
+        self.time += self.read_time(self.read_cycles)
+        if not words or not self._reaches_line(bit):
             return math.inf
-        return self.measure(
-            self.chip.line_conductance(words, bit, self.time, volts), volts, self.read_cycles
-        )
-
-    def _reaches(self, cell: Address) -> bool:
-        """On the BNCs there is one device. As a switch matrix, the board's own source is not connected."""
-        return (
-            cell == (1, 1)
-            if self.routing == _ON_BNCS
-            else not self.routing and cell in self.chip.cells
-        )
-
-    def measure(self, conductance: float, volts: float, cycles: float) -> float:
-        """What the amplifier makes of a conductance."""
-        noise = self._noise
-        if not volts:
-            return math.nan
-        sigma = math.hypot(conductance * noise.relative, noise.current / volts) * math.sqrt(
-            50 / cycles
-        )
-        conductance += self._random.gauss(0, sigma)
-        if conductance < 1 / _FLOAT32_MAX:
-            return math.nan if self._random.random() < noise.nan_chance else math.inf
-        return 1 / conductance
+        conductance = self.chip.line_conductance(words, bit, self.time, volts)
+        return self._measure(conductance, volts, self.read_cycles)
 
     def send(self, data: bytes) -> None:
         self.time += len(data) * BYTE_TIME
         self._output(self.time, data)
 
-    def send_floats(self, *values: float) -> None:
-        self.send(struct.pack(f"<{len(values)}f", *values))
+    def send_float(self, value: float) -> None:
+        self.send(_FLOAT.pack(value))
+
+    def send_triplet(self, ohms: float, volts: float, width: float) -> None:
+        self.send(_TRIPLET.pack(ohms, volts, width))
 
     def end_stream(self) -> None:
-        self.send_floats(0, 0, 0)
+        self.send_triplet(0, 0, 0)
+
+    def _reaches(self, cell: Address) -> bool:
+        """Whether the board's own source is connected to that cell."""
+        if self.routing == _ON_SOCKET:
+            return cell in self.chip.cells
+        if self.routing == _ON_BNCS:
+            return cell == _BNC_CELL
+        return False  # it is only a switch matrix
+
+    def _reaches_line(self, bit: int) -> bool:
+        return self._reaches((1, bit))
+
+    def _measure(self, conductance: float, volts: float, cycles: float) -> float:
+        """The ohms that the amplifier makes of a conductance."""
+        if not volts:
+            return math.nan
+        noise = self._noise
+        usual_sigma = math.hypot(conductance * noise.relative, noise.current / volts)
+        sigma = usual_sigma * math.sqrt(_USUAL_CYCLES / cycles)
+        measured = conductance + self._random.gauss(0, sigma)
+        if measured < _LEAST_CONDUCTANCE:
+            if self._random.random() < noise.nan_chance:
+                return math.nan
+            return math.inf
+        return 1 / measured
+
+
+def _saturated(volts: float) -> float:
+    if abs(volts) > HIGHEST_VOLTAGE:
+        return math.copysign(HIGHEST_VOLTAGE, volts)
+    return volts

@@ -1,7 +1,6 @@
 """A whole technology drawn from a seed, as the tables of a preset."""
 
 import math
-from collections.abc import Callable
 from random import Random
 from typing import Any, Self
 
@@ -9,10 +8,56 @@ from pydantic import Field, model_validator
 
 from sim_board.devices.base import Table
 
-Tables = dict[str, Any]
-_PULSE = 100e-6  # s
-_OVERDRIVE = 0.3  # the share past the threshold at which `step` is given
+Tables = dict[str, Any]  # as TOML gives them
+
+# `step` is the share of its way that a cell moves in this pulse.
+_STEP_WIDTH = 100e-6  # s
+_STEP_OVERDRIVE = 0.3  # past the threshold, as a share of it
+
+# What a [technology] does not set follows. A pair is a range, from which each chip draws evenly.
+# A sigma is that of the natural logarithm, from cell to cell unless it says otherwise.
+
+# Every kind of cell
+_RESISTANCE_SIGMA = 0.2
+_RATE_SIGMA = 0.3
+_CYCLE_SIGMA = 0.2  # of the rate, from pulse to pulse
+_RATE_EXPONENT = 1.0  # the rate grows in proportion to the overdrive
+_NOISE_SLOPES = (0.9, 1.4)  # of the spectrum; the range of five measured cells
+_NONLINEARITY_RATIO = 5  # of the high state over the low one, as in the measured loops
 _KINDS_OF_DEAD = ("open", "shorted", "stuck")
+
+# Pristine cells. Their sigmas and their chance of a short are as in the preset tiox-pristine.
+_PRISTINE_DECADES = (7.5, 9)  # 30 MΩ to 1 GΩ
+_PRISTINE_SIGMA = 0.4
+_FORMING_SIGMA = 0.06
+_SHORT_CHANCE = 0.6  # of forming with no series resistor
+_PROTECTION = 1e3  # Ω in series that halve that chance
+
+# Non-volatile cells. The window of a weak one is as in the preset filament.
+_WEAK_RATIO = 1.08
+_WEAK_RATIO_SIGMA = 0.04
+_LEAST_WEAK_RATIO = 1.01
+
+# Gradual cells. Their median endurance is that of the preset tiox.
+_SHORTFALLS = (0.05, 0.5)  # of ln R; about those of the presets tiox and tiox-crossbar
+_ENDURANCE = 1e5  # cycles
+_ENDURANCE_SIGMA = 1.0
+
+# Filaments
+_RESET_RATE = 1e6  # per second, so a reset is over within microseconds
+_SHARPNESSES = (30, 200)  # the measured loops have the highest
+_RESET_REACHES = (1.05, 1.75)  # likewise
+_SCATTERS = (0.3, 1.0)  # from cycle to cycle; 1 is that of the measured loops, whose sigmas follow
+_CYCLE_THRESHOLD_SIGMA = 0.07
+_CYCLE_LOW_SIGMA = 0.05
+_CYCLE_HIGH_SIGMA = 0.15  # for each e-fold of the window
+
+# Volatile cells
+_LASTING_SHARES = (0.0, 0.2)  # of the change, which outlasts a measurement
+_LASTING_TIME = 900  # s, as in the preset tiox-volatile
+_DECAY_TIME_SIGMA = 0.2  # likewise
+_ABRUPT_SPEED_UP = 30  # of the rate; one pulse just past the threshold then does it all
+_REVERSIBLE_CHANCE = 0.5
 
 
 class Range(Table):
@@ -35,13 +80,13 @@ class Range(Table):
         return self
 
     def draw(self, random: Random) -> float:
-        if not self.min:
+        if self.min == 0:
             return random.uniform(0, self.max)
         return math.exp(random.uniform(math.log(self.min), math.log(self.max)))
 
 
 class Technology(Table):
-    """presets/unknown.toml says what each is."""
+    """A preset's [technology]. presets/unknown.toml says what each value is."""
 
     volatile: float = Field(ge=0, le=1)
     abrupt: float = Field(ge=0, le=1)
@@ -73,27 +118,28 @@ class Technology(Table):
         return self
 
     def tables(self, seed: int) -> Tables:
+        """The [device] and [noise.cell] that this seed draws."""
         return _Draw(self, seed).tables()
 
 
 class _Draw:
-    """Each quantity has a random stream of its own, so that fixing one leaves the rest of a seed's chip alone."""
+    """One chip's technology.
+
+    Each quantity has a random stream of its own, so fixing one leaves the rest of the chip alone.
+    """
 
     def __init__(self, technology: Technology, seed: int) -> None:
         self._technology = technology
-        self._stream: Callable[[str], Random] = lambda name: Random(f"{seed} technology {name}")
-        self._volatile = self._chance("volatile")
-        self._abrupt = self._chance("abrupt")
-        self._larger = self._value("threshold")
-        self._smaller = max(self._larger / self._value("asymmetry"), technology.threshold.min)
+        self._seed = seed
+        self._volatile = self._happens("volatile")
+        self._abrupt = self._happens("abrupt")
+        self._larger_threshold = self._value("threshold")
         self._window = self._value("window")
-        lowest, highest = technology.resistance.min, technology.resistance.max
-        room = Range(min=lowest, max=max(highest / self._window, lowest))
-        self._r_low = room.draw(self._stream("resistance"))
+        self._r_low = self._low_state()
         self._r_high = self._r_low * self._window
 
     def tables(self) -> Tables:
-        device = self._shared()
+        device = self._any_cell()
         if self._volatile:
             device |= self._volatile_cell()
         elif self._abrupt:
@@ -102,124 +148,146 @@ class _Draw:
             device |= self._non_volatile_cell() | self._gradual()
         cell_noise = {
             "flicker": self._in_the_high_state(self._value("flicker")),
-            "slope": self._between("slope", 0.9, 1.4),  # the range of five measured cells
+            "slope": self._between("slope", _NOISE_SLOPES),
             "telegraph_share": self._value("telegraph_share"),
         }
         return {"device": device, "noise": {"cell": cell_noise}}
 
-    def _shared(self) -> Tables:
-        technology = self._technology
-        bend = self._value("nonlinearity")
+    def _low_state(self) -> float:
+        """In ohms, with room above it for the window."""
+        bounds = self._technology.resistance
+        highest = max(bounds.max / self._window, bounds.min)
+        return Range(min=bounds.min, max=highest).draw(self._stream("resistance"))
+
+    def _any_cell(self) -> Tables:
+        nonlinearity = self._value("nonlinearity")
         device: Tables = {
             "polarity": self._stream("polarity").choice((1, -1)),
             "failure_voltage": {
-                "median": self._larger * self._value("breakdown"),
-                "sigma": technology.breakdown_sigma,
+                "median": self._larger_threshold * self._value("breakdown"),
+                "sigma": self._technology.breakdown_sigma,
             },
-            "nonlinearity": {"low": bend / 5, "high": bend},  # as in the measured loops
+            "nonlinearity": {"low": nonlinearity / _NONLINEARITY_RATIO, "high": nonlinearity},
             "defects": self._defects(),
         }
-        if self._chance("pristine"):
-            device["forming"] = {
-                "pristine_resistance": {
-                    "median": 10 ** self._between("r_pristine", 7.5, 9),
-                    "sigma": 0.4,
-                },
-                "voltage": {"median": self._larger * self._value("forming"), "sigma": 0.06},
-                "short_chance": 0.6,
-                "protection": 1e3,
-            }
+        if self._happens("pristine"):
+            device["forming"] = self._forming()
         return device
 
+    def _forming(self) -> Tables:
+        ohms = 10 ** self._between("r_pristine", _PRISTINE_DECADES)
+        volts = self._larger_threshold * self._value("forming")
+        return {
+            "pristine_resistance": {"median": ohms, "sigma": _PRISTINE_SIGMA},
+            "voltage": {"median": volts, "sigma": _FORMING_SIGMA},
+            "short_chance": _SHORT_CHANCE,
+            "protection": _PROTECTION,
+        }
+
     def _defects(self) -> Tables:
+        """The dead cells are divided among their kinds at random."""
         dead = self._value("dead")
         weights = {kind: self._stream(kind).expovariate(1) for kind in _KINDS_OF_DEAD}
-        shares = {kind: dead * weight / sum(weights.values()) for kind, weight in weights.items()}
+        total = sum(weights.values())
+        shares = {kind: dead * weight / total for kind, weight in weights.items()}
         return shares | {"weak": self._value("weak")}
 
     def _non_volatile_cell(self) -> Tables:
-        thresholds = [self._larger, self._smaller]
+        smaller_threshold = self._larger_threshold / self._value("asymmetry")
+        smaller_threshold = max(smaller_threshold, self._technology.threshold.min)
+        thresholds = [self._larger_threshold, smaller_threshold]
         self._stream("which is larger").shuffle(thresholds)
+        set_threshold, reset_threshold = thresholds
         return {
-            "set_threshold": self._threshold(thresholds[0]),
-            "reset_threshold": self._threshold(thresholds[1]),
+            "set_threshold": self._threshold(set_threshold),
+            "reset_threshold": self._threshold(reset_threshold),
             "r_low": self._resistance(self._r_low),
             "r_high": self._resistance(self._r_high),
-            "weak_ratio": {"median": 1.08, "sigma": 0.04, "min": 1.01},
+            "weak_ratio": {
+                "median": _WEAK_RATIO,
+                "sigma": _WEAK_RATIO_SIGMA,
+                "min": _LEAST_WEAK_RATIO,
+            },
             "settling": {"size": self._in_the_high_state(self._value("settling"))},
         }
 
     def _gradual(self) -> Tables:
         return {
             "model": "bipolar",
-            "rate": {"median": self._rate(), "sigma": 0.3},
-            "exponent": 1.0,
-            "shortfall": self._between("shortfall", 0.05, 0.5),
-            "reach": _OVERDRIVE * self._larger,
-            "cycle_sigma": 0.2,
-            "endurance": {"median": 1e5, "sigma": 1.0},
+            "rate": {"median": self._rate(), "sigma": _RATE_SIGMA},
+            "exponent": _RATE_EXPONENT,
+            "shortfall": self._between("shortfall", _SHORTFALLS),
+            "reach": _STEP_OVERDRIVE * self._larger_threshold,
+            "cycle_sigma": _CYCLE_SIGMA,
+            "endurance": {"median": _ENDURANCE, "sigma": _ENDURANCE_SIGMA},
         }
 
     def _filament(self) -> Tables:
-        scatter = self._between("cycle", 0.3, 1.0)  # 1 is that of the measured loops
+        scatter = self._between("cycle", _SCATTERS)
         return {
             "model": "filament",
-            "rate": 1e6,
-            "sharpness": self._between("sharpness", 30, 200),
-            "reset_reach": self._between("reset_reach", 1.05, 1.75),
+            "rate": _RESET_RATE,
+            "sharpness": self._between("sharpness", _SHARPNESSES),
+            "reset_reach": self._between("reset_reach", _RESET_REACHES),
             "cycle": {
-                "set_threshold": 0.07 * scatter,
-                "reset_threshold": 0.07 * scatter,
-                "r_low": 0.05 * scatter,
-                "r_high": 0.15 * scatter * math.log(self._window),
+                "set_threshold": _CYCLE_THRESHOLD_SIGMA * scatter,
+                "reset_threshold": _CYCLE_THRESHOLD_SIGMA * scatter,
+                "r_low": _CYCLE_LOW_SIGMA * scatter,
+                "r_high": _CYCLE_HIGH_SIGMA * scatter * math.log(self._window),
             },
         }
 
     def _volatile_cell(self) -> Tables:
         depth = math.log(self._window)
-        rate = {"median": self._rate(), "sigma": 0.3}
-        lasting = self._between(
-            "lasting", 0.0, 0.2
-        )  # the share of the change that outlasts a measurement
+        lasting = self._between("lasting", _LASTING_SHARES)
+        median_rate = self._rate()
         if self._abrupt:
-            rate["median"] *= 30  # one pulse just past the threshold then does it all
-        decay_time = {"median": self._value("decay_time"), "sigma": 0.2}
+            median_rate *= _ABRUPT_SPEED_UP
+        rate = {"median": median_rate, "sigma": _RATE_SIGMA}
         return {
             "model": "volatile",
             "baseline": self._resistance(self._r_high),
-            "threshold": self._threshold(self._larger),
-            "exponent": 1.0,
-            "cycle_sigma": 0.2,
-            "reversible": self._stream("reversible").random() < 0.5,
+            "threshold": self._threshold(self._larger_threshold),
+            "exponent": _RATE_EXPONENT,
+            "cycle_sigma": _CYCLE_SIGMA,
+            "reversible": self._stream("reversible").random() < _REVERSIBLE_CHANCE,
             "fast": {
                 "depth": depth * (1 - lasting),
                 "rate": rate,
-                "decay_time": decay_time,
+                "decay_time": {"median": self._value("decay_time"), "sigma": _DECAY_TIME_SIGMA},
                 "stretch": self._value("stretch"),
             },
-            "slow": {"depth": depth * lasting, "rate": rate, "decay_time": 900},
+            "slow": {"depth": depth * lasting, "rate": rate, "decay_time": _LASTING_TIME},
         }
 
     def _rate(self) -> float:
-        """Per second, at 1 V past the threshold."""
-        return -math.log1p(-self._value("step")) / (_PULSE * _OVERDRIVE * self._larger)
+        """Per second, at 1 V past the threshold: step = 1 − exp(−rate · overdrive · width)."""
+        volt_seconds = _STEP_WIDTH * _STEP_OVERDRIVE * self._larger_threshold
+        return -math.log1p(-self._value("step")) / volt_seconds
 
     def _threshold(self, median: float) -> Tables:
         return {"median": median, "sigma": self._value("threshold_sigma")}
 
     def _resistance(self, median: float) -> Tables:
         bounds = self._technology.resistance
-        return {"median": median, "sigma": 0.2, "min": bounds.min, "max": bounds.max}
+        return {"median": median, "sigma": _RESISTANCE_SIGMA, "min": bounds.min, "max": bounds.max}
 
     def _in_the_high_state(self, size: float) -> Tables:
-        """Half its most there, and falling with the resistance as in the measured cells."""
-        return {"most": 2 * size, "knee": self._r_high}
+        """A growth that is `size` there, and falls with the resistance as in the measured cells."""
+        return {"most": 2 * size, "knee": self._r_high}  # at its knee it is half its most
+
+    def _stream(self, name: str) -> Random:
+        return Random(f"{self._seed} technology {name}")
 
     def _value(self, name: str) -> float:
-        return float(getattr(self._technology, name).draw(self._stream(name)))
+        """Drawn from the technology's range of that name."""
+        allowed: Range = getattr(self._technology, name)
+        return allowed.draw(self._stream(name))
 
-    def _chance(self, name: str) -> bool:
-        return bool(self._stream(name).random() < getattr(self._technology, name))
+    def _happens(self, name: str) -> bool:
+        """Drawn with the technology's chance of that name."""
+        chance: float = getattr(self._technology, name)
+        return self._stream(name).random() < chance
 
-    def _between(self, name: str, low: float, high: float) -> float:
-        return self._stream(name).uniform(low, high)
+    def _between(self, name: str, ends: tuple[float, float]) -> float:
+        return self._stream(name).uniform(*ends)

@@ -8,7 +8,21 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-OPEN = 1e10  # Ω
+SIZE = 32  # word lines of a chip, and bit lines
+HIGHEST_VOLTAGE = 12.0  # V; the board gives no more, of either sign
+USUAL_READ_VOLTAGE = 0.5  # V
+OPEN = 1e10  # Ω of an open cell, far beyond what the board can measure
+
+_KINDS_OF_DEFECT = ("open", "shorted", "stuck", "weak")
+
+
+def clip(value: float, lowest: float, highest: float) -> float:
+    """The value, cut to a range. If the ends cross, `highest` wins."""
+    if value < lowest:
+        value = lowest
+    if value > highest:
+        value = highest
+    return value
 
 
 class Table(BaseModel):
@@ -18,7 +32,10 @@ class Table(BaseModel):
 
 
 class Spread(Table):
-    """A value that varies from cell to cell: log-normal, cut to a range. A bare number does not vary."""
+    """A value that varies from cell to cell: log-normal, and cut to a range.
+
+    A bare number does not vary.
+    """
 
     median: float = Field(gt=0)
     sigma: float = Field(default=0.0, ge=0)  # of the natural logarithm: 0.1 is about 10%
@@ -28,20 +45,21 @@ class Spread(Table):
     @model_validator(mode="before")
     @classmethod
     def _bare_number(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | Spread) else {"median": value}
+        if isinstance(value, dict | Spread):
+            return value
+        return {"median": value}
 
     def draw(self, random: Random) -> float:
-        return min(max(self.median * math.exp(random.gauss(0, self.sigma)), self.min), self.max)
+        value = self.median * math.exp(random.gauss(0, self.sigma))
+        return clip(value, self.min, self.max)
 
 
 class Growth(Table):
-    """A size that grows as a power of the resistance, and levels off at `most`. It is half of that at the knee."""
+    """A size that grows with the resistance, and levels off: most / (1 + (knee / R)^power)."""
 
     most: float = Field(ge=0)
-    knee: float = Field(gt=0)  # Ω
-    power: float = Field(
-        default=1.5, ge=0, le=6
-    )  # 1.5 fits both the measured noise and the measured relaxation
+    knee: float = Field(gt=0)  # Ω, at which it is half its most
+    power: float = Field(default=1.5, ge=0, le=6)  # 1.5 fits the measured noise and relaxation
 
     def at(self, ohms: float) -> float:
         return self.most / (1 + math.pow(self.knee / ohms, self.power))
@@ -52,9 +70,9 @@ class Defects(Table):
 
     open: float = Field(default=0.0, ge=0)
     shorted: float = Field(default=0.0, ge=0)
-    stuck: float = Field(default=0.0, ge=0)
-    weak: float = Field(default=0.0, ge=0)
-    short_resistance: Spread = Spread(median=250, sigma=0.3, min=100, max=450)
+    stuck: float = Field(default=0.0, ge=0)  # of an ordinary resistance, which does not switch
+    weak: float = Field(default=0.0, ge=0)  # these switch, but only a little
+    short_resistance: Spread = Spread(median=250, sigma=0.3, min=100, max=450)  # Ω
 
     @model_validator(mode="after")
     def _shares(self) -> Self:
@@ -64,9 +82,10 @@ class Defects(Table):
 
     def draw(self, random: Random, factor: float = 1.0) -> str:
         """The kind of one cell. `factor` scales every share."""
-        chance = random.random() / factor
-        for kind in "open", "shorted", "stuck", "weak":
-            if (chance := chance - getattr(self, kind)) < 0:
+        lot = random.random() / factor
+        for kind in _KINDS_OF_DEFECT:
+            lot -= getattr(self, kind)
+            if lot < 0:
                 return kind
         return "switching"
 
@@ -78,9 +97,10 @@ class Device:
 
     def __init__(self, kind: str, ohms: float) -> None:
         self.kind = kind
-        self.ohms = ohms
+        self.ohms = ohms  # as its neighbours in a crossbar see it
 
-    def resistance(self, time: float, volts: float = 0.5) -> float:
+    def resistance(self, time: float, volts: float = USUAL_READ_VOLTAGE) -> float:
+        """Voltage over current, at that time and voltage, without the noise of a reading."""
         return self.ohms
 
     def drive(self, volts: float, width: float, time: float, series: float = 0.0) -> None:
@@ -88,9 +108,12 @@ class Device:
 
 
 class Model(Table, ABC):
+    """A preset's [device], from which the cells of a chip are drawn."""
+
     defects: Defects = Defects()
 
     def make(self, word: int, bit: int, random: Random, defect_factor: float) -> Device:
+        """A cell of any kind. `defect_factor` scales the share of each defect."""
         kind = self.defects.draw(random, defect_factor)
         if kind == "open":
             return Device(kind, OPEN)

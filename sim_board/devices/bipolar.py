@@ -3,9 +3,14 @@
 Past a threshold, x = ln R moves toward a bound that depends on the overdrive u = |V| − threshold:
 
     dx/dt = rate · u^exponent · (bound(u) − x)
-    bound(u) = ln r_high − shortfall · exp(−u / reach), or ln r_low + the same, for a set
+    bound(u) = ln r_high − shortfall · exp(−u / reach)    in a reset
+    bound(u) = ln r_low + shortfall · exp(−u / reach)     in a set
 
-At a constant voltage that is one exponential, so a pulse is integrated in closed form.
+At a constant voltage that is one exponential, so a pulse is integrated in closed form. Wear is the
+way that x has travelled, over the way of `endurance` full cycles. It lowers the high state, until
+the window is (1 − wear⁴) of a new cell's.
+
+The TiOx presets calibrate it to I. Gupta's thesis (Southampton, 2018), sections 3.7.1 and 4.2.
 """
 
 import math
@@ -17,9 +22,14 @@ from pydantic import Field
 from sim_board.devices.base import Device, Spread, Table
 from sim_board.devices.nonvolatile import NonVolatile, NonVolatileModel, held_by_resistor
 
+_WEAR_POWER = 4  # the window closes late in life, and then quickly
+_SHORTEST_LIFE = 1e-9  # of travel in x; keeps a cell with no window from dividing by 0
+
+_CellName = Annotated[str, Field(pattern=r"^w\d+b\d+$")]
+
 
 class OwnValues(Table):
-    """Those of one cell, as [device.cells.w3b7], in place of the spreads."""
+    """The values of one cell, as [device.cells.w3b7], in place of the spreads."""
 
     resistance: Spread | None = None
     r_low: Spread | None = None
@@ -32,22 +42,23 @@ class OwnValues(Table):
 
 
 class BipolarModel(NonVolatileModel):
+    """Its `rate` is that at 1 V past the threshold."""
+
     model: Literal["bipolar"]
     exponent: float = Field(gt=0)
-    shortfall: float = Field(ge=0)
-    reach: float = Field(gt=0)
-    cycle_sigma: float = Field(ge=0)
+    shortfall: float = Field(ge=0)  # of ln R
+    reach: float = Field(gt=0)  # V
+    cycle_sigma: float = Field(ge=0)  # of ln rate, from pulse to pulse
     endurance: Spread  # full cycles until the window has closed
-    cells: dict[Annotated[str, Field(pattern=r"^w\d+b\d+$")], OwnValues] = Field(
-        default_factory=dict
-    )
+    cells: dict[_CellName, OwnValues] = Field(default_factory=dict)
 
     def make(self, word: int, bit: int, random: Random, defect_factor: float) -> Device:
-        if own := self.cells.get(f"w{word}b{bit}"):
-            return Bipolar(
-                self.model_copy(update={k: v for k, v in own if v is not None}), "switching", random
-            )
-        return super().make(word, bit, random, defect_factor)
+        """A cell that has values of its own is never drawn as a defect."""
+        own = self.cells.get(f"w{word}b{bit}")
+        if own is None:
+            return super().make(word, bit, random, defect_factor)
+        given = {name: value for name, value in own if value is not None}
+        return Bipolar(self.model_copy(update=given), "switching", random)
 
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
         return Bipolar(self, kind, random)
@@ -57,13 +68,12 @@ class Bipolar(NonVolatile):
     def __init__(self, model: BipolarModel, kind: str, random: Random) -> None:
         super().__init__(model, kind, random)
         self._model = model
-        self._life = (
-            2 * (self._high - self._low) * model.endurance.draw(random) + 1e-9
-        )  # in travel of x
+        full_cycle = 2 * self._window  # down and up again
+        self._travel_in_life = full_cycle * model.endurance.draw(random) + _SHORTEST_LIFE
         self._wear = 0.0
         self._fabricate()
 
-    def _weakest(self) -> float:
+    def _lowest_threshold(self) -> float:
         return min(self.set_threshold, self.reset_threshold)
 
     def _switch(
@@ -72,24 +82,25 @@ class Bipolar(NonVolatile):
         model = self._model
         sets = volts * model.polarity > 0
         threshold = self.set_threshold if sets else self.reset_threshold
-        over = across - threshold
-        if over <= 0:
+        overdrive = across - threshold
+        if overdrive <= 0:
             return
-        # Wear closes the window from above, late in life and then quickly.
-        span = (self._high - self._low) * max(1 - self._wear**4, 0.0)
-        short_of = min(model.shortfall, span / 2) * math.exp(-over / model.reach)
+
+        window = self._window * max(1 - self._wear**_WEAR_POWER, 0.0)
+        most_shortfall = min(model.shortfall, window / 2)  # so that the two bounds never cross
+        shortfall = most_shortfall * math.exp(-overdrive / model.reach)
         if sets:
-            bound = max(self._low + short_of, held_by_resistor(series, threshold, volts))
+            bound = max(self._x_low + shortfall, held_by_resistor(series, threshold, volts))
             has_room = bound < self._x
         else:
-            bound = self._low + span - short_of
+            bound = self._x_low + window - shortfall
             has_room = bound > self._x
-        if has_room:
-            rate = (
-                self._rate
-                * over**model.exponent
-                * math.exp(self._random.gauss(0, model.cycle_sigma))
-            )
-            change = (self._x - bound) * math.expm1(-rate * width)
-            self._move(change, time + width)
-            self._wear += abs(change) / self._life
+        if not has_room:
+            return
+
+        scatter = math.exp(self._random.gauss(0, model.cycle_sigma))
+        rate = self._rate * overdrive**model.exponent * scatter
+        share_of_the_way = -math.expm1(-rate * width)
+        change = (bound - self._x) * share_of_the_way
+        self._move(change, time + width)
+        self._wear += abs(change) / self._travel_in_life

@@ -1,4 +1,7 @@
-"""What the cells that keep their state share: a window, two thresholds, and relaxation after programming."""
+"""What the cells that keep their state share: a window, two thresholds, and settling.
+
+A set lowers the resistance, and a reset raises it.
+"""
 
 import math
 from random import Random
@@ -7,16 +10,20 @@ from sim_board.devices.base import Spread
 from sim_board.devices.oxide import Oxide, OxideModel, Polarity
 from sim_board.devices.settling import Settling, SettlingTable
 
+_NARROWEST_WINDOW = 1e-9  # of ln R; keeps a cell with no window from dividing by 0
+
 
 class NonVolatileModel(OxideModel):
-    r_low: Spread
-    r_high: Spread
-    set_threshold: Spread
-    reset_threshold: Spread
-    rate: Spread
+    """The keys of [device] that the gradual and the filamentary model both have."""
+
+    r_low: Spread  # Ω
+    r_high: Spread  # Ω
+    set_threshold: Spread  # V, as a magnitude
+    reset_threshold: Spread  # likewise
+    rate: Spread  # per second; each model's equations say of what
     polarity: Polarity = 1
-    weak_ratio: Spread
-    resistance: Spread | None = None  # at the start; by default anywhere in the window
+    weak_ratio: Spread  # of a weak cell's high state over its low one
+    resistance: Spread | None = None  # Ω at the start; by default anywhere in the window
     settling: SettlingTable | None = None
 
 
@@ -24,32 +31,40 @@ class NonVolatile(Oxide):
     """Its state is x = ln R, between a low and a high end."""
 
     def __init__(self, model: NonVolatileModel, kind: str, random: Random) -> None:
-        self._low, self._high = sorted(
-            math.log(r.draw(random)) for r in (model.r_low, model.r_high)
-        )
-        self._x = random.uniform(self._low, self._high)
+        ends = [math.log(model.r_low.draw(random)), math.log(model.r_high.draw(random))]
+        self._x_low = min(ends)  # the two spreads may overlap
+        self._x_high = max(ends)
+        self._x = random.uniform(self._x_low, self._x_high)
         if model.resistance:
             self._x = math.log(model.resistance.draw(random))
         if kind == "weak":
-            half = abs(math.log(model.weak_ratio.draw(random))) / 2
-            self._low = self._x - half
-            self._high = self._x + half
+            half_window = abs(math.log(model.weak_ratio.draw(random))) / 2
+            self._x_low = self._x - half_window
+            self._x_high = self._x + half_window
+        self._window = self._x_high - self._x_low
+
         self.set_threshold = model.set_threshold.draw(random)
         self.reset_threshold = model.reset_threshold.draw(random)
-        self._rate = 0.0 if kind == "stuck" else model.rate.draw(random)
-        self._settling = Settling(model.settling, random) if model.settling else None
+        if kind == "stuck":
+            self._rate = 0.0
+        else:
+            self._rate = model.rate.draw(random)
+        self._settling: Settling | None = None
+        if model.settling:
+            self._settling = Settling(model.settling, random)
         super().__init__(model, kind, math.exp(self._x), random)
 
-    def _state(self, time: float) -> float:
+    def _relax_until(self, time: float) -> float:
         if self._settling:
             self._x += self._settling.change_until(time)
             self.ohms = math.exp(self._x)
         return self.ohms
 
     def _position(self) -> float:
-        return (self._x - self._low) / max(self._high - self._low, 1e-9)
+        return (self._x - self._x_low) / max(self._window, _NARROWEST_WINDOW)
 
     def _move(self, change: float, time: float) -> None:
+        """A pulse that ended at `time` has changed x."""
         self._x += change
         self.ohms = math.exp(self._x)
         if self._settling and change:
@@ -57,7 +72,10 @@ class NonVolatile(Oxide):
 
 
 def held_by_resistor(series: float, threshold: float, volts: float) -> float:
-    """The ln R at which a series resistor takes the cell's own voltage back to its threshold."""
+    """The ln R at which a series resistor takes the cell's own voltage back to its threshold.
+
+    That is where |V| · R / (R + series) = threshold, and a set can go no lower.
+    """
     if not series:
         return -math.inf
     if abs(volts) <= threshold:

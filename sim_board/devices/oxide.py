@@ -1,4 +1,14 @@
-"""What the oxide cells share, however they switch: forming, breakdown and a non-linear current."""
+"""What the oxide cells share, however they switch: forming, breakdown and a non-linear current.
+
+A series resistor leaves the cell the voltage U = |V| · R / (R + series), with the R at which a
+pulse finds it. A pristine cell forms at the first U past its forming voltage, and is left shorted
+with the chance
+
+    short_chance / (1 + (series / protection)²)
+
+A formed cell breaks down once the sum of (U − failure voltage) · width, over the pulses that pass
+that voltage, exceeds the failure dose.
+"""
 
 import math
 from abc import abstractmethod
@@ -7,21 +17,28 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sim_board.devices.base import OPEN, Device, Model, Spread, Table
+from sim_board.devices.base import OPEN, USUAL_READ_VOLTAGE, Device, Model, Spread, Table, clip
 
 _QUOTED_AT = 0.2  # V; the resistances of a non-linear cell are those at this voltage
+_BREAKS_SHORTED = 0.5  # the chance that breakdown leaves a short, and not an open cell
 
-# The sign of the pulses that lower the resistance. A port's options come as text.
-Polarity = Annotated[
-    Literal[1, -1], BeforeValidator(lambda sign: {"1": 1, "-1": -1}.get(str(sign), sign))
-]
+
+def _sign_from_text(sign: object) -> object:
+    """A port's options come as text."""
+    return {"1": 1, "-1": -1}.get(str(sign), sign)
+
+
+# The sign of the pulses that lower the resistance
+Polarity = Annotated[Literal[1, -1], BeforeValidator(_sign_from_text)]
 
 
 class Forming(Table):
-    pristine_resistance: Spread
-    voltage: Spread
+    """A preset's [device.forming]. With it, the cells of a new chip are pristine."""
+
+    pristine_resistance: Spread  # Ω
+    voltage: Spread  # V, of either sign
     short_chance: float = Field(ge=0, le=1)  # with no series resistor
-    protection: float = Field(gt=0)  # the series resistance that halves that chance
+    protection: float = Field(gt=0)  # Ω in series that halve that chance
 
 
 class Nonlinearity(Table):
@@ -31,41 +48,39 @@ class Nonlinearity(Table):
     high: float = Field(default=0.0, ge=0)
 
     def factor(self, volts: float, position: float) -> float:
-        """On the resistance. `position` is 0 in the low state and 1 in the high one."""
-        a = self.low + (self.high - self.low) * min(max(position, 0.0), 1.0)
+        """The factor on the resistance. `position` is 0 in the low state and 1 in the high one."""
+        a = self.low + (self.high - self.low) * clip(position, 0.0, 1.0)
         return (1 + a * _QUOTED_AT) / (1 + a * abs(volts))
 
 
 class OxideModel(Model):
-    failure_voltage: Spread | None = None  # with none, it never breaks down
-    failure_dose: float = Field(
-        default=1e-4, gt=0
-    )  # V·s beyond the failure voltage that destroy a cell
-    rated_voltage: float = Field(
-        default=0.0, ge=0
-    )  # a cell that fails below it is of the kind "fragile"
+    """The keys of [device] that every oxide model has."""
+
+    failure_voltage: Spread | None = None  # V; with none, it never breaks down
+    failure_dose: float = Field(default=1e-4, gt=0)  # V·s
+    rated_voltage: float = Field(default=0.0, ge=0)  # V; a cell that fails below it is "fragile"
     forming: Forming | None = None
     nonlinearity: Nonlinearity | None = None
 
 
 class Oxide(Device):
-    """A subclass says how a formed and unbroken cell switches."""
+    """A cell that is pristine, working or broken. A subclass says how a working one switches."""
 
     def __init__(self, model: OxideModel, kind: str, ohms: float, random: Random) -> None:
-        self._oxide = model
-        self._random = random
-        self.failure_voltage = (
-            model.failure_voltage.draw(random) if model.failure_voltage else math.inf
-        )
+        self.failure_voltage = math.inf
+        if model.failure_voltage:
+            self.failure_voltage = model.failure_voltage.draw(random)
         if kind == "switching" and self.failure_voltage < model.rated_voltage:
             kind = "fragile"
         super().__init__(kind, ohms)
+        self._oxide = model
+        self._random = random
         self._formed_ohms = ohms
-        self._dose = 0.0
+        self._dose = 0.0  # V·s beyond the failure voltage, so far
         self._working = False
 
     def _fabricate(self) -> None:
-        """Leave it as a new chip has it: pristine, if the model has to be formed."""
+        """Leave it as a new chip has it. A subclass calls this once it has drawn its own values."""
         forming = self._oxide.forming
         self.pristine = forming is not None
         if forming:
@@ -74,30 +89,35 @@ class Oxide(Device):
         else:
             self._start_working()
 
-    def resistance(self, time: float, volts: float = 0.5) -> float:
+    def resistance(self, time: float, volts: float = USUAL_READ_VOLTAGE) -> float:
         if not self._working:
             return self.ohms
-        ohms = self._state(time)
-        if self._oxide.nonlinearity:
-            return ohms * self._oxide.nonlinearity.factor(volts, self._position())
+        ohms = self._relax_until(time)
+        nonlinearity = self._oxide.nonlinearity
+        if nonlinearity:
+            return ohms * nonlinearity.factor(volts, self._position())
         return ohms
 
     def drive(self, volts: float, width: float, time: float, series: float = 0.0) -> None:
-        ohms = self._state(time) if self._working else self.ohms
+        if self._working:
+            ohms = self._relax_until(time)
+        else:
+            ohms = self.ohms
         across = abs(volts) * ohms / (ohms + series)
         if across <= self.onset:
             return
         if self.pristine:
             self._form(series)
             return
-        self._dose += max(across - self.failure_voltage, 0.0) * width
+        if across > self.failure_voltage:
+            self._dose += (across - self.failure_voltage) * width
         if self._dose > self._oxide.failure_dose:
-            self._destroy(short=self._random.random() < 0.5)
+            self._break_down()
         else:
             self._switch(volts, across, width, time, series)
 
     @abstractmethod
-    def _state(self, time: float) -> float:
+    def _relax_until(self, time: float) -> float:
         """Bring it up to `time`, and give its resistance."""
 
     @abstractmethod
@@ -107,7 +127,7 @@ class Oxide(Device):
         """`volts` is the source's, with its sign. `across` is the magnitude on the cell."""
 
     @abstractmethod
-    def _weakest(self) -> float:
+    def _lowest_threshold(self) -> float:
         """No lower voltage switches it."""
 
     def _position(self) -> float:
@@ -117,23 +137,33 @@ class Oxide(Device):
     def _start_working(self) -> None:
         self._working = True
         self.ohms = self._formed_ohms
-        self.onset = min(self._weakest(), self.failure_voltage)
+        self._update_onset()
+
+    def _update_onset(self) -> None:
+        self.onset = min(self._lowest_threshold(), self.failure_voltage)
 
     def _form(self, series: float) -> None:
         forming = self._oxide.forming
         assert forming
         self.pristine = False
-        if self._random.random() < forming.short_chance / (1 + (series / forming.protection) ** 2):
-            self._destroy(short=True)
+        short_chance = forming.short_chance / (1 + (series / forming.protection) ** 2)
+        if self._random.random() < short_chance:
+            self._short()
         else:
             self._start_working()
 
-    def _destroy(self, short: bool) -> None:
-        self._working = False
-        self.onset = math.inf
-        if short:
-            self.kind = "shorted"
-            self.ohms = self._oxide.defects.short_resistance.draw(self._random)
+    def _break_down(self) -> None:
+        if self._random.random() < _BREAKS_SHORTED:
+            self._short()
         else:
-            self.kind = "open"
-            self.ohms = OPEN
+            self._end_as("open", OPEN)
+
+    def _short(self) -> None:
+        self._end_as("shorted", self._oxide.defects.short_resistance.draw(self._random))
+
+    def _end_as(self, kind: str, ohms: float) -> None:
+        """From now on it is a fixed resistor."""
+        self.kind = kind
+        self.ohms = ohms
+        self.onset = math.inf
+        self._working = False

@@ -1,11 +1,18 @@
-"""A volatile oxide cell: a pulse of one polarity past its threshold lowers its resistance, which then relaxes.
+"""A volatile oxide cell: a pulse past its threshold lowers its resistance, which then relaxes.
 
     ln R = ln baseline − fast − slow + drift
 
-Past the threshold, each part fills toward its depth at rate · overdrive^exponent. If the cell is reversible, the
-other polarity empties it likewise. A part decays as exp(−(t / decay_time)^stretch), and the drift is a bounded
-random walk. A stretched part is a few plain exponentials, so all of it has a closed form, and a cell is brought up
-to date only when it is touched.
+With the overdrive u = |V| − threshold, each part p fills toward its depth:
+
+    dp/dt = rate · u^exponent · (depth − p) − p / decay_time
+
+If the cell is reversible, the other polarity empties it likewise, as if the depth were 0. At rest
+a part decays as exp(−(t / decay_time)^stretch), and the drift is a bounded random walk. A stretched
+part is a few plain exponentials, so all of it has a closed form, and a cell is brought up to date
+only when it is touched.
+
+The preset `tiox-volatile` calibrates it to I. Gupta's thesis (Southampton, 2018), tables 3.7 and
+5.4.
 """
 
 import math
@@ -20,53 +27,35 @@ from pydantic import Field
 from sim_board.devices.base import Device, Spread, Table
 from sim_board.devices.oxide import Oxide, OxideModel, Polarity
 
-_STRENGTHS = {"stuck": 0.0, "weak": 0.03}  # shares of the depth
+_SHARE_OF_DEPTH = {"stuck": 0.0, "weak": 0.03}  # that a cell of such a kind has
 _EXPONENTIALS = 5  # that stand for a stretched one, to within 3% of its size
-
-
-@lru_cache
-def _time_factors(stretch: float) -> list[float]:
-    """The time constants of equal exponentials whose sum is exp(−t^stretch).
-
-    Their rates follow a one-sided stable distribution, which Kanter's formula gives from two even variables.
-    """
-    if stretch == 1:
-        return [1.0]
-    even = (np.arange(100) + 0.5) / 100
-    angle = np.pi * even
-    power = (1 - stretch) / stretch
-    shape = (
-        np.sin(stretch * angle)
-        * np.sin((1 - stretch) * angle) ** power
-        / np.sin(angle) ** (1 / stretch)
-    )
-    rates = np.sort(np.outer(shape, (-np.log(even)) ** -power), axis=None)
-    return [1 / float(np.median(group)) for group in np.split(rates, _EXPONENTIALS)]
+_GRID_POINTS = 100  # of each variable, in the search for their time constants
+_JUMP_MARGIN = 1e-6  # V; rounding must not take a pulse of just the jump voltage beyond it
 
 
 class Part(Table):
-    depth: float = Field(ge=0)
-    rate: Spread
-    decay_time: Spread
-    stretch: float = Field(default=1.0, ge=0.3, le=1)
+    """A preset's [device.fast] or [device.slow]."""
+
+    depth: float = Field(ge=0)  # the most by which it can lower ln R
+    rate: Spread  # per second, at 1 V past the threshold
+    decay_time: Spread  # s
+    stretch: float = Field(default=1.0, ge=0.3, le=1)  # 1 is a plain exponential
 
 
 class VolatileModel(OxideModel):
     model: Literal["volatile"]
-    baseline: Spread
-    threshold: Spread
+    baseline: Spread  # Ω
+    threshold: Spread  # V, as a magnitude
     exponent: float = Field(gt=0)
     polarity: Polarity = -1
     reversible: bool = True
     fast: Part
     slow: Part
-    cycle_sigma: float = Field(ge=0)
-    drift_sigma: float = Field(default=0.0, ge=0)
-    drift_time: float = Field(default=30.0, gt=0)
-    jump_voltage: float = Field(
-        default=1e3, gt=0
-    )  # each pulse beyond it moves the baseline for good
-    jump_sigma: float = Field(default=0.0, ge=0)
+    cycle_sigma: float = Field(ge=0)  # of ln rate, from pulse to pulse
+    drift_sigma: float = Field(default=0.0, ge=0)  # of ln R
+    drift_time: float = Field(default=30.0, gt=0)  # s in which the drift forgets its past
+    jump_voltage: float = Field(default=1e3, gt=0)  # V; beyond it the baseline moves for good
+    jump_sigma: float = Field(default=0.0, ge=0)  # of ln baseline, at each such pulse
 
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
         return Volatile(self, kind, random)
@@ -77,61 +66,98 @@ class _Exponential:
     depth: float
     rate: float
     decay_time: float
-    filled: float = 0.0
+    filled: float = 0.0  # by so much it lowers ln R now
 
 
 class Volatile(Oxide):
+    """Its `ohms` is the baseline."""
+
     def __init__(self, model: VolatileModel, kind: str, random: Random) -> None:
         self._model = model
         baseline = model.baseline.draw(random)
         self.threshold = model.threshold.draw(random)
-        parts = model.fast, model.slow
-        rates = [part.rate.draw(random) for part in parts]
-        decay_times = [part.decay_time.draw(random) for part in parts]
-        self._exponentials: list[_Exponential] = []
-        for part, rate, decay_time in zip(parts, rates, decay_times, strict=True):
-            factors = _time_factors(part.stretch)
-            depth = part.depth * _STRENGTHS.get(kind, 1.0) / len(factors)
-            self._exponentials += [
-                _Exponential(depth, rate, decay_time * factor) for factor in factors
-            ]
+        fast_rate = model.fast.rate.draw(random)
+        slow_rate = model.slow.rate.draw(random)
+        fast_decay_time = model.fast.decay_time.draw(random)
+        slow_decay_time = model.slow.decay_time.draw(random)
+        self._exponentials = [
+            *_exponentials_of(model.fast, kind, fast_rate, fast_decay_time),
+            *_exponentials_of(model.slow, kind, slow_rate, slow_decay_time),
+        ]
         self._drift = 0.0
-        self._time = 0.0
+        self._time = 0.0  # up to which the state is worked out
         super().__init__(model, kind, baseline, random)
         self._fabricate()
 
-    def _weakest(self) -> float:
+    def _lowest_threshold(self) -> float:
         return min(self.threshold, self._model.jump_voltage)
 
-    def _state(self, time: float) -> float:
+    def _relax_until(self, time: float) -> float:
+        model = self._model
         elapsed = max(time - self._time, 0.0)
         self._time += elapsed
         lowered = 0.0
         for exponential in self._exponentials:
             exponential.filled *= math.exp(-elapsed / exponential.decay_time)
             lowered += exponential.filled
-        if elapsed and self._model.drift_sigma:
-            kept = math.exp(-elapsed / self._model.drift_time)
-            self._drift = self._random.gauss(
-                self._drift * kept, self._model.drift_sigma * math.sqrt(1 - kept**2)
-            )
+        if elapsed and model.drift_sigma:
+            kept = math.exp(-elapsed / model.drift_time)
+            fresh_sigma = model.drift_sigma * math.sqrt(1 - kept**2)
+            self._drift = self._random.gauss(self._drift * kept, fresh_sigma)
         return self.ohms * math.exp(self._drift - lowered)
 
     def _switch(
         self, volts: float, across: float, width: float, time: float, series: float
     ) -> None:
         model = self._model
-        if across > model.jump_voltage + 1e-6:
+        if across > model.jump_voltage + _JUMP_MARGIN:
             self.ohms *= self._random.lognormvariate(0, model.jump_sigma)
-        fills = volts * model.polarity > 0
-        if across <= self.threshold or not (fills or model.reversible):
+        if across <= self.threshold:
             return
-        push = (across - self.threshold) ** model.exponent * self._random.lognormvariate(
-            0, model.cycle_sigma
-        )
+        fills = volts * model.polarity > 0
+        if not fills and not model.reversible:
+            return
+
+        scatter = self._random.lognormvariate(0, model.cycle_sigma)
+        push = (across - self.threshold) ** model.exponent * scatter
         for exponential in self._exponentials:
-            rate = exponential.rate * push
-            total = rate + 1 / exponential.decay_time
-            goal = exponential.depth * rate / total if fills else 0.0
-            exponential.filled = goal + (exponential.filled - goal) * math.exp(-total * width)
+            driven_rate = exponential.rate * push
+            total_rate = driven_rate + 1 / exponential.decay_time
+            if fills:
+                steady = exponential.depth * driven_rate / total_rate
+            else:
+                steady = 0.0
+            still_to_go = math.exp(-total_rate * width)
+            exponential.filled = steady + (exponential.filled - steady) * still_to_go
         self._time = time + width
+
+
+def _exponentials_of(part: Part, kind: str, rate: float, decay_time: float) -> list[_Exponential]:
+    """The plain exponentials that make up one part of a cell, in equal shares."""
+    factors = _time_factors(part.stretch)
+    depth = part.depth * _SHARE_OF_DEPTH.get(kind, 1.0) / len(factors)
+    return [_Exponential(depth, rate, decay_time * factor) for factor in factors]
+
+
+@lru_cache
+def _time_factors(stretch: float) -> list[float]:
+    """The time constants of equal exponentials whose sum is exp(−t^stretch).
+
+    Their rates follow a one-sided stable distribution. With s the stretch, and θ / π and u even
+    from 0 to 1, Kanter's formula gives it as
+
+        sin(sθ) · sin((1 − s)θ)^power / sin(θ)^(1 / s) · (−ln u)^−power,   power = (1 − s) / s
+
+    The rates on a grid of θ and u are cut into equal groups, and each is taken at its median.
+    """
+    if stretch == 1:
+        return [1.0]
+    u = (np.arange(_GRID_POINTS) + 0.5) / _GRID_POINTS
+    theta = np.pi * u
+    power = (1 - stretch) / stretch
+    numerator = np.sin(stretch * theta) * np.sin((1 - stretch) * theta) ** power
+    theta_factors = numerator / np.sin(theta) ** (1 / stretch)
+    u_factors = (-np.log(u)) ** -power
+    rates = np.outer(theta_factors, u_factors).ravel()
+    groups = np.split(np.sort(rates), _EXPONENTIALS)
+    return [1 / float(np.median(group)) for group in groups]

@@ -1,37 +1,63 @@
-"""Reading a job's parameters."""
+"""Reading a job's values, which come from the host one to a line."""
 
 from collections.abc import Callable, Generator
-from typing import TypeVar
+from functools import cache
+from typing import TypeVar, get_type_hints
 
 from sim_board.hardware import Address, Hardware
 
 T = TypeVar("T")
-Lines = Generator[int, list[bytes], T]
+Lines = Generator[int, list[bytes], T]  # asks for some lines, and makes a T of them
 Job = Callable[[Hardware], Lines[None]]
 
+_TOO_LARGE = 1e30  # a value may be echoed, so it must fit a float32
 
-def numbers(count: int) -> Lines[list[float]]:
-    """The protocol has no error reply, so what is no number counts as 0."""
-    values = []
-    for line in (yield count):
-        try:
-            value = float(line)
-        except ValueError:
-            value = 0.0
-        values.append(value if abs(value) < 1e30 else 0.0)
-    return values
+
+def record(kind: Callable[..., T]) -> Lines[T]:
+    """A NamedTuple, with a line for each field. An int is rounded toward 0; a bool is "not 0"."""
+    field_types = _field_types(kind)
+    lines = yield len(field_types)
+    values = [as_type(_number(line)) for as_type, line in zip(field_types, lines, strict=True)]
+    return kind(*values)
 
 
 def integer() -> Lines[int]:
-    return int((yield from numbers(1))[0])
+    (line,) = yield 1
+    return int(_number(line))
 
 
 def address() -> Lines[Address]:
-    word, bit = yield from numbers(2)
-    return int(word), int(bit)
+    word, bit = yield 2
+    return int(_number(word)), int(_number(bit))
+
+
+def numbers(count: int) -> Lines[list[float]]:
+    """As many as the host has said that it will send, which may be none."""
+    if count < 1:
+        return []
+    lines = yield count
+    return [_number(line) for line in lines]
 
 
 def each_cell(run: Callable[[Address], None]) -> Lines[None]:
     """The tail of a streaming job: the number of cells, then each address."""
-    for _ in range((yield from integer())):
-        run((yield from address()))
+    cells = yield from integer()
+    for _ in range(cells):
+        cell = yield from address()
+        run(cell)
+
+
+def _number(line: bytes) -> float:
+    """The protocol has no error reply, so what is no ordinary number counts as 0."""
+    try:
+        value = float(line)
+    except ValueError:
+        return 0.0
+    if abs(value) < _TOO_LARGE:  # false of NaN too
+        return value
+    return 0.0
+
+
+@cache
+def _field_types(kind: Callable[..., object]) -> tuple[type, ...]:
+    return tuple(get_type_hints(kind).values())

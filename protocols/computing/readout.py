@@ -1,63 +1,69 @@
 """The read-outs that the host trains."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protocols.core import Floats
-from protocols.neural.bins import Integers
 
+Integers = NDArray[np.int64]
 
-def standardiser(features: Floats) -> Callable[[Floats], Floats]:
-    middle, spread = features.mean(0), features.std(0)
-    return lambda values: np.asarray((values - middle) / np.where(spread > 1e-12, spread, 1))
-
-
-def logistic(
-    features: Floats, labels: Integers, penalty: float = 3.0
-) -> Callable[[Floats], Integers]:
-    """Multinomial logistic regression on standardised features."""
-    from scipy.optimize import minimize
-    from scipy.special import log_softmax
-
-    scale, wanted = standardiser(features), np.eye(labels.max() + 1)[labels]
-    inputs = np.column_stack([scale(features), np.ones(len(features))])
-
-    def loss(flat: Floats) -> tuple[float, Floats]:
-        weights = flat.reshape(inputs.shape[1], -1)
-        logs = log_softmax(inputs @ weights, axis=1)
-        slope = inputs.T @ (np.exp(logs) - wanted) + penalty * weights
-        return -(logs * wanted).sum() + penalty * (flat @ flat) / 2, slope.ravel()
-
-    found = minimize(
-        loss, np.zeros(inputs.shape[1] * wanted.shape[1]), method="L-BFGS-B", jac=True, tol=1e-6
-    ).x
-    weights = found.reshape(inputs.shape[1], -1)
-    return lambda values: np.asarray((scale(values) @ weights[:-1] + weights[-1]).argmax(1))
+_LOGISTIC_PENALTY = 3.0  # on the squared weights: more fits less of the noise, and less detail
+_MOST_ITERATIONS = 1000  # of the logistic fit, which stops sooner once it has converged
+_RIDGE_PENALTIES = np.geomspace(1e-10, 1e-2, 17)  # to choose from, times the strongest mode's power
 
 
 def cross_validate(features: Floats, labels: Integers, folds: int) -> Integers:
-    """Each sample's label as predicted by a read-out that never saw it. Every fold has its share of each label."""
-    fold, predicted = np.empty(len(labels), int), np.zeros(len(labels), int)
-    fold[np.lexsort((np.random.default_rng(0).random(len(labels)), labels))] = (
-        np.arange(len(labels)) % folds
-    )
-    for held in (fold == number for number in np.unique(fold)):
-        predicted[held] = logistic(features[~held], labels[~held])(features[held])
-    return predicted
+    """Each sample's label, by a logistic regression that never saw that sample."""
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.model_selection import PredefinedSplit, cross_val_predict
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    regression = LogisticRegression(C=1 / _LOGISTIC_PENALTY, max_iter=_MOST_ITERATIONS)
+    read_out = make_pipeline(StandardScaler(), regression)
+    split = PredefinedSplit(_deal(labels, folds))
+    return np.asarray(cross_val_predict(read_out, features, labels, cv=split))
 
 
-def ridge(features: Floats, targets: Floats) -> Callable[[Floats], float]:
-    """Linear regression, whose penalty is chosen by the error on each sample when it is left out."""
-    scale, middle = standardiser(features), targets.mean()
-    inputs = scale(features)
-    powers, modes = np.linalg.eigh(inputs @ inputs.T)
-    powers, projected = np.maximum(powers, 0), modes.T @ (targets - middle)
+def _deal(labels: Integers, folds: int) -> Integers:
+    """Each sample's fold, so that every fold has its share of each label.
 
-    def left_out(penalty: float) -> float:
-        errors = modes @ (projected / (powers + penalty)) / (modes**2 @ (1 / (powers + penalty)))
-        return float(errors @ errors)
+    StratifiedKFold would refuse labels that have fewer samples than there are folds.
+    """
+    shuffle = np.random.default_rng(0).random(len(labels))
+    by_label = np.lexsort((shuffle, labels))
+    fold = np.empty(len(labels), np.int64)
+    fold[by_label] = np.arange(len(labels)) % folds
+    return fold
 
-    penalty = min(np.geomspace(1e-10, 1e-2, 17) * max(powers[-1], 1), key=left_out)
-    weights = inputs.T @ (modes @ (projected / (powers + penalty)))
-    return lambda values: float(scale(values) @ weights + middle)
+
+@dataclass(frozen=True)
+class Ridge:
+    """Linear regression on standardised features, with a penalty on its weights."""
+
+    means: Floats  # of the features
+    spreads: Floats
+    weights: Floats
+    offset: float
+
+    @classmethod
+    def fit(cls, features: Floats, targets: Floats) -> Self:
+        """The penalty is chosen by the error on each sample when it is left out."""
+        from sklearn.linear_model import RidgeCV
+        from sklearn.preprocessing import StandardScaler
+
+        scaler = StandardScaler()
+        inputs = scaler.fit_transform(features)
+        offset = targets.mean()
+        strongest_mode = np.linalg.norm(inputs, ord=2) ** 2
+        penalties = _RIDGE_PENALTIES * max(strongest_mode, 1)  # above 0 even if no feature varies
+        regression = RidgeCV(penalties, fit_intercept=False).fit(inputs, targets - offset)
+        return cls(scaler.mean_, scaler.scale_, regression.coef_, offset)
+
+    def predict(self, features: Floats) -> float:
+        """For one sample. It runs between two pulses, so it goes without the library's checks."""
+        inputs = (features - self.means) / self.spreads
+        return float(inputs @ self.weights + self.offset)

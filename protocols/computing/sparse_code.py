@@ -1,21 +1,28 @@
+"""Sparse coding of a picture, with a dictionary that the array holds."""
+
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from protocols.computing.weights import (
-    READ_BACK,
-    TRIES,
-    WRITING,
-    Analogue,
-    Learner,
-    Vector,
-    block,
-    lengths,
-    oja,
+from protocols.computing.learning import Learner, learn_on_host, lengths
+from protocols.computing.matrix import READ_BACK, WRITING, Matrix, stored_products, stored_weights
+from protocols.computing.patches import (
+    PIXELS,
+    SIDE,
+    cut,
+    discs,
+    sheet,
+    stitch,
+    training_patches,
+    whole_patches,
 )
+from protocols.computing.weights import Analogue, Vector, block
+from protocols.computing.writing import TRIES
 from protocols.core import (
     Axis,
     Board,
@@ -26,6 +33,7 @@ from protocols.core import (
     Floats,
     InputError,
     Limits,
+    Notes,
     Number,
     Outcome,
     Picture,
@@ -38,17 +46,45 @@ from protocols.core import (
 )
 from protocols.inputs.images import read_frames, sample_picture
 
-_SIDE = 4  # of a patch
 _SCALE = 1.6  # an atom of unit length is stored times this, so that its largest weights are near 1
-_RATE = 0.1
+_RATE = 0.1  # of Oja's rule: lower averages over more patches, and needs more of them
+_STILL_HIGH = 0.6  # a cell whose weight is above this after an erase is stuck at 1
+_LARGEST_TRAINING = (512, 512)  # pixels; a larger picture is shrunk, as its every patch is listed
+_LONGEST_PULSES_A_CELL = 2  # allowed in the cost: one to erase it, and as long to write it
+
+# The competition.
+_TIME_STEP = 0.05  # of an atom's time constant: longer is quicker, until like atoms oscillate
+_FALLING_STEPS = 600  # in which the threshold falls from a patch's strongest drive
+_LAST_SHARE = 1e-3  # to this share of it, but never below `threshold`
+_SETTLING_STEPS = 200  # at `threshold` itself
+
+
+@dataclass(frozen=True)
+class _Columns(Notes):
+    stuck_columns: int
+    moved_columns: int
+
+
+@dataclass(frozen=True)
+class _Given(Notes):
+    """Kept once the dictionary has been read back."""
+
+    frames: NDArray[np.float32]  # cut to whole patches
+
+
+class _Coded(NamedTuple):
+    dictionary: Floats  # pixels × atoms, each of unit length
+    activities: Floats  # patches × atoms
+    frames: Floats  # as reconstructed
 
 
 class SparseCode(Analogue):
-    """Learn a dictionary of 4 × 4 patches, store it, and reconstruct a picture from a few atoms a patch.
+    """Learn a dictionary of 4 × 4 patches, store it, and reconstruct a picture from a few atoms.
 
-    The board gives each patch's product with the dictionary. The locally competitive algorithm then runs
-    on the host, with the inhibition taken from the weights as read back. Each 16 word lines × 1 bit line
-    of the cells hold an atom; those left over are spare columns. A row is given for each frame.
+    The board gives each patch's product with the dictionary. The locally competitive algorithm then
+    runs on the host, with the inhibition taken from the weights as read back. Each 16 word lines ×
+    1 bit line of the cells hold an atom; those left over are spare columns. A row is given for each
+    frame.
     """
 
     name = "sparse-code"
@@ -75,114 +111,109 @@ class SparseCode(Analogue):
         "moved_columns": Column("Those that went to a spare."),
     }
 
+    @cached_property
+    def _frames(self) -> Floats:
+        if self.image:
+            return whole_patches(read_frames(self.image))
+        return whole_patches(sample_picture())
+
+    @cached_property
+    def _training_picture(self) -> Floats:
+        if self.training:
+            return np.asarray(read_frames(self.training, _LARGEST_TRAINING)[0])
+        return discs()
+
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
-        block(cells, _SIDE**2, self.atoms)
-        if min(*self._frames.shape[1:], *self._lessons.shape) < _SIDE:
-            raise InputError("a picture must be at least 4 × 4")
+        block(cells, rows=PIXELS, columns=self.atoms)
+        if min(*self._frames.shape[1:], *self._training_picture.shape) < SIDE:
+            raise InputError(f"a picture must be at least {SIDE} × {SIDE}")
 
     def measure_task(self, board: Board, task: Task) -> None:
-        vectors, lessons = (
-            self._place(board, block(task.cells, _SIDE**2, self.atoms)),
-            self._training_patches(),
-        )
-        dictionary = (lessons[: self.atoms] / lengths(lessons[: self.atoms].T)[:, None]).T
-        for patch in lessons if self.learning == "host" else ():
-            unit = patch / np.linalg.norm(patch)
-            winner = (unit @ dictionary / lengths(dictionary)).argmax()
-            dictionary[:, winner] = oja(
-                dictionary[:, winner], unit, unit @ dictionary[:, winner], _RATE
-            )
-        self.write_all(board, vectors, np.clip(_SCALE * dictionary, 0, 1))
-        if self.learning == "array":
-            learner = Learner(self, board, vectors, _SCALE)
-            for patch in lessons:
-                learner.learn(patch, _RATE)
-        self.read_back(board, vectors)
-        board.keep(frames=self._frames.astype(np.float32))
-        for number, patch in enumerate(_patches(self._frames)):
-            self.multiply(board, vectors, patch, number)
+        vectors = block(task.cells, rows=PIXELS, columns=self.atoms)
+        matrix = Matrix(board, self._choose_columns(board, vectors), self)
+        self._learn(matrix)
+        matrix.read_back()
+        _Given(frames=self._frames.astype(np.float32)).keep(board)
+        for number, patch in enumerate(cut(self._frames)):
+            matrix.multiply(patch, number)
 
-    def _place(self, board: Board, vectors: list[Vector]) -> list[Vector]:
-        """A column is stuck at 1 if a cell of it stays high after an erase."""
-
-        def is_stuck(vector: Vector) -> bool:
-            ohms = [board.pulse(cell, self.v_reset, self.width) for cell in vector.cells]
-            return bool((self.weights(np.array(ohms)) > 0.6).any())
-
+    def _choose_columns(self, board: Board, vectors: list[Vector]) -> list[Vector]:
+        """The first columns, with a sound spare for each that is stuck, while spares last."""
         board.mark(WRITING)
-        chosen, spares = (
-            vectors[: self.atoms],
-            (v for v in vectors[self.atoms :] if self.spares and not is_stuck(v)),
-        )
-        stuck = [number for number, vector in enumerate(chosen) if is_stuck(vector)]
-        for number in stuck:
-            chosen[number] = next(spares, chosen[number])
-        board.keep(
-            stuck_columns=len(stuck), moved_columns=sum(chosen[n] != vectors[n] for n in stuck)
-        )
+        chosen = vectors[: self.atoms]
+        stuck = [number for number, vector in enumerate(chosen) if self._is_stuck(board, vector)]
+        moved = 0
+        if self.spares:
+            # A generator, so that a spare is erased only when one is needed.
+            sound = (spare for spare in vectors[self.atoms :] if not self._is_stuck(board, spare))
+            for number, spare in zip(stuck, sound, strict=False):
+                chosen[number] = spare
+                moved += 1
+        _Columns(stuck_columns=len(stuck), moved_columns=moved).keep(board)
         return chosen
 
-    def _training_patches(self) -> Floats:
-        """Drawn in proportion to their contrast, since a flat patch teaches nothing."""
-        random = np.random.default_rng(0)
-        every = (
-            np.lib.stride_tricks.sliding_window_view(self._lessons, (_SIDE, _SIDE)).reshape(
-                -1, _SIDE**2
-            )
-            + 1e-3
-        )
-        chances = every.std(1) + 0.01
-        return np.clip(
-            every[random.choice(len(every), self.patches, p=chances / chances.sum())], 0, 1
-        )
+    def _is_stuck(self, board: Board, vector: Vector) -> bool:
+        """Erase a column. It is stuck at 1 if a cell of it stays high."""
+        ohms = [board.pulse(cell, self.v_reset, self.width) for cell in vector.cells]
+        return bool((self.encoding.weights(ohms) > _STILL_HIGH).any())
 
-    def _reconstruct(self, readings: Readings) -> tuple[Floats, Floats, Floats]:
-        """The dictionary, each patch's activities, and the frames."""
-        frames = readings.notes["frames"].astype(float)
-        stored = self.weights(readings.where(stage=READ_BACK).resistance).reshape(self.atoms, -1).T
-        dictionary = stored / lengths(stored)
-        drive = self.products(readings, _patches(frames), self.atoms) / lengths(stored)
-        activities = compete(drive, dictionary.T @ dictionary, self.threshold)
-        count, rows, columns = frames.shape
-        tiles = (activities @ dictionary.T).reshape(
-            count, rows // _SIDE, columns // _SIDE, _SIDE, _SIDE
-        )
-        return dictionary, activities, np.clip(tiles.swapaxes(2, 3).reshape(frames.shape), 0, 1)
+    def _learn(self, matrix: Matrix) -> None:
+        """Leave the learned dictionary in the matrix. The atoms start as the first patches."""
+        lessons = training_patches(self._training_picture, self.patches)
+        first = lessons[: self.atoms].T
+        dictionary = first / lengths(first)
+        if self.learning == "host":
+            for patch in lessons:
+                learn_on_host(dictionary, patch, _RATE)
+        matrix.write_and_verify(np.clip(_SCALE * dictionary, 0, 1))
+        if self.learning == "array":
+            learner = Learner(matrix, _SCALE)
+            for patch in lessons:
+                learner.learn(patch, _RATE)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        frames, (_, activities, made) = readings.notes["frames"], self._reconstruct(readings)
-        active = np.count_nonzero(activities, axis=1).reshape(len(frames), -1).mean(1)
-        flat = _patches(frames).var(1).reshape(len(frames), -1).mean(1)
-        facts = {name: readings.notes[name] for name in ("stuck_columns", "moved_columns")}
+        frames = _Given.of(readings).frames
+        columns = _Columns.of(readings)
+        coded = self._code(readings)
+        # Each is frames × patches.
+        active = np.count_nonzero(coded.activities, axis=1).reshape(len(frames), -1)
+        variances = cut(frames).var(axis=1).reshape(len(frames), -1)
         return [
             {
-                "mse": np.mean((made[n] - frame) ** 2),
-                "active": active[n],
-                "mse_flat": flat[n],
-                "frame": n + 1,
-                **facts,
+                "mse": np.mean((coded.frames[number] - frame) ** 2),
+                "active": active[number].mean(),
+                "mse_flat": variances[number].mean(),
+                "frame": number + 1,
+                "stuck_columns": columns.stuck_columns,
+                "moved_columns": columns.moved_columns,
             }
-            for n, frame in enumerate(frames)
+            for number, frame in enumerate(frames)
         ]
 
+    def _code(self, readings: Readings) -> _Coded:
+        """Let the atoms compete for each patch, and put the frames together from the winners."""
+        frames = _Given.of(readings).frames.astype(float)
+        stored = stored_weights(readings, self.encoding).reshape(self.atoms, -1).T
+        dictionary = stored / lengths(stored)
+        products = stored_products(readings, self.encoding, cut(frames), self.atoms)
+        drive = products / lengths(stored)
+        activities = compete(drive, dictionary.T @ dictionary, self.threshold)
+        made = stitch(activities @ dictionary.T, frames.shape)
+        return _Coded(dictionary, activities, np.clip(made, 0, 1))
+
     def figure(self, outcome: Outcome) -> Figure:
-        if (
-            not outcome.parts
-            or "frames" not in (part := outcome.parts[-1]).notes
-            or len(part.where(stage=READ_BACK)) < 16 * self.atoms
-        ):
+        if not outcome.parts:
             return []
-        dictionary, _, made = self._reconstruct(part)
-        tiles = np.full((-(-self.atoms // 8) * 8, _SIDE + 1, _SIDE + 1), np.nan)
-        tiles[: self.atoms, :_SIDE, :_SIDE] = dictionary.T.reshape(-1, _SIDE, _SIDE)
-        sheet = (
-            tiles.reshape(-1, 8, _SIDE + 1, _SIDE + 1).swapaxes(1, 2).reshape(-1, 8 * (_SIDE + 1))
-        )
+        part = outcome.parts[-1]
+        given = _Given.if_kept(part)
+        if given is None or len(part.where(stage=READ_BACK)) < PIXELS * self.atoms:
+            return []
+        coded = self._code(part)
         return [
-            Picture(part.notes["frames"][0], Axis("Pixel"), "Given", grey=True),
-            Picture(made[0], Axis("Pixel"), "Reconstructed", grey=True),
-            Picture(sheet, Axis("Weight"), "The dictionary, as read back"),
+            Picture(given.frames[0], Axis("Pixel"), "Given", grey=True),
+            Picture(coded.frames[0], Axis("Pixel"), "Reconstructed", grey=True),
+            Picture(sheet(coded.dictionary.T), Axis("Weight"), "The dictionary, as read back"),
         ]
 
     def summarise(self, rows: Sequence[Row]) -> str:
@@ -191,50 +222,28 @@ class SparseCode(Analogue):
         )
 
     def task_cost(self, profile: Profile, task: Task) -> Cost:
-        lessons = self.patches * (self.learning == "array")
-        pulses = len(task.cells) + 16 * (TRIES * self.atoms + lessons)
-        products = (self._frames.size // 16 + lessons) * self.atoms * self.input_bits
-        return Cost.of(
-            profile, pulses, pulses + products + 48 * self.atoms, 2 * len(task.cells) * self.width
-        )
-
-    @cached_property
-    def _frames(self) -> Floats:
-        """Cut to whole patches."""
-        frames = read_frames(self.image) if self.image else sample_picture()
-        return frames[:, : frames.shape[1] // _SIDE * _SIDE, : frames.shape[2] // _SIDE * _SIDE]
-
-    @cached_property
-    def _lessons(self) -> Floats:
-        return np.asarray(read_frames(self.training, (512, 512))[0]) if self.training else _discs()
+        lessons = self.patches if self.learning == "array" else 0
+        erasing = len(task.cells)
+        pulses = erasing + PIXELS * (TRIES * self.atoms + lessons)
+        inputs = self._frames.size // PIXELS + lessons
+        line_reads = inputs * self.atoms * self.input_bits
+        read_backs = 3 * PIXELS * self.atoms  # before writing, before training, and after it
+        seconds = _LONGEST_PULSES_A_CELL * len(task.cells) * self.width
+        return Cost.of(profile, pulses, pulses + line_reads + read_backs, seconds)
 
 
 def compete(drive: Floats, overlaps: Floats, threshold: float) -> Floats:
     """The locally competitive algorithm (Rozell et al. 2008), for every patch at once.
 
-    The threshold starts high and falls, so that the best atoms come on first. Inhibition is by the overlaps.
+    The threshold starts high and falls, so that the best atoms come on first. Inhibition is by the
+    overlaps. `drive` and the activities that it returns are patches × atoms.
     """
-    potentials, inhibition = np.zeros_like(drive), overlaps - np.eye(len(overlaps))
-    for share in np.r_[np.geomspace(1, 1e-3, 600), np.zeros(200)]:
-        level = np.maximum(share * drive.max(1, keepdims=True), threshold)
+    inhibition = overlaps - np.eye(len(overlaps))
+    strongest = drive.max(axis=1, keepdims=True)
+    falling = np.geomspace(1, _LAST_SHARE, _FALLING_STEPS)
+    potentials = np.zeros_like(drive)
+    for share in np.append(falling, np.zeros(_SETTLING_STEPS)):
+        level = np.maximum(share * strongest, threshold)
         activities = np.where(potentials > level, potentials, 0)
-        potentials += 0.05 * (drive - potentials - activities @ inhibition)
+        potentials += _TIME_STEP * (drive - potentials - activities @ inhibition)
     return activities
-
-
-def _patches(frames: Floats) -> Floats:
-    count, rows, columns = frames.shape
-    return (
-        frames.reshape(count, rows // _SIDE, _SIDE, columns // _SIDE, _SIDE)
-        .swapaxes(2, 3)
-        .reshape(-1, _SIDE**2)
-    )
-
-
-def _discs() -> Floats:
-    """Overlapping discs of every size, which have the edges and the statistics of natural pictures."""
-    random, (y, x), picture = np.random.default_rng(0), np.mgrid[:256, :256], np.zeros((256, 256))
-    for radius in np.sort(4 / np.sqrt(random.uniform(0.002, 1, 1500)))[::-1]:
-        centre = random.uniform(0, 256, 2)
-        picture[(y - centre[0]) ** 2 + (x - centre[1]) ** 2 < radius**2] = random.random() ** 2
-    return np.asarray(picture.reshape(128, 2, 128, 2).mean((1, 3)))

@@ -1,12 +1,16 @@
+"""Storing a matrix as conductances, and multiplying a vector by it."""
+
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from protocols.computing.weights import READ_BACK, TRIES, WRITING, Analogue, Vector, block
+from protocols.computing.matrix import READ_BACK, Matrix, stored_products, stored_weights
+from protocols.computing.weights import Analogue, Vector, block
+from protocols.computing.writing import SAMPLING_COST, TRIES
 from protocols.core import (
-    SHORTEST_PULSE,
     Axis,
     Board,
     Cell,
@@ -16,6 +20,7 @@ from protocols.core import (
     Floats,
     InputError,
     Limits,
+    Notes,
     Number,
     Outcome,
     Panel,
@@ -31,13 +36,19 @@ from protocols.core import (
 from protocols.inputs.images import read_frames, sample_picture
 
 _STUCK = 0.05  # a cell that is this far off, and has moved by less, is stuck
+_LONGEST_PULSES_A_CELL = 3  # allowed in the cost: one shot takes two to erase, and one to write
+
+
+@dataclass(frozen=True)
+class _Asked(Notes):
+    matrix: Floats
 
 
 class Store(Analogue):
     """Write a matrix or a picture into a rectangle of cells as conductances, and read it back.
 
-    Rows go on word lines. The first result row is the summary, and a row for each cell follows. With a
-    vector, each cell's row also has the product of its bit line.
+    Rows go on word lines. The first result row is the summary, and a row for each cell follows.
+    With a vector, each cell's row also has the product of its bit line.
     """
 
     name = "store"
@@ -62,116 +73,119 @@ class Store(Analogue):
         "product_exact": Column("The same, from the matrix."),
     }
 
+    def _layout(self, cells: Sequence[Cell]) -> tuple[Floats, list[Vector]]:
+        """The weights to write, and the cells for each of their columns."""
+        words = len({cell.word for cell in cells})
+        bits = len({cell.bit for cell in cells})
+        if self.matrix:
+            targets = read_frames(self.matrix, (words, bits))[0]
+        else:
+            targets = _sample(words, bits)
+        rows, columns = targets.shape
+        if rows > words or columns > bits:
+            raise InputError(
+                f"the matrix is {rows} × {columns}, and the cells are {words} × {bits}"
+            )
+        return targets, block(cells, rows, columns)[:columns]
+
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
-        rows = len(self._layout(cells)[0])
-        if self.vector and not (
-            len(self.vector) == rows and min(self.vector) >= 0 and max(self.vector) <= 1
-        ):
-            raise InputError(f"vector must have {rows} values, each from 0 to 1")
+        targets, _ = self._layout(cells)
+        if self.vector:
+            in_range = all(0 <= value <= 1 for value in self.vector)
+            if len(self.vector) != len(targets) or not in_range:
+                raise InputError(f"vector must have {len(targets)} values, each from 0 to 1")
 
     def measure_task(self, board: Board, task: Task) -> None:
-        matrix, vectors = self._layout(task.cells)
-        board.keep(matrix=matrix)
-        (self.write_all if self.method == "verify" else self._one_shot)(board, vectors, matrix)
-        self.read_back(board, vectors)
+        targets, vectors = self._layout(task.cells)
+        _Asked(matrix=targets).keep(board)
+        matrix = Matrix(board, vectors, self)
+        if self.method == "verify":
+            matrix.write_and_verify(targets)
+        else:
+            matrix.write_in_one_shot(targets)
+        matrix.read_back()
         if self.vector:
-            self.multiply(board, vectors, np.array(self.vector), 0)
-
-    def _one_shot(self, board: Board, vectors: Sequence[Vector], matrix: Floats) -> None:
-        """The pulses' lengths come from the median response of the first few cells."""
-
-        def erase(cell: Cell) -> float:
-            return [board.pulse(cell, self.v_reset, self.width) for _ in range(2)][-1]
-
-        board.mark(WRITING)
-        cells, widths = (
-            [cell for vector in vectors for cell in vector.cells],
-            np.geomspace(self.width / 200, self.width / 2, 12),
-        )
-        curves = [
-            [
-                erase(cell),
-                *(board.pulse(cell, self.v_set, max(w, SHORTEST_PULSE)) for w in widths.tolist()),
-            ]
-            for cell in cells[:7]
-        ]
-        typical = np.maximum.accumulate(np.median(self.weights(np.array(curves)), 0))
-        for cell, target in zip(cells, matrix.T.ravel(), strict=True):
-            erase(cell)
-            if (
-                width := min(
-                    float(np.interp(target, typical, np.r_[0, widths.cumsum()])), self.width
-                )
-            ) >= SHORTEST_PULSE:
-                board.pulse(cell, self.v_set, width)
+            matrix.multiply(np.array(self.vector), number=0)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        matrix, back = readings.notes["matrix"], readings.where(stage=READ_BACK)
-        weights, targets, cells = self.weights(back.resistance), matrix.T.ravel(), back.cells
-        moved = np.array([np.ptp(self.weights(readings.of(cell).resistance)) for cell in cells])
-        stuck = (np.abs(weights - targets) > _STUCK) & (moved < _STUCK)
-        states = np.where(stuck, np.where(weights > 0.5, "stuck at 1", "stuck at 0"), "working")
-        rows = [
-            {**c._asdict(), "state": s, "target": t, "weight": w}
-            for c, s, t, w in zip(cells, states, targets, weights, strict=True)
-        ]
+        matrix = _Asked.of(readings).matrix
+        # All three go column after column.
+        cells = readings.where(stage=READ_BACK).cells
+        targets = matrix.T.ravel()
+        weights = stored_weights(readings, self.encoding)
+
+        rows: list[Row] = []
+        for cell, target, weight in zip(cells, targets, weights, strict=True):
+            state = self._state(readings.of(cell), target, weight)
+            rows.append({**cell._asdict(), "state": state, "target": target, "weight": weight})
         if self.vector:
-            products, exact = (
-                self.products(readings, np.array([self.vector]), matrix.shape[1])[0],
-                self.vector @ matrix,
-            )
-            for number, row in enumerate(rows):
-                row |= {
-                    "product": products[number // len(matrix)],
-                    "product_exact": exact[number // len(matrix)],
-                }
-        error = np.sqrt(np.mean((weights - targets)[~stuck] ** 2)) if not stuck.all() else None
-        return [{"rms_error": error, "stuck_cells": stuck.sum()}, *rows]
+            self._add_products(rows, readings, matrix)
+
+        errors = [row["weight"] - row["target"] for row in rows if row["state"] == "working"]
+        summary: Row = {"rms_error": None, "stuck_cells": len(rows) - len(errors)}
+        if errors:
+            summary["rms_error"] = np.sqrt(np.mean(np.square(errors)))
+        return [summary, *rows]
+
+    def _state(self, own: Readings, target: float, weight: float) -> str:
+        """Of one cell, from all its readings."""
+        moved = np.ptp(self.encoding.weights(own.resistance))
+        is_stuck = abs(weight - target) > _STUCK and moved < _STUCK
+        if not is_stuck:
+            return "working"
+        if weight > 0.5:  # nearer to 1 than to 0
+            return "stuck at 1"
+        return "stuck at 0"
+
+    def _add_products(self, rows: list[Row], readings: Readings, matrix: Floats) -> None:
+        """Give each cell's row the product of its column."""
+        height, columns = matrix.shape
+        inputs = np.array([self.vector])
+        on_board = stored_products(readings, self.encoding, inputs, columns)[0]
+        exact = inputs[0] @ matrix
+        for number, row in enumerate(rows):
+            column = number // height
+            row["product"] = on_board[column]
+            row["product_exact"] = exact[column]
 
     def figure(self, outcome: Outcome) -> Figure:
-        if not outcome.parts or "matrix" not in (part := outcome.parts[-1]).notes:
+        if not outcome.parts:
             return []
-        matrix, back = part.notes["matrix"], self.weights(part.where(stage=READ_BACK).resistance)
-        stored = (
-            np.append(back, np.full(matrix.size - len(back), np.nan)).reshape(matrix.shape[::-1]).T
-        )
+        asked = _Asked.if_kept(outcome.parts[-1])
+        if asked is None:
+            return []
+        so_far = stored_weights(outcome.parts[-1], self.encoding)
+        unread = np.full(asked.matrix.size - len(so_far), np.nan)
+        stored = np.append(so_far, unread).reshape(asked.matrix.shape, order="F")  # by columns
         figure: list[Panel | Picture] = [
-            Picture(matrix, Axis("Weight"), "Asked for", grey=True),
+            Picture(asked.matrix, Axis("Weight"), "Asked for", grey=True),
             Picture(stored, Axis("Weight"), "Read back", grey=True),
-            Picture(100 * (stored - matrix), Axis("Error", "%"), "Error"),
+            Picture(100 * (stored - asked.matrix), Axis("Error", "%"), "Error"),
         ]
-        products = Series(outcome.column("product_exact"), outcome.column("product"), "", "points")
-        return figure + (
-            [Panel(Axis("Exact product"), Axis("On the board"), [products])] if self.vector else []
-        )
+        if self.vector:
+            exact = outcome.column("product_exact")
+            products = Series(exact, outcome.column("product"), style="points")
+            figure.append(Panel(Axis("Exact product"), Axis("On the board"), [products]))
+        return figure
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        return "; ".join(
-            filter(
-                None, [super().summarise(rows).split(";")[0], median_text(rows, {"rms_error": "%"})]
-            )
-        )
+        said = [self.count_labels(rows), median_text(rows, {"rms_error": "%"})]
+        return "; ".join(text for text in said if text)
 
     def task_cost(self, profile: Profile, task: Task) -> Cost:
-        pulses = TRIES * len(task.cells) + 100
-        return Cost.of(
-            profile,
-            pulses,
-            pulses + 2 * len(task.cells) + 32 * self.input_bits,
-            3 * len(task.cells) * self.width,
-        )
+        cells = len(task.cells)
+        pulses = TRIES * cells + SAMPLING_COST
+        read_backs = 2 * cells  # before writing, and after it
+        line_reads = profile.capabilities.bits * self.input_bits
+        seconds = _LONGEST_PULSES_A_CELL * cells * self.width
+        return Cost.of(profile, pulses, pulses + read_backs + line_reads, seconds)
 
-    def _layout(self, cells: Sequence[Cell]) -> tuple[Floats, list[Vector]]:
-        size = len({cell.word for cell in cells}), len({cell.bit for cell in cells})
-        if self.matrix:
-            matrix = read_frames(self.matrix, size)[0]
-        else:
-            matrix = sample_picture()[0][
-                np.ix_(*(np.linspace(0, 119, count).astype(int) for count in size))
-            ]
-        if matrix.shape[0] > size[0] or matrix.shape[1] > size[1]:
-            raise InputError(
-                f"the matrix is {matrix.shape[0]} × {matrix.shape[1]}, and the cells are {size[0]} × {size[1]}"
-            )
-        return matrix, block(cells, *matrix.shape)[: matrix.shape[1]]
+
+def _sample(rows: int, columns: int) -> Floats:
+    """Evenly spaced pixels of the sample picture."""
+    picture = sample_picture()[0]
+    height, width = picture.shape
+    chosen_rows = np.linspace(0, height - 1, rows).astype(int)
+    chosen_columns = np.linspace(0, width - 1, columns).astype(int)
+    return np.asarray(picture[np.ix_(chosen_rows, chosen_columns)])

@@ -1,3 +1,5 @@
+"""The array experiments, on small cases. benchmarks/computing.py has them at full size."""
+
 import numpy as np
 import pytest
 from examples import frames, sounds
@@ -5,42 +7,77 @@ from PIL import Image
 from support import chip_of, write
 
 import arcontrol
-from protocols.computing.forecast import mackey_glass
+from protocols.computing.mackey_glass import mackey_glass
+from protocols.computing.matrix import READ_BACK, Matrix
 from protocols.computing.readout import cross_validate
 from protocols.computing.sparse_code import compete
+from protocols.computing.weights import Analogue, block
 from protocols.inputs.images import read_frames
 
 SOUND = "sim://wox-array?seed=1&device.stuck_at_0=0&device.stuck_at_1=0"
 
 
+def true_weight(device):
+    return (1 / device.ohms - 1 / 220e3) / (1 / 30e3 - 1 / 220e3)
+
+
 def test_write_and_verify_beats_one_shot_and_lists_the_stuck_cells(connect, tmp_path):
-    np.save(tmp_path / "m.npy", matrix := np.random.default_rng(0).uniform(0.1, 0.9, (12, 16)))
+    states = {"switching": "working", "stuck-at-0": "stuck at 0", "stuck-at-1": "stuck at 1"}
+    matrix = np.random.default_rng(0).uniform(0.1, 0.9, (12, 16))
+    np.save(tmp_path / "m.npy", matrix)
     errors = {}
     for method in "verify", "one-shot":
         bench = connect("sim://wox-array?device.stuck_at_0=0.03&device.stuck_at_1=0.03")
-        cells = chip_of(bench).cells
-        summary, *rows = bench.measure(
-            "store", "w1-12b1-16", matrix=tmp_path / "m.npy", method=method
-        ).rows
-        kinds = [
-            cells[row["word"], row["bit"]].kind.replace("-", " ").replace("switching", "working")
-            for row in rows
-        ]
-        assert [row["state"] for row in rows] == kinds
-        held = np.array(
-            [
-                [
-                    (1 / cells[w + 1, b + 1].ohms - 1 / 220e3) / (1 / 30e3 - 1 / 220e3)
-                    for w in range(12)
-                ]
-                for b in range(16)
-            ]
-        )
-        errors[method] = np.sqrt(
-            np.mean((held - matrix.T).ravel()[np.equal(kinds, "working")] ** 2)
-        )
+        devices = chip_of(bench).cells
+        run = bench.measure("store", "w1-12b1-16", matrix=tmp_path / "m.npy", method=method)
+        summary, *rows = run.rows
+        misses = []
+        for row in rows:
+            device = devices[row["word"], row["bit"]]
+            assert row["state"] == states[device.kind]
+            if row["state"] == "working":
+                misses.append(true_weight(device) - matrix[row["word"] - 1, row["bit"] - 1])
+        errors[method] = np.sqrt(np.mean(np.square(misses)))
         assert summary["rms_error"] == pytest.approx(errors[method], abs=0.005)
-    assert errors["verify"] < 0.03 < errors["one-shot"] < 0.2
+        assert summary["stuck_cells"] == matrix.size - len(misses) > 0
+    assert errors["verify"] < 0.01
+    assert 0.03 < errors["one-shot"] < 0.15
+
+
+def test_a_stuck_cell_is_spared_after_three_of_the_longest_pulses(connect, tmp_path):
+    bench = connect(SOUND)
+    chip = chip_of(bench)
+    chip.cells[1, 1].stick("stuck-at-1", 1.0)
+    np.save(tmp_path / "m.npy", [[0.0]])
+    widths = bench.measure("store", "w1b1", matrix=tmp_path / "m.npy").readings["width"]
+    assert widths.max() == pytest.approx(20e-3)
+    assert np.sum(widths == widths.max()) == 3
+
+
+def test_one_shot_never_exceeds_the_longest_pulse(connect, tmp_path):
+    np.save(tmp_path / "m.npy", np.ones((2, 2)))
+    options = {"matrix": tmp_path / "m.npy", "method": "one-shot", "width": 1e-4}
+    run = connect(SOUND).measure("store", "w1-2b1-2", **options)
+    assert run.readings["width"].max() == pytest.approx(1e-4)
+
+
+def test_the_product_that_learning_uses_is_that_of_the_weights(connect):
+    values = np.array([1, 0.4, 0.2])
+    found = {}
+
+    class Multiply(Analogue):
+        name = "multiply"
+
+        def measure_task(self, board, task):
+            matrix = Matrix(board, block(task.cells, rows=3, columns=2), self)
+            matrix.write_and_verify(np.array([[0, 1], [1, 1], [0.2, 0]]))
+            found["product"] = matrix.multiply(values)
+
+        def analyse_task(self, task, readings):
+            return []
+
+    connect(SOUND).measure(Multiply, "w1-3b1-2")
+    assert found["product"] == pytest.approx([0.44, 1.4], abs=0.03)
 
 
 def test_the_product_passes_through_the_board(connect, tmp_path):
@@ -102,7 +139,7 @@ def test_a_column_stuck_at_1_goes_to_a_spare(connect, tmp_path):
         chip_of(bench).cells[address].stick("stuck-at-1", 1.0)
     run = bench.measure("sparse-code", "w1-32b1-4", atoms=4, patches=64, **frames(tmp_path))
     assert (run.rows[0]["stuck_columns"], run.rows[0]["moved_columns"]) == (1, 1)
-    assert run.outcome().parts[0].where(stage=1).cells[16:32] == [
+    assert run.outcome().parts[0].where(stage=READ_BACK).cells[16:32] == [
         (word, 2) for word in range(17, 33)
     ]
 
@@ -113,14 +150,24 @@ def test_the_reservoir_recognises_sounds_only_with_working_cells(connect, tmp_pa
         connect(f"sim://{p}").measure("reservoir", "w1b1-8", folds=3, **source).rows
         for p in ("wox", "resistors")
     )
-    assert (working[0]["accuracy"] >= 0.9, working[0]["features"], len(working)) == (True, 40, 19)
-    assert dead[0]["accuracy"] < 0.5 < dead[0]["counting_accuracy"]
+    summary, *by_sound = working
+    assert summary["accuracy"] == 1
+    assert summary["features"] == 40
+    assert len(by_sound) == 18
+    assert all(row["sound"].startswith(row["predicted"]) for row in by_sound)
+    assert dead[0]["accuracy"] == pytest.approx(1 / 3)
+    assert dead[0]["counting_accuracy"] == 1
 
 
 def test_cross_validation_never_sees_its_test_samples():
     random = np.random.default_rng(0)
     labels = np.arange(80) % 2
     assert np.mean(cross_validate(random.normal(size=(80, 200)), labels, 10) == labels) < 0.7
+
+
+def test_cross_validation_takes_more_folds_than_a_label_has_samples():
+    labels = np.array([0, 0, 1, 1, 2, 2])
+    assert cross_validate(np.eye(3)[labels], labels, folds=10).tolist() == labels.tolist()
 
 
 def test_mackey_glass_obeys_its_equation():
@@ -132,40 +179,39 @@ def test_mackey_glass_obeys_its_equation():
 
 
 def test_a_free_run_beats_the_control(connect):
-    row = (
-        connect("sim://wox?seed=1")
-        .measure("forecast", "w1b1-25", training=1000, horizon=100, history=30)
-        .rows[0]
-    )
-    assert row["error"] < row["control_error"]
+    bench = connect("sim://wox?seed=1")
+    (row,) = bench.measure("forecast", "w1b1-16", training=700, horizon=100, history=30).rows
+    assert row["error"] < row["control_error"] / 4
 
 
 def test_the_free_run_never_sees_the_future(connect, tmp_path):
+    sine = np.sin(np.arange(220) / 5)
+
     def predicted(future):
-        np.savetxt(
-            tmp_path / "s.csv",
-            np.r_[np.sin(np.arange(200) / 5), np.full(20, future)],
-            header="value",
-            comments="",
-        )
+        series = np.append(sine[:200], np.full(20, future))
+        np.savetxt(tmp_path / "s.csv", series, header="value", comments="")
         run = connect("sim://wox").measure(
             "forecast", "w1b1-4", series=tmp_path / "s.csv", training=200, horizon=20
         )
-        return run.outcome().parts[0].notes["predicted"]
+        return run.outcome().parts[0].notes["predicted"].tolist()
 
-    assert (
-        predicted(0).tolist()
-        == predicted(9).tolist()
-        == pytest.approx(np.sin(np.arange(200, 220) / 5), abs=0.3)
-    )
+    assert predicted(0) == predicted(9) == pytest.approx(sine[200:], abs=0.3)
 
 
-@pytest.mark.parametrize(("dimensions", "passes", "least"), [(1, 10, 30), (2, 8, 5)])
-def test_places_get_cells_of_their_own(connect, dimensions, passes, least):
-    rows = (
-        connect("sim://wox-array")
-        .measure("place-cells", "all", dimensions=dimensions, passes=passes, input_bits=2)
-        .rows
-    )
-    assert rows[0]["own_cell"] >= least
-    assert np.median([row["margin"] for row in rows[1:]]) > 0.05
+def test_forecast_pulses_have_the_sign_of_v_max_and_stay_within_it(connect):
+    bench = connect("sim://resistors")
+    run = bench.measure("forecast", "w1b1-2", v_max=-1.2, training=200, horizon=5, history=2)
+    volts = run.readings["amplitude"]
+    assert volts.min() == pytest.approx(-1.2)
+    assert volts.max() == pytest.approx(-1.2 + 0.15 + 0.25)
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "cells", "passes", "least"), [(1, "all", 6, 30), (2, "w1-32b1-8", 8, 5)]
+)
+def test_places_get_cells_of_their_own(connect, dimensions, cells, passes, least):
+    bench = connect("sim://wox-array")
+    run = bench.measure("place-cells", cells, dimensions=dimensions, passes=passes, input_bits=2)
+    summary, *places = run.rows
+    assert summary["own_cell"] >= least
+    assert np.median([row["margin"] for row in places]) > 0.15

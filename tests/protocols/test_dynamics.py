@@ -1,16 +1,26 @@
 """Each effect of Ma (2018), with each protocol's defaults, through the wire protocol."""
 
+import math
+from itertools import product
+
 import numpy as np
 import pytest
 from support import chip_of
 
 import arcontrol
+from protocols.core import READING, Cell, Profile, Readings, Task
 from protocols.core.fitting import exponential, fit_exponential
+from protocols.dynamics import competition
 from protocols.dynamics.decay import fit_decay, stretched
-from protocols.dynamics.first_switch import first_switch, fit_switching
-from protocols.dynamics.potentiation import fit_update, update_curve
+from protocols.dynamics.first_switch import TRIAL, FirstSwitch
+from protocols.dynamics.potentiation import Potentiation, fit_update, update_curve
 from protocols.dynamics.rate import fit_power
+from protocols.dynamics.restoring import restore_level
 from protocols.dynamics.sliding_threshold import fit_crossing
+from protocols.dynamics.switching_model import first_switch, fit_switching
+from protocols.dynamics.timing import regular, waveforms
+
+CELL = Cell(1, 1)
 
 
 @pytest.fixture(params=[1, 2, 3, 4])
@@ -24,29 +34,46 @@ def falls(values):
     return (np.diff(values) < 0).all()
 
 
+def readings_of(*stretches):
+    """Made-up readings. Each stretch is a stage, an index, an amplitude and its resistances."""
+    parts = []
+    for stage, index, amplitude, ohms in stretches:
+        records = np.zeros(len(ohms), READING)
+        records["stage"] = stage
+        records["index"] = index
+        records["amplitude"] = amplitude
+        records["resistance"] = ohms
+        parts.append(records)
+    return Readings(np.concatenate(parts))
+
+
 def test_decay_has_a_quick_and_a_slow_term(wox):
     results = wox("decay")
-    assert 0.03 < results["tau_short"] < 0.15 < 3 < results["tau_long"]
-    assert results["tau_short_error"] < results["tau_short"] / 3
+    assert 0.06 < results["tau_short"] < 0.09
+    assert 7 < results["tau_long"] < 13
+    assert results["tau_short_error"] < results["tau_short"] / 4
 
 
 def test_paired_pulses_gain_less_as_they_part(wox):
     results = wox("ppf")
     assert falls(results["change"])
-    assert results["change_later"][0] > 2 * results["change_later"][-1] > 0
+    assert results["change_later"][0] > 3 * results["change_later"][-1] > 0
+    assert (results["change_later"] < results["change"] / 4).all()
+    assert results["tau"] == pytest.approx(0.013, rel=0.2)
     assert results["achieved"] == pytest.approx(results["interval"], rel=1e-9)
 
 
 def test_the_change_grows_with_the_rate(wox):
     results = wox("rate")
     assert falls(-results["change"])
+    assert results["exponent"] == pytest.approx(0.58, abs=0.05)
     assert results["interval"] == pytest.approx(1 / results["frequency"], rel=0.01)
 
 
 def test_the_threshold_slides(wox):
     results = wox("sliding-threshold")
     assert results["change"][1] < -0.02 < 0.02 < results["change"][3]
-    assert falls(-results["crossing"][4::7])
+    assert results["crossing"][4::7] == pytest.approx([17, 37, 75], rel=0.1)
 
 
 def test_stdp_takes_its_sign_from_the_second_pulse_and_fades(wox):
@@ -54,15 +81,25 @@ def test_stdp_takes_its_sign_from_the_second_pulse_and_fades(wox):
     assert (np.sign(results["change"]) == np.sign(results["interval"])).all()
     assert falls(results["change"][:7:2])
     assert falls(results["change"][7::2])
-    assert ((results["tau"] > 0.005) & (results["tau"] < 0.06)).all()
+    assert results["tau"] == pytest.approx(0.0165, rel=0.2)
     assert results["period"] == pytest.approx(0.2, rel=0.01)
 
 
 def test_potentiation_and_depression(wox):
     results = wox("potentiation")
     assert (np.sign(results["change"]) == np.sign(results["amplitude"])).all()
-    assert (results["nonlinearity"] > 1).all()
+    assert results["nonlinearity"] == pytest.approx(2.8, abs=0.8)
     assert results["interval"] == pytest.approx(0.01, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("down", "asymmetry"), [([9, 8, 7, 6, 4, 1], 0), ([9, 6, 4, 3, 2, 1], 3 / 8)]
+)
+def test_potentiation_is_symmetric_if_depression_retraces_it(down, asymmetry):
+    up = [1, 4, 6, 7, 8, 9]  # µS
+    readings = readings_of((0, 0, 1, 1e6 / np.array(up)), (0, 1, -1, 1e6 / np.array(down)))
+    rows = Potentiation(count=5, cycles=1).analyse_task(Task(0, (CELL,)), readings)
+    assert [row["asymmetry"] for row in rows] == pytest.approx([asymmetry] * 2)
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -75,11 +112,39 @@ def test_the_first_switching_comes_later_with_weaker_or_slower_pulses(connect, s
     assert results["achieved"] == pytest.approx(results["gap"], rel=0.01)
 
 
+def test_a_trial_that_starts_on_or_is_unfinished_is_not_counted():
+    on = 1e3
+    off = 1e6
+    trials = [[on, on], [on, on], [off, off, off], [off, off, off, on], [off] * 11, [off, on]]
+    readings = readings_of(*[(TRIAL, n, 0.1, ohms) for n, ohms in enumerate(trials)])
+    protocol = FirstSwitch(amplitudes=[0.1], gaps=[1e-3], count=10)
+    (row,) = protocol.analyse_task(Task(0, (CELL,)), readings)
+    assert row["switched"] == pytest.approx(2 / 3)
+    assert row["median"] == 3
+
+
 @pytest.mark.parametrize(("shared", "low", "high"), [(3, -0.6, -0.4), (1, -0.02, 0.02)])
 def test_junctions_compete_only_if_they_share_their_silver(connect, shared, low, high):
     results = connect(f"sim://ag2s?device.shared={shared}").measure("competition", "w1b1-3").results
     others = results["change"][results["role"] == "other"]
-    assert (len(others), ((low < others) & (others < high)).all()) == (6, True)
+    assert len(others) == 6
+    assert ((low < others) & (others < high)).all()
+
+
+def test_junctions_that_only_decay_show_no_competition():
+    stretches = []
+    for number in range(6):
+        stretches.append((competition.BEFORE, number, 0, [1e3, 1e3]))
+        stretches.append((competition.AFTER, number, 0, [2e3, 3e3]))
+    protocol = competition.Competition(group=2, rounds=2)
+    rows = protocol.analyse_task(Task(0, (CELL, Cell(1, 2))), readings_of(*stretches))
+    assert [row["change"] for row in rows] == pytest.approx([0] * 4, abs=1e-6)
+
+
+def test_a_slow_train_is_cut_so_that_stop_can_act_within_a_second():
+    profile = Profile()
+    cut = waveforms(regular(1, 1e-3, count=10, interval=0.3), profile, profile.limits)
+    assert [len(waveform) for waveform in cut] == [4, 4, 2]
 
 
 def test_the_stored_times_are_those_at_which_the_cell_was_pulsed(connect):
@@ -127,17 +192,55 @@ def test_restoring_keeps_the_order_from_biasing_the_curve(connect):
     assert spread(1.1) < spread(0) / 3
 
 
+class LinearCell:
+    """A board with one cell, whose ln R moves by `slope` for each volt-second."""
+
+    limits = Profile().limits
+    capabilities = Profile().capabilities
+
+    def __init__(self, log_r, slope):
+        self.log_r = log_r
+        self.slope = slope
+        self.pulses = 0
+
+    def read(self, cell):
+        return math.exp(self.log_r)
+
+    def pulse(self, cell, volts, width):
+        self.log_r += self.slope * volts * width
+        self.pulses += 1
+
+    def wait(self, seconds):
+        pass
+
+
+@pytest.mark.parametrize("slope", [-70, 70])
+@pytest.mark.parametrize("start", [9.5, 10.5])
+def test_restoring_finds_the_polarity_and_stops_when_the_cell_is_back(start, slope):
+    board = LinearCell(start, slope)
+    restore_level(board, CELL, baseline=10, magnitude=1)
+    assert board.log_r == pytest.approx(10, abs=0.01)
+    assert board.pulses < 20
+
+
+def test_restoring_does_not_pulse_a_cell_that_it_cannot_read():
+    board = LinearCell(math.nan, 70)
+    restore_level(board, CELL, baseline=10, magnitude=1)
+    assert board.pulses == 0
+
+
 def test_a_fit_that_fails_says_so_and_keeps_the_data(connect):
     run = connect("sim://resistors?noise.relative=0.003").measure("decay", "w1b1")
-    assert (run.rows[0]["status"], run.rows[0]["fit"][:7], run.rows[0]["tau_short"]) == (
-        "done",
-        "failed:",
-        None,
-    )
+    (row,) = run.rows
+    assert row["status"] == "done"
+    assert row["fit"].startswith("failed:")
+    assert row["tau_short"] is None
     assert len(run.readings) > 200
 
 
-TIMES, HERTZ, X = np.geomspace(5e-3, 300, 200), np.geomspace(5, 200, 8), np.linspace(0, 1, 41)
+TIMES = np.geomspace(5e-3, 300, 200)
+HERTZ = np.geomspace(5, 200, 8)
+X = np.linspace(0, 1, 41)
 DECAY = {
     "size_short": 0.8,
     "tau_short": 0.0525,
@@ -166,33 +269,27 @@ FITS = {
 @pytest.mark.parametrize("name", FITS)
 def test_the_intervals_hold_the_true_values_about_95_times_in_100(name):
     exact, fit, true = FITS[name]
+    noise = 0.005
+    if name == "decay":  # whose fit takes the noise for a share of G
+        noise *= 1 + exact
     random = np.random.default_rng(0)
-    fits = [
-        fit(exact + random.normal(0, 0.005, len(exact)) * (1 + exact * (name == "decay")))
-        for _ in range(100)
-    ]
+    fits = [fit(exact + noise * random.normal(size=len(exact))) for _ in range(100)]
     for key, value in true.items():
-        assert (
-            0.88
-            <= np.mean([abs(found.values[key] - value) <= found.errors[key] for found in fits])
-            < 1
-        )
+        held = [abs(found.values[key] - value) <= found.errors[key] for found in fits]
+        assert 0.88 <= np.mean(held) < 1
         assert np.median([found.errors[key] for found in fits]) < 0.15 * value
 
 
 def test_the_switching_constants_are_recovered():
-    true, random, held = (
-        {"alpha": 3e-4, "beta": 40, "lambda1": 0.375, "lambda2": 2000},
-        np.random.default_rng(0),
-        [],
-    )
+    true = {"alpha": 3e-4, "beta": 40, "lambda1": 0.375, "lambda2": 2000}
+    random = np.random.default_rng(0)
+    outcomes = np.append(np.arange(1.0, 1001), np.inf)
+    held = []
     for _ in range(8):
         trials = {}
-        for condition in [(volts, gap) for volts in (0.12, 0.15, 0.18) for gap in (1e-3, 2e-3)]:
+        for condition in product((0.12, 0.15, 0.18), (1e-3, 2e-3)):
             by_then = first_switch(*condition, 1e-3, 1000, **true).cumsum()
-            trials[condition] = np.append(np.arange(1.0, 1001), np.inf)[
-                np.searchsorted(by_then, random.random(300))
-            ]
+            trials[condition] = outcomes[np.searchsorted(by_then, random.random(300))]
         found = fit_switching(trials, 1e-3, 1000)
         held += [abs(found.values[key] - value) <= found.errors[key] for key, value in true.items()]
         assert found.errors["beta"] < 4

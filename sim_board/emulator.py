@@ -64,7 +64,9 @@ class Emulator:
         if self.faults.is_unplugged(time):
             return
         board = self.board
-        arrival = max(time, self._wire_free)
+        arrival = time
+        if arrival < self._wire_free:  # earlier bytes are still on their way
+            arrival = self._wire_free
         for piece in data.splitlines(keepends=True):
             arrival += len(piece) * BYTE_TIME
             if board.time <= arrival:
@@ -79,7 +81,7 @@ class Emulator:
     def _take(self, piece: bytes) -> None:
         """Give the firmware a line, or a part of one. Empty lines are skipped."""
         text = self._partial_line + piece
-        if not piece.endswith(b"\n"):
+        if piece[-1:] != b"\n":
             self._partial_line = text[:_LONGEST_LINE]
             return
         line = text.strip()

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 from itertools import groupby, pairwise
-from operator import attrgetter
+from operator import itemgetter
 from typing import NamedTuple
 
 from sim_board.hardware import LONGEST_PULSE, Address, Hardware
@@ -65,9 +65,9 @@ class Point(NamedTuple):
     volts: float
 
 
-class _Segment(NamedTuple):
-    volts: float
-    seconds: float
+# Volts and seconds. A recording makes so many of them that a record would slow its playback.
+_Segment = tuple[float, float]
+_volts_of = itemgetter(0)
 
 
 def waveform(board: Hardware) -> Lines[None]:
@@ -102,8 +102,8 @@ def _report(board: Hardware, cell: Address) -> None:
 
 def _play(board: Hardware, cell: Address, points: list[Point]) -> None:
     """Neighbouring segments of one voltage reach the cell as one pulse."""
-    for volts, alike in groupby(_segments(board, points), key=attrgetter("volts")):
-        seconds = sum([segment.seconds for segment in alike])
+    for volts, alike in groupby(_segments(board, points), key=_volts_of):
+        seconds = sum([length for _, length in alike])
         if volts:
             board.pulse(cell, volts, seconds)
         else:
@@ -118,14 +118,14 @@ def _segments(board: Hardware, points: list[Point]) -> Iterator[_Segment]:
             # What a board does then is not known, so this one does the worst: the stronger
             # voltage stays on until its timer runs out.
             board.bad_times += 1
-            yield _Segment(max(start.volts, end.volts, key=abs), LONGEST_PULSE)
+            yield max(start.volts, end.volts, key=abs), LONGEST_PULSE
         elif start.volts == end.volts or board.settings.waveform == "hold":
-            yield _Segment(start.volts, seconds)
+            yield start.volts, seconds
         else:
             rise = end.volts - start.volts
             for n in range(_SLICES):
                 at_its_middle = start.volts + rise * (n + 0.5) / _SLICES
-                yield _Segment(at_its_middle, seconds / _SLICES)
+                yield at_its_middle, seconds / _SLICES
 
 
 JOBS: dict[bytes, Job] = {

@@ -1,5 +1,6 @@
 """Reading a job's values, which come from the host one to a line."""
 
+import operator
 from collections.abc import Callable, Generator
 from functools import cache
 from typing import TypeVar, get_type_hints
@@ -17,8 +18,9 @@ def record(kind: Callable[..., T]) -> Lines[T]:
     """A NamedTuple, with a line for each field. An int is rounded toward 0; a bool is "not 0"."""
     field_types = _field_types(kind)
     lines = yield len(field_types)
-    values = [as_type(_number(line)) for as_type, line in zip(field_types, lines, strict=True)]
-    return kind(*values)
+    values = map(_number, lines)
+    typed_values = map(operator.call, field_types, values)
+    return kind(*typed_values)
 
 
 def integer() -> Lines[int]:
@@ -53,7 +55,7 @@ def _number(line: bytes) -> float:
         value = float(line)
     except ValueError:
         return 0.0
-    if abs(value) < _TOO_LARGE:  # false of NaN too
+    if -_TOO_LARGE < value < _TOO_LARGE:  # false of NaN too
         return value
     return 0.0
 

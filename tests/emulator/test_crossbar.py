@@ -1,3 +1,5 @@
+"""What a crossbar's lines and other cells do to a reading, and feel of a pulse."""
+
 from random import Random
 
 import numpy as np
@@ -8,16 +10,16 @@ from support import PERFECT, emulated_board
 
 from drivers.board import Cell
 from drivers.requests import Ramp
-from sim_board.chip import SIZE, Chip
+from sim_board.chip import Chip
+from sim_board.devices.base import SIZE
 from sim_board.preset import load_preset
 
 
 def nodal_conductances(chip, wiring):
-    """Kirchhoff's laws on all 2048 nodes: current into each grounded bit line per volt on each word line."""
-    matrix, end = (
-        lil_matrix((2 * SIZE**2,) * 2),
-        1 / (wiring.access_resistance + wiring.segment_resistance),
-    )
+    """Current into each grounded bit line per volt on each word line, by Kirchhoff's laws."""
+    nodes = 2 * SIZE**2  # each cell's top, on its word line, and then each cell's bottom
+    matrix = lil_matrix((nodes, nodes))
+    end = 1 / (wiring.access_resistance + wiring.segment_resistance)
 
     def join(a, b, g):
         matrix[a, a] += g
@@ -46,11 +48,11 @@ def test_the_read_error_is_close_to_a_full_nodal_solution(name):
     exact = nodal_conductances(chip, preset.wiring).ravel()
     modelled = np.array([chip.conductance(*address, 0) for address in chip.cells])
     bare = np.array([1 / cell.ohms for cell in chip.cells.values()])
-    assert np.median(np.abs(modelled / exact - 1)) < 0.002
-    assert np.abs(modelled / exact - 1)[bare > 1e-6].max() < 0.05
-    assert (
-        np.abs(modelled - exact) < 0.15 * exact + 1 / 50e6
-    ).all()  # paths through five cells are left out
+    error = np.abs(modelled / exact - 1)
+    assert np.median(error) < 0.0005
+    assert error[bare > 1e-6].max() < 0.005
+    # Paths through five cells are left out, which shows in the highest resistances.
+    assert (np.abs(modelled - exact) < 0.15 * exact + 1 / 50e6).all()
     assert np.abs(bare / exact - 1).max() > 0.5  # so there is an error to model
 
 
@@ -61,7 +63,18 @@ def test_readings_above_5_megohms_suffer_from_their_neighbours():
         for address, cell in chip.cells.items()
         if cell.kind == "open"
     ]
-    assert 5e6 < np.median(sneak) < 200e6
+    assert np.median(sneak) == pytest.approx(93e6, rel=0.1)
+
+
+def test_a_reading_follows_a_change_of_its_neighbours():
+    chip = Chip(load_preset("tiox-crossbar", {"noise.cell.flicker.most": 0}), Random(3))
+    word, bit = next(address for address, cell in chip.cells.items() if cell.kind == "open")
+    before = chip.conductance(word, bit, 0)
+    for other_bit in range(1, SIZE + 1):
+        chip.drive(word, other_bit, 4.2, 1e-2, 0)
+    after = chip.conductance(word, bit, 0)
+    chip.conductance(word, bit + 1, 0)  # whatever was kept of the first cell is now gone
+    assert after == chip.conductance(word, bit, 0) > before
 
 
 @pytest.mark.parametrize(
@@ -76,9 +89,7 @@ def test_half_selected_cells_feel_a_share_of_the_pulse(scheme, board, shares):
     board, emulator = emulated_board(
         f"sim://tiox-crossbar?board.v3={board}&{PERFECT}", write_scheme=scheme
     )
-    felt = dict.fromkeys(
-        [(5, 1), (1, 9), (1, 1)], 0
-    )  # on its word line, on its bit line, and elsewhere
+    felt = {(5, 1): 0, (1, 9): 0, (1, 1): 0}  # on its word line, on its bit line, and elsewhere
     for address in felt:
         emulator.chip.cells[address].drive = lambda volts, *_, address=address: felt.update(
             {address: volts / 12}
@@ -87,7 +98,7 @@ def test_half_selected_cells_feel_a_share_of_the_pulse(scheme, board, shares):
     assert tuple(felt.values()) == pytest.approx(shares)
 
 
-@pytest.mark.parametrize(("series", "low", "high"), [(0, 0.35, 0.75), (1e5, 0, 0.08)])
+@pytest.mark.parametrize(("series", "low", "high"), [(0, 0.35, 0.6), (1e5, 0, 0.08)])
 def test_forming_with_no_series_resistor_often_leaves_a_short(series, low, high):
     board, _ = emulated_board("sim://tiox-pristine")
     ramp = Ramp(5, 8, 1e-4, stop_below=1e6, series=series)

@@ -1,11 +1,11 @@
-"""The presets against the published figures: Gupta (2018), sections 4.2 and 5.4, tables 3.7 and 6.2."""
+"""The presets against the figures of Gupta (2018): sections 4.2 and 5.4, tables 3.7 and 6.2."""
 
 import math
 from random import Random
 
 import numpy as np
 import pytest
-from support import emulated_board
+from support import PERFECT, emulated_board
 
 from drivers.board import Cell
 from protocols.neural.bins import noise_band
@@ -14,20 +14,16 @@ from sim_board.preset import load_preset
 
 
 def typical(preset, *spreads, **values):
-    changes = {f"device.{name}.sigma": 0 for name in spreads} | {
-        f"device.{k}": v for k, v in values.items()
-    }
-    return load_preset(preset, changes | {"device.cycle_sigma": 0}).device.device(
-        "switching", 1, 1, Random(1)
-    )
+    """A cell at the median of those spreads, with no scatter from pulse to pulse."""
+    changes = {f"device.{name}.sigma": 0 for name in spreads}
+    changes |= {f"device.{name}": value for name, value in values.items()}
+    changes["device.cycle_sigma"] = 0
+    return load_preset(preset, changes).device.device("switching", 1, 1, Random(1))
 
 
-def sensor(ohms):
-    cell = typical(
-        "tiox", "r_low", "r_high", "set_threshold", "reset_threshold", "rate", "failure_voltage"
-    )
-    cell.ohms, cell._x = ohms, math.log(ohms)
-    return cell
+def sensor(ohms, **values):
+    spreads = "r_low", "r_high", "set_threshold", "reset_threshold", "rate", "failure_voltage"
+    return typical("tiox", *spreads, resistance=ohms, **values)
 
 
 def volatile(ohms):
@@ -45,14 +41,16 @@ def spike(cell, peak, time=0.0, offset=-0.63):
 
 @pytest.mark.parametrize(("peak", "percent"), [(-1.74, 0.8), (-1.89, 2.8), (-1.98, 4.8), (-1.6, 0)])
 def test_spikes_raise_a_sensor_as_measured(peak, percent):
-    spike(cell := sensor(12e3), peak)
+    cell = sensor(12e3)
+    spike(cell, peak)
     assert 100 * (cell.ohms / 12e3 - 1) == pytest.approx(percent, abs=0.25)
 
 
 def test_a_sensor_saturates_at_a_bound_that_depends_on_the_voltage():
     ends = []
     for volts in 1.6, 2.5, -1.8, -2.5:
-        (cell := sensor(6e3)).drive(volts, 1.0, 0)
+        cell = sensor(6e3)
+        cell.drive(volts, 1.0, 0)
         ends.append(cell.ohms)
     assert 2e3 < ends[1] < ends[0] < 3e3 < 13e3 < ends[2] < ends[3] < 15e3
 
@@ -68,21 +66,52 @@ def test_one_pulse_equals_its_parts(make):
 
 
 def test_a_sensor_is_damaged_beyond_about_3_volts():
-    (cell := sensor(6e3)).drive(-3, 1e-2, 0)
+    cell = sensor(6e3)
+    cell.drive(-3, 1e-2, 0)
     assert cell.kind == "switching"
     cell.drive(-4.5, 1e-4, 0)
     assert cell.kind in ("open", "shorted")
 
 
+def test_the_damage_of_several_pulses_adds_up():
+    cell = sensor(6e3)
+    for n in range(3):  # each is 0.3 V beyond the failure voltage, and 30% of the dose
+        cell.drive(-3.6, 1e-4, n)
+    assert cell.kind == "switching"
+    cell.drive(-3.6, 1e-4, 3)
+    assert cell.kind in ("open", "shorted")
+
+
+def test_a_series_resistor_stops_a_sensor_where_it_keeps_just_its_threshold():
+    cell = sensor(14e3)
+    cell.drive(2.9, 1.0, 0, series=5e3)
+    assert 2.9 * cell.ohms / (cell.ohms + 5e3) == pytest.approx(cell.set_threshold)
+
+
+def test_a_sensor_wears_late_in_its_life():
+    cell = sensor(6e3, endurance=100)
+    windows = []
+    for _ in range(100):
+        cell.drive(2.8, 1.0, 0)
+        low = cell.ohms
+        cell.drive(-2.8, 1.0, 0)
+        windows.append(math.log(cell.ohms / low))
+    assert windows[49] / windows[0] == pytest.approx(1 - 0.5**4, abs=0.01)
+    # A narrower window is less travel: d wear / d cycle = (1 − wear⁴) / 100 ends at 0.86.
+    assert windows[99] / windows[0] == pytest.approx(1 - 0.86**4, abs=0.02)
+
+
 def test_a_volatile_cell_relaxes_as_measured():
-    (cell := volatile(590e3)).drive(-2, 1e-4, 0)
+    cell = volatile(590e3)
+    cell.drive(-2, 1e-4, 0)
     assert [cell.resistance(t) for t in (0.005, 0.9, 6)] == pytest.approx(
         [430e3, 516e3, 542e3], rel=0.01
     )
 
 
 def test_seventeen_spikes_a_second_each_show():
-    cell, drops = volatile(1.3e6), []
+    cell = volatile(1.3e6)
+    drops = []
     for n in range(17):
         before = cell.resistance(n / 17)
         spike(cell, -1.59, n / 17)
@@ -92,7 +121,8 @@ def test_seventeen_spikes_a_second_each_show():
 
 
 def test_the_baseline_jumps_beyond_3_volts():
-    (cell := volatile(590e3)).drive(-3, 1e-4, 0)
+    cell = volatile(590e3)
+    cell.drive(-3, 1e-4, 0)
     assert cell.ohms == 590e3
     cell.drive(-3.3, 1e-4, 1)
     assert cell.ohms != pytest.approx(590e3, rel=1e-3)
@@ -140,8 +170,8 @@ def test_the_populations_have_the_published_ranges():
 
 
 def test_a_crossbar_cell_wears_out(connect):
-    bench = connect("sim://tiox-crossbar?device.endurance=200&device.failure_voltage=9")
+    bench = connect(f"sim://tiox-crossbar?device.endurance=50&device.failure_voltage=9&{PERFECT}")
     run = bench.measure(
-        "endurance", "w1b1-8", cycles=2500, v_positive=4.5, v_negative=-4.5, width="1 ms"
+        "endurance", "w1b1-8", cycles=400, v_positive=4.5, v_negative=-4.5, width="1 ms"
     )
-    assert 150 < np.nanmedian(run.results["failed_at"]) < 2500
+    assert np.median(run.results["failed_at"]) == pytest.approx(123, rel=0.1)

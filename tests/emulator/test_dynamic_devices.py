@@ -20,9 +20,9 @@ def equations(_, state, volts):
         return 1 - np.exp(min(-(1 - w if volts >= 0 else w) / 1e-4, 5))
 
     dm = 1e-6 * window(m) * np.sinh(17 * abs(volts)) - (m - 0.001) * m / 0.0025
-    return dm, 1e-6 * window(c) * np.exp(15 * m) * np.sinh(15 * volts) - (c - 0.1) * (
-        1 / 298 + 0.25 * m / 0.0025
-    )
+    growth = 1e-6 * window(c) * np.exp(15 * m) * np.sinh(15 * volts)
+    decay = (c - 0.1) * (1 / 298 + 0.25 * m / 0.0025)
+    return dm, growth - decay
 
 
 @pytest.mark.parametrize(
@@ -39,14 +39,27 @@ def test_the_integrator_is_within_one_percent_of_a_tight_solution(steps):
     cell = load_preset("wox", EXACT | {"device.cycle_sigma": 0}).device.device(
         "switching", 1, 1, Random(0)
     )
-    state, time = (0.001, 0.1), 0.0
+    state = (0.001, 0.1)
+    time = 0.0
     for volts, seconds in steps:
         state = solve_ivp(
             equations, (0, seconds), state, "Radau", args=(volts,), rtol=1e-9, atol=1e-12
         ).y[:, -1]
-        cell.drive(volts, seconds, time) if volts else None
-        cell.resistance(time := time + seconds)
+        if volts:
+            cell.drive(volts, seconds, time)
+        time += seconds
+        cell.resistance(time)
         assert (cell.m, cell.w) == pytest.approx(state, rel=0.01)
+
+
+@pytest.mark.parametrize(("volts", "room"), [(1.4, 0.7), (-1.4, 0.3)])
+def test_a_first_order_cell_follows_its_equation(volts, room):
+    """Eq. 2.5 and 2.6, over a pulse so short that the rate stays as it is."""
+    exact = {"start": 0.3, "eta1": 9e-8, "eta2": 15.5, "cycle_sigma": 0}
+    changes = {f"device.{name}": value for name, value in exact.items()}
+    cell = load_preset("wox-array", changes).device.device("switching", 1, 1, Random(0))
+    cell.drive(volts, 1e-6, 0)
+    assert (cell.w - 0.3) / 1e-6 == pytest.approx(9e-8 * np.sinh(15.5 * volts) * room, rel=1e-3)
 
 
 @pytest.mark.parametrize("preset", ["wox", "wox-array", "ag2s"])
@@ -68,12 +81,13 @@ def test_the_printed_constants_give_the_recomputed_shares(gap, share):
     ("gap", "low", "high"), [(1e-3, 0.97, 1), (2.5e-3, 0.4, 0.6), (0.2, 0, 0.06)]
 )
 def test_the_fitted_constants_give_figure_5_11(gap, low, high):
-    model, random = load_preset("ag2s", {"device.alpha.sigma": 0}).device, Random(0)
+    model = load_preset("ag2s", {"device.alpha.sigma": 0}).device
+    random = Random(0)
 
     def switches():
         cell = model.device("switching", 1, 1, random)
         for n in range(1000):
             cell.drive(0.12, 1e-3, n * (gap + 1e-3))
-        return cell._silver > 0
+        return cell.silver > 0
 
     assert low <= np.mean([switches() for _ in range(150)]) <= high

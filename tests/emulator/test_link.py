@@ -1,3 +1,5 @@
+"""The link to an emulator in the same process: its lines, its clock and its port."""
+
 import numpy as np
 import pytest
 from support import emulated_board, floats
@@ -28,7 +30,7 @@ def test_unpaced_points_overflow_the_buffer_and_paced_ones_do_not():
     board.play(CELL, [Pulse(-0.123456789, 8.2e-5)] * board.most_steps)
     assert emulator.lost == 0
     board.driver.session.wire.link.write(b"40\n1\n1\n1\n1\n48\n" + b"0.000123\n0.123456\n" * 48)
-    assert emulator.lost > 0
+    assert emulator.lost == 244
 
 
 def test_our_waveforms_mean_the_same_held_or_interpolated():
@@ -36,9 +38,8 @@ def test_our_waveforms_mean_the_same_held_or_interpolated():
     for mode in "hold", "interpolate":
         board, emulator = emulated_board(f"sim://tiox?board.waveform={mode}")
         board.play(CELL, [Pulse(-2, 1e-4), Pulse(0, 1e-3), Pulse(1, 2e-4)])
-        received.append(
-            [p[3:] for p in emulator.chip.received if p.width > 2e-6]
-        )  # without the slices of its edges
+        without_edges = [pulse for pulse in emulator.chip.received if pulse.width > 2e-6]
+        received.append([(pulse.amplitude, pulse.width) for pulse in without_edges])
         emulator.chip.received = []
         board.driver.session.wire.link.write(b"40\n1\n1\n1\n1\n3\n0\n0\n0.001\n2\n0.002\n0\n")
         assert (len(emulator.chip.received) == 1) == (mode == "hold")

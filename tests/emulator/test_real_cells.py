@@ -1,7 +1,8 @@
 """The emulator's physics against measured devices.
 
-The figures are of Tyler Hennen's 100 loops (py-ivtools), and of Akash Levy's noise, relaxation and single pulses
-(RRAM-Relaxation-Master-Model, Anjiang-RRAM-Python). Each is worked out here as it was from those data.
+The figures are of Tyler Hennen's 100 loops (py-ivtools), and of Akash Levy's noise, relaxation and
+single pulses (RRAM-Relaxation-Master-Model, Anjiang-RRAM-Python). Each is worked out here as it was
+from those data.
 """
 
 import math
@@ -18,19 +19,14 @@ from drivers.requests import Loop
 from sim_board.chip import Chip
 from sim_board.devices.settling import Settling
 from sim_board.noise import CellNoise
-from sim_board.preset import Preset, PresetError, load_preset
+from sim_board.preset import PresetError, load_preset
+from sim_board.tables import Preset
 
 FILAMENT = load_preset("filament")
 TYPICAL = "&".join(
     f"device.{name}.sigma=0" for name in ("r_low", "r_high", "set_threshold", "reset_threshold")
 )
-ONE_READ = {
-    104e3: 2.29,
-    11.8e3: 0.74,
-    7.42e3: 0.22,
-    5.41e3: 0.17,
-    3.95e3: 0.11,
-}  # % at each resistance
+ONE_READ = {104e3: 2.29, 11.8e3: 0.74, 7.42e3: 0.22, 5.41e3: 0.17, 3.95e3: 0.11}  # % at each R
 
 
 def trace(ohms, seed, reads, **changes):
@@ -71,7 +67,8 @@ def test_telegraph_steps_have_the_measured_size(ohms, percent):
 
 
 def relaxed(microsiemens, times, cells=10_000):
-    random, changes = Random(1), []
+    random = Random(1)
+    changes = []
     for _ in range(cells):
         settling = Settling(FILAMENT.device.settling, random)
         settling.restart(2.0, 1e6 / microsiemens, 0.0)
@@ -176,10 +173,9 @@ def test_the_set_of_a_single_pulse_is_a_chance_that_grows_with_its_width(volts, 
         "set_threshold.sigma": 0.075,
         "resistance": 40e3,
     }
-    model, random = (
-        load_preset("filament", {f"device.{key}": value for key, value in other.items()}).device,
-        Random(1),
-    )
+    changes = {f"device.{key}": value for key, value in other.items()}
+    model = load_preset("filament", changes).device
+    random = Random(1)
     cells = [model.device("switching", 1, 1, random) for _ in range(2000)]
     for cell in cells:
         cell.drive(-volts, width, 0)

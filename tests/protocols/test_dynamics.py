@@ -11,6 +11,7 @@ import arcontrol
 from protocols.core import READING, Cell, Profile, Readings, Task
 from protocols.core.fitting import exponential, fit_exponential
 from protocols.dynamics import competition
+from protocols.dynamics.conditions import RESTORE
 from protocols.dynamics.decay import fit_decay, stretched
 from protocols.dynamics.first_switch import TRIAL, FirstSwitch
 from protocols.dynamics.potentiation import Potentiation, fit_update, update_curve
@@ -227,6 +228,14 @@ def test_restoring_does_not_pulse_a_cell_that_it_cannot_read():
     board = LinearCell(math.nan, 70)
     restore_level(board, CELL, baseline=10, magnitude=1)
     assert board.pulses == 0
+
+
+def test_restoring_keeps_to_the_shortest_pulse_under_a_tight_limit(connect):
+    bench = connect("sim://wox", profile={"limits": {"width": 1e-6}})
+    run = bench.measure("ppf", "w1b1", amplitude=2, width=1e-6, intervals=[1e-5] * 4, rest=0)
+    assert {row["status"] for row in run.rows} == {"done"}
+    restoring = run.outcome().parts[0].where(stage=RESTORE).width
+    assert restoring[restoring > 0].min() == pytest.approx(Profile().capabilities.least_width)
 
 
 def test_a_fit_that_fails_says_so_and_keeps_the_data(connect):

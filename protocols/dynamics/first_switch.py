@@ -245,8 +245,8 @@ class FirstSwitch(Guarded):
 
 
 def _fitted_constants(rows: Sequence[Row], cell: Cell) -> dict[str, float]:
-    """Empty if this cell has no fit yet."""
-    for row in rows:
-        if Cell(row["word"], row["bit"]) == cell and row.get("alpha"):
-            return {name: row[name] for name in CONSTANTS}
-    return {}
+    """Those of the latest die, whose readings are the ones drawn. Empty if it has no fit."""
+    own = [row for row in rows if Cell(row["word"], row["bit"]) == cell]
+    if not own or not own[-1].get("alpha"):
+        return {}
+    return {name: own[-1][name] for name in CONSTANTS}

@@ -8,7 +8,7 @@ import pytest
 from support import chip_of
 
 import arcontrol
-from protocols.core import READING, Cell, Profile, Readings, Task
+from protocols.core import READING, Cell, Outcome, Profile, Readings, Task
 from protocols.core.fitting import exponential, fit_exponential
 from protocols.dynamics import competition
 from protocols.dynamics.conditions import RESTORE
@@ -122,6 +122,18 @@ def test_a_trial_that_starts_on_or_is_unfinished_is_not_counted():
     (row,) = protocol.analyse_task(Task(0, (CELL,)), readings)
     assert row["switched"] == pytest.approx(2 / 3)
     assert row["median"] == 3
+
+
+def test_the_model_that_is_drawn_is_that_of_the_die_whose_trials_are_drawn():
+    def model_drawn(alphas):
+        fit = {"word": 0, "bit": 0, "beta": 40, "lambda1": 1, "lambda2": 1000}
+        rows = [fit | {"die": die, "alpha": alpha} for die, alpha in enumerate(alphas)]
+        outcome = Outcome(rows, [readings_of((TRIAL, 0, 0.1, [1e6, 1e3]))])
+        density, _ = FirstSwitch(amplitudes=[0.1], gaps=[1e-3], count=10).figure(outcome)
+        return [list(series.y) for series in density.series if series.style == "line"]
+
+    assert model_drawn([1e-4, 3e-4]) == model_drawn([3e-4]) != model_drawn([1e-4])
+    assert model_drawn([1e-4, None]) == []
 
 
 @pytest.mark.parametrize(("shared", "low", "high"), [(3, -0.6, -0.4), (1, -0.02, 0.02)])

@@ -84,13 +84,22 @@ def _read(path: Path) -> Tables:
 def _with_bases(tables: Tables) -> Tables:
     """Fill in what the file, and its second device, take from the preset they are `based_on`."""
     second = tables.get("second")
-    if isinstance(second, dict) and "based_on" in second.get("device", ()):
-        base = _built_in(second["device"].pop("based_on"))
-        second["device"] = _merged(base["device"], second["device"])
+    if isinstance(second, dict) and isinstance(second.get("device"), dict):
+        second["device"] = _device_with_base(second["device"])
     if "based_on" in tables:
         base = _built_in(tables.pop("based_on"))
         return _merged(base, tables)
     return tables
+
+
+def _device_with_base(device: Tables) -> Tables:
+    if "based_on" not in device:
+        return device
+    name = device.pop("based_on")
+    base = _built_in(name)
+    if "device" not in base:
+        raise PresetError(f"a second device cannot be based on '{name}', whose devices are drawn")
+    return _merged(base["device"], device)
 
 
 def _built_in(name: object) -> Tables:

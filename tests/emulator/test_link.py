@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import emulated_board, floats
+from support import emulated_board, floats, write
 
 from arcontrol.engine.emulation import simulated_link
 from drivers.base.errors import InputError
@@ -80,3 +80,13 @@ def test_a_seed_gives_the_same_run_every_time():
 def test_a_bad_port_is_named(port, cause):
     with pytest.raises(InputError, match=cause):
         simulated_link(port)
+
+
+@pytest.mark.parametrize(
+    ("device", "cause"),
+    [('{ based_on = "unknown" }', "cannot be based on 'unknown'"), ("3", r"second\.device: ")],
+)
+def test_a_bad_second_device_is_named(tmp_path, device, cause):
+    text = f'based_on = "tiox"\nsecond = {{ from_word = 17, device = {device} }}'
+    with pytest.raises(InputError, match=cause):
+        simulated_link(f"sim://{write(tmp_path / 'two.toml', text)}")

@@ -1,6 +1,7 @@
 """The finished file, which opens with plain h5py. docs/file-format.md describes it."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -8,15 +9,17 @@ from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from arcontrol.storage.records import (
-    REPLACES,
+    WHOLE_FILE,
     Incident,
     Notes,
     RunInfo,
     Source,
     TaskInfo,
     chunks,
+    file_attributes,
     plain_notes,
     plain_row,
     to_columns,
@@ -24,8 +27,12 @@ from arcontrol.storage.records import (
 from protocols.core.protocol import Row
 from protocols.core.readings import COLUMNS, READING, Records
 
+# Every HDF5 reader has gzip, and level 1 is its quickest.
 _PACKED = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-# The attributes that are stored as JSON.
+_READINGS_PACKED_TOGETHER = 2**14  # more pack better, and all are unpacked to get at one
+_LARGEST_UNPACKED = 256  # values; a packed array needs an index, which a small one does not repay
+
+# The attributes, of the file and of a run, that are stored as JSON.
 _JSON = (
     "bench",
     "limits",
@@ -38,125 +45,177 @@ _JSON = (
     "units",
     "swept",
 )
-_TYPES = {"bool": bool, "int": int, "float": float, "str": str}
+_TYPES = {"bool": bool, "int": int, "float": float, "str": str}  # by a column's attribute `type`
 
 
 def write_hdf5(source: Source, path: Path) -> None:
+    """Write all that the source holds as a new file."""
     # Through a Python file, a full disk is an OSError and leaves the HDF5 library sound.
     with path.open("w+b") as raw, h5py.File(raw, "w") as file:
-        _put_attributes(
-            file, {key: value for key, value in source.meta().items() if key != REPLACES}
-        )
-        readings, count = file.create_group("readings", track_order=True), source.count()
-        for name, (kind, unit) in COLUMNS.items():
-            options = {"chunks": (min(count, 2**14),), **_PACKED} if count else {}
-            readings.create_dataset(name, (count,), kind, **options).attrs["unit"] = unit
-        for start, records in chunks(source):
-            for name in COLUMNS:
-                readings[name][start : start + len(records)] = records[name]
-        _put_table(file, "incidents", [incident._asdict() for incident in source.incidents()], {})
-        for name, value in source.notes(0, 0).items():
-            _put_array(file, f"notes/{name}", np.asarray(value))
+        _put_attributes(file, file_attributes(source))
+        _put_readings(file, source)
+        incidents = [incident._asdict() for incident in source.incidents()]
+        _put_table(file, "incidents", incidents, units={})
+        _put_notes(file, "notes", source.notes(*WHOLE_FILE))
         runs = file.create_group("runs", track_order=True)
         for info in source.runs():
-            group, tasks = runs.create_group(str(info.id)), source.tasks(info.id)
-            _put_attributes(group, asdict(info))
-            _put_table(group, "results", source.rows(info.id), info.units)
-            _put_table(group, "tasks", [task._asdict() for task in tasks], {})
-            for task in tasks:
-                for name, value in source.notes(info.id, task.number).items():
-                    _put_array(group, f"notes/{task.number}/{name}", np.asarray(value))
+            _put_run(runs, source, info)
 
 
 class Hdf5Reader:
+    """A `Source` for a finished file."""
+
     def __init__(self, path: Path) -> None:
+        # A finished file is only ever replaced whole, so a reader needs no lock.
         self._file = h5py.File(path, "r", locking=False)
 
     def meta(self) -> dict[str, Any]:
-        return _attributes(self._file)
+        return _read_attributes(self._file)
 
     def runs(self, first: int = 1) -> list[RunInfo]:
         runs = self._file["runs"]
-        return [RunInfo(**_attributes(runs[str(number)])) for number in range(first, len(runs) + 1)]
+        numbers = range(first, len(runs) + 1)
+        return [RunInfo(**_read_attributes(runs[str(number)])) for number in numbers]
 
     def tasks(self, run: int) -> list[TaskInfo]:
-        return [TaskInfo(**row) for row in _table(self._file[f"runs/{run}/tasks"])]
+        return [TaskInfo(**row) for row in _read_table(self._file[f"runs/{run}/tasks"])]
 
     def rows(self, run: int) -> list[Row]:
-        return _table(self._file[f"runs/{run}/results"])
+        return _read_table(self._file[f"runs/{run}/results"])
 
     def notes(self, run: int, task: int) -> Notes:
-        group = self._file.get(f"runs/{run}/notes/{task}" if run else "notes", {})
-        return plain_notes({name: _array(dataset) for name, dataset in group.items()})
+        if (run, task) == WHOLE_FILE:
+            group = self._file.get("notes", {})
+        else:
+            group = self._file.get(f"runs/{run}/notes/{task}", {})
+        return plain_notes({name: _read_array(dataset) for name, dataset in group.items()})
 
     def incidents(self) -> list[Incident]:
-        return [Incident(**row) for row in _table(self._file["incidents"])]
+        return [Incident(**row) for row in _read_table(self._file["incidents"])]
 
     def count(self) -> int:
         return len(self._file["readings/time"])
 
     def read(self, start: int, stop: int) -> Records:
-        records = np.empty(max(min(stop, self.count()) - start, 0), READING)
-        for name in COLUMNS if len(records) else ():
-            records[name] = self._file["readings"][name][start : start + len(records)]
+        stop = min(stop, self.count())
+        if stop <= start:
+            return np.empty(0, READING)
+        records = np.empty(stop - start, READING)
+        for name in COLUMNS:
+            records[name] = self._file["readings"][name][start:stop]
         return records
 
     def close(self) -> None:
         self._file.close()
 
 
-def _put_attributes(group: Any, values: Mapping[str, Any]) -> None:
+def _put_readings(file: h5py.File, source: Source) -> None:
+    group = file.create_group("readings", track_order=True)
+    count = source.count()
+    packing = {}
+    if count:  # an empty dataset cannot be packed
+        packing = {"chunks": (min(count, _READINGS_PACKED_TOGETHER),), **_PACKED}
+    for name, (kind, unit) in COLUMNS.items():
+        dataset = group.create_dataset(name, (count,), kind, **packing)
+        dataset.attrs["unit"] = unit
+    for start, records in chunks(source):
+        for name in COLUMNS:
+            group[name][start : start + len(records)] = records[name]
+
+
+def _put_run(runs: h5py.Group, source: Source, info: RunInfo) -> None:
+    group = runs.create_group(str(info.id))
+    tasks = source.tasks(info.id)
+    _put_attributes(group, asdict(info))
+    _put_table(group, "results", source.rows(info.id), info.units)
+    _put_table(group, "tasks", [task._asdict() for task in tasks], units={})
+    for task in tasks:
+        _put_notes(group, f"notes/{task.number}", source.notes(info.id, task.number))
+
+
+def _put_notes(parent: h5py.Group, folder: str, notes: Notes) -> None:
+    for name, value in notes.items():
+        _put_array(parent, f"{folder}/{name}", np.asarray(value))
+
+
+def _put_attributes(group: h5py.Group, values: Mapping[str, Any]) -> None:
     for key, value in values.items():
-        group.attrs[key] = (
-            json.dumps(value, ensure_ascii=False) if key in _JSON else _storable(value)
-        )
+        if key in _JSON:
+            group.attrs[key] = json.dumps(value, ensure_ascii=False)
+        elif isinstance(value, str):
+            group.attrs[key] = _storable(value)
+        else:
+            group.attrs[key] = value
 
 
-def _storable(value: Any) -> Any:
+def _storable(text: str) -> str:
     """HDF5 text can hold no NUL, and no half of a character from an undecodable file name."""
-    return (
-        value.replace("\0", "").encode(errors="replace").decode()
-        if isinstance(value, str)
-        else value
-    )
+    return text.replace("\0", "").encode(errors="replace").decode()
 
 
-def _attributes(group: Any) -> dict[str, Any]:
-    return {
-        key: json.loads(v) if key in _JSON else np.asarray(v).item()
-        for key, v in group.attrs.items()
-    }
+def _read_attributes(group: h5py.Group) -> dict[str, Any]:
+    values = {}
+    for key, stored in group.attrs.items():
+        if key in _JSON:
+            values[key] = json.loads(stored)
+        else:
+            values[key] = np.asarray(stored).item()
+    return values
 
 
-def _put_array(group: Any, name: str, array: Any) -> Any:
-    if array.dtype.kind == "U":
-        array = np.strings.encode(array, "utf-8", "replace")
-        array = array.astype(h5py.string_dtype("utf-8", max(array.dtype.itemsize, 1)))
-    return group.create_dataset(name, data=array, **(_PACKED if array.size > 256 else {}))
+def _put_array(group: h5py.Group, name: str, array: NDArray[Any]) -> h5py.Dataset:
+    if array.dtype.kind == "U":  # HDF5 has no type for numpy's text, so it is stored as UTF-8
+        encoded = np.strings.encode(array, "utf-8", "replace")
+        length = max(encoded.dtype.itemsize, 1)
+        array = encoded.astype(h5py.string_dtype("utf-8", length))
+    if array.size > _LARGEST_UNPACKED:
+        return group.create_dataset(name, data=array, **_PACKED)
+    return group.create_dataset(name, data=array)
 
 
-def _array(dataset: Any) -> Any:
-    return np.strings.decode(dataset[()], "utf-8") if dataset.dtype.kind == "S" else dataset[()]
+def _read_array(dataset: h5py.Dataset) -> Any:
+    values = dataset[()]
+    if dataset.dtype.kind == "S":
+        return np.strings.decode(values, "utf-8")
+    return values
 
 
-def _put_table(parent: Any, name: str, rows: list[Row], units: Mapping[str, str]) -> None:
+def _put_table(parent: h5py.Group, name: str, rows: list[Row], units: Mapping[str, str]) -> None:
+    """A group with a dataset for each column."""
     group = parent.create_group(name, track_order=True)
     for column, values in to_columns(rows).items():
-        kinds = {type(row[column]).__name__ for row in rows if row.get(column) is not None}
-        kind = "str" if "str" in kinds else kinds.pop() if len(kinds) == 1 else "float"
-        _put_array(group, column, values).attrs.update(
-            type=kind, unit=units.get(column, "").strip("%")
-        )
+        dataset = _put_array(group, column, values)
+        dataset.attrs["type"] = _type_name(rows, column)
+        # What is shown in percent is stored as a fraction, which has no unit.
+        dataset.attrs["unit"] = units.get(column, "").strip("%")
 
 
-def _table(group: Any) -> list[Row]:
-    columns = {}
-    for name, dataset in group.items():
-        kind = _TYPES[dataset.attrs["type"]]
-        columns[name] = [
-            kind(value) if value == value else None for value in _array(dataset).tolist()
-        ]
-    return [
-        plain_row(dict(zip(columns, values, strict=True)))
-        for values in zip(*columns.values(), strict=True)
-    ]
+def _type_name(rows: list[Row], column: str) -> str:
+    """What its values are read back as. The dataset cannot tell: one with a gap holds floats."""
+    names = {type(row[column]).__name__ for row in rows if row.get(column) is not None}
+    if "str" in names:
+        return "str"
+    if len(names) == 1:
+        return names.pop()
+    return "float"
+
+
+def _read_table(group: h5py.Group) -> list[Row]:
+    columns = {name: _read_column(dataset) for name, dataset in group.items()}
+    rows = []
+    for values in zip(*columns.values(), strict=True):
+        row = dict(zip(columns, values, strict=True))
+        rows.append(plain_row(row))
+    return rows
+
+
+def _read_column(dataset: h5py.Dataset) -> list[Any]:
+    """In Python's own types, with None for a missing number."""
+    kind = _TYPES[dataset.attrs["type"]]
+    values: list[Any] = []
+    for value in _read_array(dataset).tolist():
+        if isinstance(value, float) and math.isnan(value):
+            values.append(None)
+        else:
+            values.append(kind(value))
+    return values

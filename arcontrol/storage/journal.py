@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from arcontrol.storage.records import (
+    WHOLE_FILE,
     Incident,
     Notes,
     RunInfo,
@@ -22,111 +23,134 @@ from arcontrol.storage.records import (
 from protocols.core.protocol import Row
 from protocols.core.readings import READING, Records
 
+# Text is JSON. A row of `readings` is one batch, as the bytes of its numpy records; `start` and
+# `stop` count readings from the start of the file.
 _SCHEMA = """
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE runs (id INTEGER PRIMARY KEY, info TEXT);
-CREATE TABLE tasks (run, number, status, start, stop, cells, PRIMARY KEY (run, number)) WITHOUT ROWID;
+CREATE TABLE tasks (run, number, status, start, stop, cells, \
+PRIMARY KEY (run, number)) WITHOUT ROWID;
 CREATE TABLE results (run, task, rows TEXT, PRIMARY KEY (run, task)) WITHOUT ROWID;
 CREATE TABLE notes (run, task, arrays BLOB, PRIMARY KEY (run, task));
 CREATE TABLE incidents (time, run, reason, start, stop);
 CREATE TABLE readings (stop INTEGER PRIMARY KEY, start INTEGER, records BLOB);
 """
+_SQLITES_OWN = ("-wal", "-shm", "-journal")  # the endings of the files that it keeps beside one
+
 SUMMARY = -1  # the task of a row that sums a run up
 PILOTS = -2  # the task in which a few cells were tried before the rest; it has no rows
 
 
 def journal_path(path: Path) -> Path:
+    """Where the journal of this data file is, if it has one."""
     return path.with_name(path.name + ".journal")
 
 
 def remove_journal(journal: Path) -> None:
-    for suffix in "", "-wal", "-shm", "-journal":
-        journal.with_name(journal.name + suffix).unlink(missing_ok=True)
+    """Remove it, and SQLite's files beside it."""
+    # The journal goes first. Without its log it would pass for whole, and lack its latest data.
+    journal.unlink(missing_ok=True)
+    for ending in _SQLITES_OWN:
+        journal.with_name(journal.name + ending).unlink(missing_ok=True)
 
 
 class JournalReader:
-    """Sees one moment of a journal, and never holds its writer up."""
+    """A `Source` that sees one moment of a journal, and never holds its writer up."""
 
     def __init__(self, journal: Path) -> None:
-        uri = (
-            journal.absolute()
-            .as_uri()
-            .replace("file://", "file:////", journal.drive.startswith("\\"))
-        )
-        self._db = sqlite3.connect(uri + "?mode=ro", uri=True)
-        self._db.execute("BEGIN")
+        self._db = sqlite3.connect(_read_only_uri(journal), uri=True)
+        self._db.execute("BEGIN")  # every query then sees what the first one saw
 
     def meta(self) -> dict[str, Any]:
-        return {key: json.loads(value) for key, value in self._db.execute("SELECT * FROM meta")}
+        found = self._db.execute("SELECT key, value FROM meta")
+        return {key: json.loads(value) for key, value in found}
 
     def runs(self, first: int = 1) -> list[RunInfo]:
         found = self._db.execute("SELECT info FROM runs WHERE id >= ? ORDER BY id", (first,))
         return [RunInfo(**json.loads(info)) for (info,) in found]
 
     def last_run(self) -> int:
-        return int(self._db.execute("SELECT max(id) FROM runs").fetchone()[0] or 0)
+        """The number of the latest run; 0 if there is none."""
+        (number,) = self._db.execute("SELECT max(id) FROM runs").fetchone()
+        return int(number or 0)
 
     def tasks(self, run: int) -> list[TaskInfo]:
         query = "SELECT number, status, start, stop, cells FROM tasks WHERE run = ? ORDER BY number"
         return [TaskInfo(*task) for task in self._db.execute(query, (run,))]
 
     def task(self, run: int, number: int) -> TaskInfo | None:
+        """None if it was never started."""
         query = "SELECT number, status, start, stop, cells FROM tasks WHERE run = ? AND number = ?"
         found = self._db.execute(query, (run, number)).fetchone()
-        return TaskInfo(*found) if found else None
+        if found is None:
+            return None
+        return TaskInfo(*found)
 
     def rows(self, run: int) -> list[Row]:
-        found = self._db.execute("SELECT rows FROM results WHERE run = ? ORDER BY task", (run,))
-        return [row for (rows,) in found for row in json.loads(rows)]
+        query = "SELECT rows FROM results WHERE run = ? ORDER BY task"
+        rows = []
+        for (of_one_task,) in self._db.execute(query, (run,)):
+            rows += json.loads(of_one_task)
+        return rows
 
     def notes(self, run: int, task: int) -> Notes:
-        found = self._db.execute(
-            "SELECT arrays FROM notes WHERE run = ? AND task = ?", (run, task)
-        ).fetchone()
-        return plain_notes(np.load(io.BytesIO(found[0]))) if found else {}
+        query = "SELECT arrays FROM notes WHERE run = ? AND task = ?"
+        found = self._db.execute(query, (run, task)).fetchone()
+        if found is None:
+            return {}
+        (archive,) = found
+        return plain_notes(np.load(io.BytesIO(archive)))
 
     def incidents(self) -> list[Incident]:
-        return [Incident(*incident) for incident in self._db.execute("SELECT * FROM incidents")]
+        found = self._db.execute("SELECT time, run, reason, start, stop FROM incidents")
+        return [Incident(*incident) for incident in found]
 
     def count(self) -> int:
-        return int(self._db.execute("SELECT max(stop) FROM readings").fetchone()[0] or 0)
+        (last_stop,) = self._db.execute("SELECT max(stop) FROM readings").fetchone()
+        return int(last_stop or 0)
 
     def read(self, start: int, stop: int) -> Records:
-        parts = [np.empty(0, READING)]
-        for end, first, blob in self._db.execute(
-            "SELECT * FROM readings WHERE stop > ? ORDER BY stop", (start,)
-        ):
-            parts.append(np.frombuffer(blob, READING)[max(start - first, 0) : max(stop - first, 0)])
-            if end >= stop:
-                break
-        records = np.concatenate([part.view(np.uint8) for part in parts]).view(
-            READING
-        )  # as bytes, for speed
+        records = self._as_written(start, stop)
+        # A doubt may come after its readings were committed, so it is applied as they are read.
         query = "SELECT start, stop FROM incidents WHERE stop > ? AND start < ?"
-        for first, end in self._db.execute(query, (start, stop)):
-            records["uncertain"][max(first - start, 0) : end - start] = True
+        for doubt_start, doubt_stop in self._db.execute(query, (start, stop)):
+            doubted = slice(max(doubt_start - start, 0), doubt_stop - start)
+            records["uncertain"][doubted] = True
         return records
 
     def close(self) -> None:
         self._db.close()
 
+    def _as_written(self, start: int, stop: int) -> Records:
+        query = "SELECT start, stop, records FROM readings WHERE stop > ? ORDER BY stop"
+        parts = [np.empty(0, READING)]
+        for batch_start, batch_stop, blob in self._db.execute(query, (start,)):
+            batch = np.frombuffer(blob, READING)
+            wanted = slice(max(start - batch_start, 0), max(stop - batch_start, 0))
+            parts.append(batch[wanted])
+            if batch_stop >= stop:
+                break
+        # Joined as bytes, for speed.
+        joined = np.concatenate([part.view(np.uint8) for part in parts])
+        return joined.view(READING)
+
 
 class Journal(JournalReader):
-    """The writer. Nothing is on disk before `commit`."""
+    """The writer, which also reads what it has put. Nothing is on disk before `commit`."""
 
     def __init__(self, journal: Path | None) -> None:
-        """None keeps it in memory."""
-        new = not (journal and journal.exists())
+        """Open it, or make it if there is none. None keeps it in memory."""
+        is_new = journal is None or not journal.exists()  # asked first: connecting makes the file
         self._db = sqlite3.connect(journal or ":memory:", check_same_thread=False)
-        self._db.execute("PRAGMA journal_mode = WAL")
+        self._db.execute("PRAGMA journal_mode = WAL")  # readers then never block the writer
         self._db.execute("PRAGMA synchronous = FULL")  # a commit then survives a power cut too
-        if new:
+        if is_new:
             self._db.executescript(_SCHEMA)
 
     def put_meta(self, meta: dict[str, Any]) -> None:
-        self._db.executemany(
-            "REPLACE INTO meta VALUES (?, ?)", [(k, json.dumps(v)) for k, v in meta.items()]
-        )
+        """Set these attributes of the file, and keep its others."""
+        entries = [(key, json.dumps(value)) for key, value in meta.items()]
+        self._db.executemany("REPLACE INTO meta VALUES (?, ?)", entries)
 
     def put_run(self, info: RunInfo) -> None:
         self._db.execute("REPLACE INTO runs VALUES (?, ?)", (info.id, json.dumps(asdict(info))))
@@ -136,32 +160,34 @@ class Journal(JournalReader):
 
     def put_rows(self, run: int, rows: Sequence[Row]) -> None:
         """They replace the earlier rows of their tasks."""
-        tasks: dict[int, list[Row]] = {}
+        by_task: dict[int, list[Row]] = {}
         for row in rows:
-            tasks.setdefault(row["task"], []).append(row)
-        self._db.executemany(
-            "REPLACE INTO results VALUES (?, ?, ?)",
-            [(run, n, json.dumps(r)) for n, r in tasks.items()],
-        )
+            by_task.setdefault(row["task"], []).append(row)
+        entries = [(run, task, json.dumps(own)) for task, own in by_task.items()]
+        self._db.executemany("REPLACE INTO results VALUES (?, ?, ?)", entries)
 
     def put_notes(self, run: int, task: int, notes: Notes) -> None:
-        if notes:
-            np.savez(arrays := io.BytesIO(), **notes)
-            self._db.execute("REPLACE INTO notes VALUES (?, ?, ?)", (run, task, arrays.getvalue()))
+        """They replace all the earlier notes of the task, unless there are none to put."""
+        if not notes:
+            return
+        archive = io.BytesIO()
+        np.savez(archive, **notes)
+        self._db.execute("REPLACE INTO notes VALUES (?, ?, ?)", (run, task, archive.getvalue()))
 
     def put_incident(self, incident: Incident) -> None:
         self._db.execute("INSERT INTO incidents VALUES (?, ?, ?, ?, ?)", incident)
 
     def put_readings(self, start: int, records: Records) -> None:
-        if len(records):
-            self._db.execute(
-                "REPLACE INTO readings VALUES (?, ?, ?)",
-                (start + len(records), start, records.tobytes()),
-            )
+        """Add a batch. `start` is the number of readings that come before it."""
+        if not len(records):
+            return
+        stop = start + len(records)
+        self._db.execute("REPLACE INTO readings VALUES (?, ?, ?)", (stop, start, records.tobytes()))
 
     def put_all(self, source: Source) -> None:
+        """Copy a whole data file. It commits as it goes, so that SQLite's log stays small."""
         self.put_meta(source.meta())
-        self.put_notes(0, 0, source.notes(0, 0))
+        self.put_notes(*WHOLE_FILE, source.notes(*WHOLE_FILE))
         for info in source.runs():
             self.put_run(info)
             self.put_rows(info.id, source.rows(info.id))
@@ -176,8 +202,16 @@ class Journal(JournalReader):
             self.commit()
 
     def end_open_tasks(self) -> None:
-        """A task whose writer died ends where the readings do."""
+        """A task whose writer died ends where the readings do. Call it before any are added."""
         self._db.execute("UPDATE tasks SET stop = max(start, ?) WHERE stop < 0", (self.count(),))
 
     def commit(self) -> None:
         self._db.commit()
+
+
+def _read_only_uri(journal: Path) -> str:
+    uri = journal.absolute().as_uri()
+    on_a_windows_share = journal.drive.startswith("\\")
+    if on_a_windows_share:  # SQLite refuses a URI with a host, so that goes into the path
+        uri = uri.replace("file://", "file:////", 1)
+    return uri + "?mode=ro"

@@ -1,4 +1,9 @@
-"""Whether the file at a path is the one that the journal beside it belongs to."""
+"""Whether the file at a path is the one that the journal beside it belongs to.
+
+After a kill, someone may copy another file to the same path. Finishing the journal would then
+destroy that file, and discarding the journal would destroy the killed run. Such a journal is
+called stray, and is given a name of its own.
+"""
 
 import hashlib
 import os
@@ -6,7 +11,6 @@ import sqlite3
 from collections.abc import Mapping
 from contextlib import closing, suppress
 from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,35 +18,43 @@ from arcontrol.storage.hdf5 import Hdf5Reader
 from arcontrol.storage.journal import JournalReader, journal_path
 from arcontrol.storage.records import REPLACES, Source
 
-_SAMPLED = 2**18  # bytes at each end of a file, which hold its attributes and its latest runs
-_COMPARED = 1000  # readings
-_IDENTITY = ("file_id", "created", "port", "analysed_from")
+_SAMPLED_BYTES = 2**18  # at each end of a file, which hold its attributes and its latest runs
+_COMPARED_READINGS = 1000  # a file's last; a copy that was carried on elsewhere differs in those
+_IDENTITY = ("file_id", "created", "port", "analysed_from")  # attributes that tell files apart
+_NO_FILE = ""
 
 
 def fingerprint(path: Path) -> str:
-    """Empty if there is no file."""
+    """A file's size and a checksum of its two ends. Empty if there is no file."""
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            digest = hashlib.sha256(file.read(_SAMPLED))
-            file.seek(max(size - _SAMPLED, 0))
-            digest.update(file.read(_SAMPLED))
+            digest = hashlib.sha256(file.read(_SAMPLED_BYTES))
+            file.seek(max(size - _SAMPLED_BYTES, 0))
+            digest.update(file.read(_SAMPLED_BYTES))
     except FileNotFoundError:
-        return ""
+        return _NO_FILE
     return f"{size} {digest.hexdigest()}"
 
 
 def may_replace(journal: Source, path: Path) -> bool:
-    """True if there is no file, if it is the one that the journal was started over, or if it holds nothing more."""
+    """Whether the journal's data may be put at the path, with no loss that was not asked for."""
     meta = journal.meta()
-    if fingerprint(path) in ("", meta.get(REPLACES)):
+    found = fingerprint(path)
+    if found == _NO_FILE:
+        return True
+
+    # The file that the journal was started over, to overwrite it or to add to it.
+    if found == meta.get(REPLACES):
         return True
     if REPLACES not in meta and _was_there_before(path, meta):
         return True
+
+    # A file made from this very journal, by a writer that was killed before it could remove that.
     try:
         with closing(Hdf5Reader(path)) as file:
             return _holds_all_of(journal, file)
-    except (OSError, KeyError):
+    except (OSError, KeyError):  # it is no data file, so it is someone else's
         return False
 
 
@@ -53,42 +65,62 @@ def has_a_stray_journal(path: Path) -> bool:
     try:
         with closing(JournalReader(journal_path(path))) as journal:
             return not may_replace(journal, path)
-    except sqlite3.Error:  # a journal that cannot be read can show no right to the file
+    except sqlite3.Error:
+        # One that cannot be read can show no right to the file. One that has gone was finished.
         return journal_path(path).exists()
 
 
 def set_the_journal_aside(path: Path) -> Path:
-    """Give it a data file's name that is free, and return that."""
-    names = (
-        path.with_stem(f"{path.stem}-recovered" + ("" if n == 1 else f"-{n}")) for n in count(1)
-    )
-    free = next(name for name in names if not (name.exists() or journal_path(name).exists()))
-    old, new = journal_path(path), journal_path(free)
-    with (
-        suppress(sqlite3.Error),
-        closing(sqlite3.connect(old)) as database,
-    ):  # so that one rename moves all of it
+    """Move the journal of `path` to a data file's name that is free, and return that name."""
+    free = _free_name(path)
+    old = journal_path(path)
+    new = journal_path(free)
+
+    # The latest commits are in a log beside it. Fold them in, so that one rename moves them too.
+    with suppress(sqlite3.Error), closing(sqlite3.connect(old)) as database:
         database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     old.rename(new)
+
     log = old.with_name(old.name + "-wal")
     if log.exists():  # a reader kept it from being folded in
         log.rename(new.with_name(new.name + "-wal"))
     return free
 
 
+def _free_name(path: Path) -> Path:
+    """The first of x-recovered.h5, x-recovered-2.h5, ... that has no file and no journal."""
+    name = path.with_stem(f"{path.stem}-recovered")
+    number = 1
+    while name.exists() or journal_path(name).exists():
+        number += 1
+        name = path.with_stem(f"{path.stem}-recovered-{number}")
+    return name
+
+
 def _holds_all_of(journal: Source, file: Source) -> bool:
-    ours, theirs = journal.meta(), file.meta()
+    """Whether the file is the journal as it is now, or as it was earlier."""
+    ours = journal.meta()
+    theirs = file.meta()
     if any(ours.get(key) != theirs.get(key) for key in _IDENTITY):
         return False
+
     count = file.count()
     if count > journal.count() or len(file.runs()) > len(journal.runs()):
         return False
-    first = max(count - _COMPARED, 0)
-    return file.read(first, count)["time"].tobytes() == journal.read(first, count)["time"].tobytes()
+
+    # As bytes, since an imported reading's time may be NaN, which equals nothing.
+    first = max(count - _COMPARED_READINGS, 0)
+    their_times = file.read(first, count)["time"]
+    our_times = journal.read(first, count)["time"]
+    return their_times.tobytes() == our_times.tobytes()
 
 
 def _was_there_before(path: Path, meta: Mapping[str, Any]) -> bool:
-    """The first release's journals do not name the file that they overwrite. On POSIX, putting one there sets ctime."""
+    """For the first release's journals, which do not name the file that they overwrite.
+
+    On POSIX, putting a file at a path sets its ctime, even if it keeps its other times.
+    """
     if os.name != "posix" or "created" not in meta:
         return False
-    return path.stat().st_ctime < datetime.fromisoformat(meta["created"]).timestamp()
+    journal_started = datetime.fromisoformat(meta["created"]).timestamp()
+    return path.stat().st_ctime < journal_started

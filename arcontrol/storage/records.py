@@ -16,10 +16,18 @@ from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
 FORMAT_VERSION = 1
 CHUNK = 2**16  # readings held at once when a file is walked
-CONTACT, IMPORTED = -1, -2  # the positions of runs that are no step of a plan
-REPLACES = (
-    "replaces"  # the journal's own fact: the fingerprint of the file that it was started over
-)
+
+# The positions of runs that are no step of a plan.
+CONTACT = -1  # the check that the probes have landed on a die
+IMPORTED = -2  # another program's readings
+
+WHOLE_FILE = (0, 0)  # the run and the task under which the notes of the file itself are kept
+
+# An attribute of the journal alone: the fingerprint of the file that it was started over.
+REPLACES = "replaces"
+
+_STORABLE_KINDS = "biufU"  # numpy's booleans, integers, unsigned integers, floats and text
+
 Notes = dict[str, Any]
 
 
@@ -28,6 +36,7 @@ class StorageError(ArcontrolError):
 
 
 def timestamp() -> str:
+    """The local time with its offset from UTC, in ISO 8601."""
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
@@ -42,9 +51,7 @@ class RunInfo:
     cells: str
     units: dict[str, str]  # of the result columns
     first_reading: int
-    status: str = (
-        "interrupted"  # until it is known to be anything else, so that a kill needs no repair
-    )
+    status: str = "interrupted"  # until it is known to be anything else, so a kill needs no repair
     error: str = ""
     die: str = ""
     position: int = 0  # among the plan's steps, once its loops are written out
@@ -52,29 +59,39 @@ class RunInfo:
     plan: str = ""  # its text, in the first run that it made
     started: str = field(default_factory=timestamp)
     ended: str = ""
-    watched: bool = (
-        False  # for damage: it pulses, and the rows of the cells that it destroyed are marked
-    )
+    watched: bool = False  # it pulses, and the rows of the cells that it destroyed are marked
 
     def title(self, declared: Settings, with_die: bool = True) -> str:
+        """Such as "die A1, pulse, amplitude = 2 V"."""
+        parts = []
+        if self.die and with_die:
+            parts.append(f"die {self.die}")
+        parts.append(self.name)
         fields = declared.parameters()
-        swept = [
-            f"{key} = {fields[key].text(self.parameters[key])}"
-            for key in self.swept
-            if key in fields
-        ]
-        return ", ".join([*[f"die {self.die}"] * bool(self.die and with_die), self.name, *swept])
+        for key in self.swept:
+            if key in fields:
+                parts.append(f"{key} = {fields[key].text(self.parameters[key])}")
+        return ", ".join(parts)
 
 
 class TaskInfo(NamedTuple):
+    """One piece of a run's work, which is usually one cell."""
+
     number: int
     status: str
-    start: int  # its readings
+    start: int  # its readings, counted from the start of the file
     stop: int  # -1: up to the end of the file
     cells: str
 
+    @property
+    def is_open(self) -> bool:
+        """Whether it is still being measured, or was when its writer died."""
+        return self.stop < 0
+
 
 class Incident(NamedTuple):
+    """Something that went wrong, such as a reply that failed its checks."""
+
     when: str
     run: int
     reason: str
@@ -83,42 +100,72 @@ class Incident(NamedTuple):
 
 
 class Source(Protocol):
-    def meta(self) -> dict[str, Any]: ...
-    def runs(self, first: int = 1) -> list[RunInfo]: ...
-    def tasks(self, run: int) -> list[TaskInfo]: ...
-    def rows(self, run: int) -> list[Row]: ...
-    def notes(self, run: int, task: int) -> Notes: ...  # run 0 has those of the whole file
+    """A data file that is open for reading, in either form."""
+
+    def meta(self) -> dict[str, Any]:
+        """The file's attributes."""
+
+    def runs(self, first: int = 1) -> list[RunInfo]:
+        """The runs from this number on. They count from 1."""
+
+    def tasks(self, run: int) -> list[TaskInfo]:
+        """The tasks of a run that were started."""
+
+    def rows(self, run: int) -> list[Row]:
+        """A run's results, each with the number of its `task`."""
+
+    def notes(self, run: int, task: int) -> Notes:
+        """What a task kept for its analysis, or with WHOLE_FILE the file's own notes."""
+
     def incidents(self) -> list[Incident]: ...
-    def count(self) -> int: ...
-    def read(self, start: int, stop: int) -> Records: ...
+
+    def count(self) -> int:
+        """The number of readings."""
+
+    def read(self, start: int, stop: int) -> Records:
+        """The readings from `start` up to `stop`, or as many of them as there are."""
+
     def close(self) -> None: ...
 
 
+def file_attributes(source: Source) -> dict[str, Any]:
+    """Those that the finished file has, or will have."""
+    return {key: value for key, value in source.meta().items() if key != REPLACES}
+
+
 def chunks(source: Source) -> Iterator[tuple[int, Records]]:
+    """All the readings a piece at a time, each piece with the place where it starts."""
     for start in range(0, source.count(), CHUNK):
         yield start, source.read(start, start + CHUNK)
 
 
 def task_readings(source: Source, run: int, task: TaskInfo) -> Readings:
-    """What a task's analysis is handed. One that was carried on has its earlier readings too, if they are certain."""
+    """What a task's analysis is handed.
+
+    One that was carried on has the readings of its earlier attempts too, if they are certain.
+    """
     notes = source.notes(run, task.number)
-    spans = [
-        *map(tuple, notes.get(EARLIER, ())),
-        (task.start, source.count() if task.stop < 0 else task.stop),
-    ]
+    last_stop = source.count() if task.is_open else task.stop
+    attempts = [*notes.get(EARLIER, ()), (task.start, last_stop)]
+
     kept = [np.empty(0, READING)]
     bulk = 0
-    for first, stop in spans:
+    for first, stop in attempts:
         for start in range(first, stop, CHUNK):
             records = source.read(start, min(start + CHUNK, stop))
             records = records[records["run"] == run]
-            bulk += int(np.count_nonzero(records["stage"] == BULK))
-            kept.append(records[records["stage"] != BULK])
+            is_bulk = records["stage"] == BULK
+            bulk += int(np.count_nonzero(is_bulk))
+            kept.append(records[~is_bulk])
+
     readings = Readings(np.concatenate(kept), notes, bulk)
-    return readings.certain() if EARLIER in notes else readings
+    if EARLIER in notes:
+        return readings.certain()
+    return readings
 
 
 def check_version(meta: Mapping[str, Any], path: object) -> None:
+    """Refuse a file that is not ours, or that a later release wrote in a newer format."""
     if "format_version" not in meta:
         raise InputError(f"{path} is not an arcontrol data file")
     if meta["format_version"] > FORMAT_VERSION:
@@ -129,38 +176,51 @@ def check_version(meta: Mapping[str, Any], path: object) -> None:
 
 def plain_row(row: Row) -> Row:
     """The same in Python's own types. A result that is NaN or empty is None."""
-    plain = {}
+    plain: Row = {}
     for name, value in row.items():
-        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, np.generic):
+            value = value.item()
         if not isinstance(value, bool | int | float | str | None) or not str(name).isidentifier():
             raise TypeError(
                 f"the result '{name}' needs a plain name, and a number, text or None as its value"
             )
-        plain[name] = (
-            None if value == "" or (isinstance(value, float) and math.isnan(value)) else value
-        )
+        if value == "" or (isinstance(value, float) and math.isnan(value)):
+            value = None
+        plain[name] = value
     return plain
 
 
 def plain_notes(notes: Mapping[str, Any]) -> Notes:
     """Notes as they come back from a file: arrays, and Python's own types for single values."""
-    arrays = {name: np.array(value) for name, value in notes.items()}
-    if bad := [name for name, array in arrays.items() if array.dtype.kind not in "biufU"]:
-        raise TypeError(f"the note '{bad[0]}' is no number, text or array of them")
-    return {name: array if array.ndim else array.item() for name, array in arrays.items()}
+    plain: Notes = {}
+    for name, value in notes.items():
+        array = np.array(value)
+        if array.dtype.kind not in _STORABLE_KINDS:
+            raise TypeError(f"the note '{name}' is no number, text or array of them")
+        plain[name] = array if array.ndim else array.item()
+    return plain
 
 
 def column_names(rows: Iterable[Row]) -> list[str]:
+    """Every name that some row has, in the order in which they first appear."""
     return list(dict.fromkeys(name for row in rows for name in row))
 
 
 def to_columns(rows: list[Row]) -> dict[str, NDArray[Any]]:
-    """A missing number is NaN, and missing text is empty."""
-    columns = {}
-    for name in column_names(rows):
-        values = [row.get(name) for row in rows]
-        if any(isinstance(value, str) for value in values):
-            columns[name] = np.array(["" if value is None else str(value) for value in values])
-        else:
-            columns[name] = np.array(values, float if None in values else None)
-    return columns
+    """An array for each column. A missing number is NaN, and missing text is empty."""
+    return {name: _to_array([row.get(name) for row in rows]) for name in column_names(rows)}
+
+
+def _to_array(values: list[Any]) -> NDArray[Any]:
+    if any(isinstance(value, str) for value in values):
+        return np.array([as_plain_text(value) for value in values])
+    if None in values:
+        return np.array(values, float)
+    return np.array(values)
+
+
+def as_plain_text(value: object) -> str:
+    """A result as text, which is empty if the result is missing."""
+    if value is None:
+        return ""
+    return str(value)

@@ -1,15 +1,18 @@
 """From a task's readings to its stored rows."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from arcontrol.storage.records import plain_row
 from drivers.base.errors import located
+from drivers.board import Cell
 from protocols.core.protocol import Protocol, Row, Task
 from protocols.core.readings import Readings
 
 
 def marked(task: Task, status: str, note: str = "") -> list[Row]:
-    """Rows for a task that has no results."""
+    """Rows for a task that has no results: one for each of its cells."""
     return [
         plain_row({"task": task.number, **cell._asdict(), "status": status, "note": note})
         for cell in task.cells
@@ -17,28 +20,43 @@ def marked(task: Task, status: str, note: str = "") -> list[Row]:
 
 
 def analysed(protocol: Protocol, task: Task, readings: Readings) -> list[Row]:
-    """A faulty analysis fails its own cell. The readings are kept, and the run goes on."""
+    """The rows of a finished task.
+
+    A faulty analysis fails its own cell. The readings are kept, and the run goes on.
+    """
     if not task.cells:
         return []
-    start = {"task": task.number, **task.cells[0]._asdict(), "status": "done"} | dict.fromkeys(
-        protocol.columns
-    )
+    first_cell = task.cells[0]
+    blank = {"task": task.number, **first_cell._asdict(), "status": "done"}
+    blank |= dict.fromkeys(protocol.columns)
     try:
         with np.errstate(all="ignore"):
-            return [plain_row(start | row) for row in protocol.analyse_task(task, readings) or [{}]]
+            results = protocol.analyse_task(task, readings) or [{}]
+            return [plain_row(blank | result) for result in results]
     except (Exception, SystemExit) as error:
-        return marked(
-            task, "failed", f"the analysis failed: {located(error, type(protocol).__module__)}"
-        )
+        cause = located(error, type(protocol).__module__)
+        return marked(task, "failed", f"the analysis failed: {cause}")
 
 
 def interrupted(protocol: Protocol, task: Task, readings: Readings, note: str = "") -> list[Row]:
-    """With the results so far, if the protocol measures over time or over cycles."""
-    rows = marked(task, "interrupted", note)
+    """The rows of a task that was cut short.
+
+    They have its results so far, if the protocol measures over time or over cycles.
+    """
+    without_results = marked(task, "interrupted", note)
     trusted = readings.certain()
     if not (protocol.accumulates and len(trusted)):
-        return rows
+        return without_results
     so_far = analysed(protocol, task, trusted)
     if any(row["status"] == "failed" for row in so_far):
-        return rows
+        return without_results
     return [row | {"status": "interrupted", "note": note or None} for row in so_far]
+
+
+def in_task_order(rows: Iterable[Row]) -> list[Row]:
+    """As a file keeps them. The rows of one task stay in their order."""
+    return sorted(rows, key=lambda row: row["task"])
+
+
+def cell_of(row: Row) -> Cell:
+    return Cell(row["word"], row["bit"])

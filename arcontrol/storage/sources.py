@@ -7,9 +7,9 @@ from pathlib import Path
 
 from arcontrol.storage.hdf5 import Hdf5Reader
 from arcontrol.storage.journal import JournalReader, journal_path
+from arcontrol.storage.locking import being_written
 from arcontrol.storage.ownership import has_a_stray_journal
 from arcontrol.storage.records import Source
-from arcontrol.storage.store import being_written
 from drivers.base.errors import InputError
 
 
@@ -29,11 +29,12 @@ def beside_a_stray_journal(path: Path) -> bool:
 
 
 def _open(path: Path) -> Source:
+    """A file's own journal comes first, since it is never behind the file."""
     journal = journal_path(path)
     try:
         if journal.exists() and not beside_a_stray_journal(path):
             reader = JournalReader(journal)
-            reader.count()
+            reader.count()  # the first query fixes the moment that it sees, or fails if it is gone
             return reader
     except sqlite3.Error:
         if journal.exists():  # or else its writer has just finished

@@ -1,10 +1,11 @@
-"""Naming cells: `all`, `w3b7`, `w1-8b1-8`, several of those joined by commas, or a cell-list file."""
+"""Naming cells: `all`, `w3b7`, `w1-8b1-8`, several of those joined by commas, or a file."""
 
 import operator
 import os
 import re
 from collections.abc import Iterable, Sequence
-from itertools import groupby, product
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from drivers.base.errors import InputError
@@ -13,18 +14,48 @@ from drivers.profile import MOST_LINES, Profile
 from protocols.inputs.table import read_table
 
 Cells = str | os.PathLike[str] | Iterable[str | Sequence[int]]
-_BLOCK = re.compile(r"w(\d{1,6})(?:[-–](\d{1,6}))?b(\d{1,6})(?:[-–](\d{1,6}))?")
+
+_BLOCK = re.compile(
+    r"w(?P<first_word>\d{1,6})(?:[-–](?P<last_word>\d{1,6}))?"
+    r"b(?P<first_bit>\d{1,6})(?:[-–](?P<last_bit>\d{1,6}))?"
+)
 _ANY_ARRAY = Profile(words=MOST_LINES, bits=MOST_LINES)
 _FORMS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
 
 
+@dataclass(slots=True)
+class _Block:
+    """A rectangle of cells, with its last lines included."""
+
+    first_word: int
+    last_word: int
+    first_bit: int
+    last_bit: int
+
+    def __str__(self) -> str:
+        return f"w{_span(self.first_word, self.last_word)}b{_span(self.first_bit, self.last_bit)}"
+
+    def cells(self) -> list[Cell]:
+        """Along each word line in turn."""
+        words = range(self.first_word, self.last_word + 1)
+        bits = range(self.first_bit, self.last_bit + 1)
+        return [Cell(word, bit) for word, bit in product(words, bits)]
+
+    def is_followed_by(self, line: "_Block") -> bool:
+        """Whether `line` has the same bit lines, on the next word line."""
+        same_bits = line.first_bit == self.first_bit and line.last_bit == self.last_bit
+        return same_bits and line.first_word == self.last_word + 1
+
+
 def parse_cells(cells: Cells, profile: Profile, folder: Path = Path()) -> list[Cell]:
-    """In the order given, each cell once."""
+    """In the order given, each cell once. The path of a cell-list file counts from `folder`."""
     if isinstance(cells, str | os.PathLike):
         found = _from_text(os.fspath(cells), profile, folder)
     else:
+        found = []
         try:
-            found = [cell for item in cells for cell in _from_item(item, profile, folder)]
+            for item in cells:
+                found += _from_item(item, profile, folder)
         except TypeError:
             raise InputError(f"{cells!r} names no cells; give {_FORMS}") from None
     if not found:
@@ -34,74 +65,90 @@ def parse_cells(cells: Cells, profile: Profile, folder: Path = Path()) -> list[C
 
 def compress(cells: Sequence[Cell]) -> str:
     """Text that names these cells in this order."""
-    spans: list[tuple[int, int, int]] = []
-    for _, group in groupby(enumerate(cells), lambda item: (item[1].word, item[1].bit - item[0])):
-        line = [cell for _, cell in group]
-        spans.append((line[0].word, line[0].bit, line[-1].bit))
-    names = []
-    for (_, first, last), same in groupby(
-        enumerate(spans), lambda item: (item[1][0] - item[0], *item[1][1:])
-    ):
-        words = [span[0] for _, span in same]
-        names.append(f"w{_span(words[0], words[-1])}b{_span(first, last)}")
-    return ",".join(names)
+    blocks: list[_Block] = []
+    for line in _along_word_lines(cells):
+        if blocks and blocks[-1].is_followed_by(line):
+            blocks[-1].last_word = line.last_word
+        else:
+            blocks.append(line)
+    return ",".join(map(str, blocks))
 
 
 def expand(text: str) -> list[Cell]:
     """The reverse of `compress`."""
-    return parse_cells(text, _ANY_ARRAY) if text else []
+    if not text:
+        return []
+    return parse_cells(text, _ANY_ARRAY)
+
+
+def _along_word_lines(cells: Sequence[Cell]) -> list[_Block]:
+    """Join the cells that follow each other on one word line."""
+    lines: list[_Block] = []
+    for cell in cells:
+        if lines and cell.word == lines[-1].last_word and cell.bit == lines[-1].last_bit + 1:
+            lines[-1].last_bit = cell.bit
+        else:
+            lines.append(_Block(cell.word, cell.word, cell.bit, cell.bit))
+    return lines
 
 
 def _span(first: int, last: int) -> str:
-    return str(first) if first == last else f"{first}-{last}"
+    if first == last:
+        return str(first)
+    return f"{first}-{last}"
 
 
 def _from_item(item: str | Sequence[int], profile: Profile, folder: Path) -> list[Cell]:
     if isinstance(item, str):
         return _from_text(item, profile, folder)
-    return [_on_array(Cell(*map(operator.index, item)), profile)]
+    cell = Cell(*map(operator.index, item))  # a TypeError, unless it is two whole numbers
+    profile.check_cell(cell)
+    return [cell]
 
 
 def _from_text(text: str, profile: Profile, folder: Path) -> list[Cell]:
-    everything = f"w1-{profile.words}b1-{profile.bits}"
-    parts = [
-        everything if part == "all" else part
-        for part in re.split("[,;]", "".join(text.lower().split()))
-        if part
-    ]
+    without_spaces = "".join(text.lower().split())
+    parts = [part for part in re.split("[,;]", without_spaces) if part]
     cells = []
     for part in parts:
-        if not (block := _BLOCK.fullmatch(part)):
-            if os.path.isfile(folder / text):  # noqa: PTH113 (Path.is_file raises if the text is too long)
-                return _from_file(folder / text, profile)
-            raise InputError(f"'{text}' is neither cells nor a file that exists; give {_FORMS}")
-        w1, w2, b1, b2 = (
-            int(block[1]),
-            int(block[2] or block[1]),
-            int(block[3]),
-            int(block[4] or block[3]),
-        )
-        if w1 > w2 or b1 > b2:
-            raise InputError(f"'{part}' runs backwards; give the lower line first")
-        for corner in Cell(w1, b1), Cell(w2, b2):
-            _on_array(corner, profile)
-        cells += [Cell(*cell) for cell in product(range(w1, w2 + 1), range(b1, b2 + 1))]
+        block = _parse_block(part, profile)
+        if block is None:
+            return _from_file(text, profile, folder)
+        cells += block.cells()
     return cells
 
 
-def _from_file(path: Path, profile: Profile) -> list[Cell]:
+def _parse_block(part: str, profile: Profile) -> _Block | None:
+    """None if it is not written like one."""
+    if part == "all":
+        return _Block(1, profile.words, 1, profile.bits)
+    match = _BLOCK.fullmatch(part)
+    if not match:
+        return None
+    block = _Block(
+        first_word=int(match["first_word"]),
+        last_word=int(match["last_word"] or match["first_word"]),
+        first_bit=int(match["first_bit"]),
+        last_bit=int(match["last_bit"] or match["first_bit"]),
+    )
+    if block.first_word > block.last_word or block.first_bit > block.last_bit:
+        raise InputError(f"'{part}' runs backwards; give the lower line first")
+    profile.check_cell(Cell(block.first_word, block.first_bit))
+    profile.check_cell(Cell(block.last_word, block.last_bit))
+    return block
+
+
+def _from_file(name: str, profile: Profile, folder: Path) -> list[Cell]:
+    path = folder / name
+    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if the name is too long)
+        raise InputError(f"'{name}' is neither cells nor a file that exists; give {_FORMS}")
     table = read_table(path, least_columns=2)
     words = table.integers(table.require(0, "word", "wordline", "w", "wl", "row"))
     bits = table.integers(table.require(1, "bit", "bitline", "b", "bl", "column", "col"))
-    cells = []
-    for row, cell in enumerate(map(Cell, words, bits)):
+    cells = list(map(Cell, words, bits))
+    for row, cell in enumerate(cells):
         try:
-            cells.append(_on_array(cell, profile))
+            profile.check_cell(cell)
         except InputError as error:
             raise table.error(row, str(error)) from None
     return cells
-
-
-def _on_array(cell: Cell, profile: Profile) -> Cell:
-    profile.check_cell(cell)
-    return cell

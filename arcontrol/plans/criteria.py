@@ -26,7 +26,30 @@ class _Table(Settings):
 
 
 @dataclass(frozen=True)
+class _Yield:
+    """So many good cells, among so many."""
+
+    good: int
+    among: int
+    die: str = ""  # if it is that of the worst die alone
+
+    @property
+    def share(self) -> float:
+        if not self.among:
+            return 0.0
+        return self.good / self.among
+
+    def __str__(self) -> str:
+        text = f"{self.good} of {self.among} cells ({self.share:.1%})"
+        if self.die:
+            text += f" on the worst die, {self.die}"
+        return text
+
+
+@dataclass(frozen=True)
 class Criterion:
+    """One [[require]] table."""
+
     conditions: Sequence[Condition]
     table: _Table
 
@@ -42,28 +65,29 @@ class Criterion:
         return cls(conditions, table)
 
     def good(self, results: Results) -> set[Cell]:
+        """The cells of one die that meet every condition."""
         return set.intersection(*(condition.cells(results) for condition in self.conditions))
 
     def judge(self, counts: Mapping[str, int], cells: int, untested: int = 0) -> dict[str, Any]:
-        """`counts` has each tested die's good cells, of `cells`. An untested die is no pass, unless it is allowed."""
+        """The verdict as a data file keeps it: whether it `passed`, and a `text` that says why.
+
+        `counts` has the number of good cells of each tested die, and `cells` is the number of
+        cells on a die. Of the `untested` dies, any more than are allowed have no good cell.
+        """
         table = self.table
-        too_many = max(untested - table.max_untested_dies, 0)
-        found = sum(counts.values())
-        among = cells * (len(counts) + too_many)
-        where = ""
+        unexcused = max(untested - table.max_untested_dies, 0)
         if table.each_die:
-            worst = min(counts, key=counts.__getitem__, default="")
-            found = counts.get(worst, 0)
-            among = cells
-            where = f" on the worst die, {worst}" if worst else ""
-        share = found / among if among else 0.0
-        passed = (
-            share >= table.min_yield
-            and found >= table.min_cells
-            and not (table.each_die and too_many)
-        )
+            worst = min(counts, key=lambda die: counts[die], default="")
+            found = _Yield(good=counts.get(worst, 0), among=cells, die=worst)
+        else:
+            found = _Yield(good=sum(counts.values()), among=cells * (len(counts) + unexcused))
+
+        passed = found.share >= table.min_yield and found.good >= table.min_cells
+        if table.each_die and unexcused:
+            passed = False
+
         what = " and ".join(condition.text for condition in self.conditions)
-        text = f"{what}: {found} of {among} cells ({share:.1%}){where}; at least {self._wanted} required"
+        text = f"{what}: {found}; at least {self._wanted} required"
         if untested:
             text += f"; {untested} of {len(counts) + untested} dies not tested"
             text += f", where max_untested_dies allows {table.max_untested_dies}"

@@ -11,43 +11,47 @@ from drivers.base.errors import InputError, place
 from drivers.profile import Profile
 from protocols.inputs.text import read_text
 
-LARGEST_DOCUMENT = 2**20  # bytes
+LARGEST_DOCUMENT = 2**20  # bytes; docs/input-files.md lists the limits
+_LONGEST_QUOTE = 80  # characters of a faulty line that its message repeats
+
 ProfileLike = Profile | Mapping[str, Any] | str | os.PathLike[str] | None
+
+_WINDOWS_PATH = re.compile(
+    r"""
+    [^#']*?                         # outside a comment and single quotes,
+    "(?P<path>
+        [A-Za-z]:\\[^"]*            # a drive and what follows it,
+        | [^"]*\\[^"]*\.\w{1,4}     # or text with a backslash that ends like a file's name
+    )"
+    """,
+    re.VERBOSE,
+)
+_UNMEANT_ESCAPE = re.compile(r"\\(?!u[0-9a-fA-F]{4})")  # any but one like \u00e9
+_POSITION = re.compile(r" \(at line (?P<line>\d+), column \d+\)")  # as tomllib words it
+# Such as v_max = 8 V, with no quotes or with a word processor's.
+_UNQUOTED = re.compile(r"(?P<key>\w+)\s*=\s*[“”„]?(?P<value>[^\"'\[{#“”]+?)[“”]?\s*(#.*)?")
 
 
 def read_document(path: Path) -> str:
+    """The text of a plan or a bench profile."""
     return read_text(path, LARGEST_DOCUMENT)
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """A mistake is refused with `source`, its line, and its mend if that is known."""
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
-        # In "C:\new\test.csv" TOML sees a newline and a tab, and no error.
-        if (
-            path := re.match(r"""[^#']*?"((?:[A-Za-z]:\\[^"]*)|[^"]*\\[^"]*\.\w{1,4})\"""", line)
-        ) and re.search(r"\\(?!u[0-9a-fA-F]{4})", path[1].replace("\\\\", "")):
-            mend = f"'{path[1]}' or \"{path[1].replace(chr(92), '/')}\""
-            raise InputError(
-                f"{source}, line {number}: a backslash in double quotes is an escape; write {mend}"
-            )
+        _check_backslashes(line, f"{source}, line {number}")
     try:
         return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{source} is nested too deeply") from None
     except ValueError as error:
-        at = re.search(r" \(at line (\d+), column \d+\)", str(error))
-        if not at:
-            raise InputError(f"{source}: {error}") from None
-        line, hint = lines[int(at[1]) - 1].strip(), ""
-        if bare := re.fullmatch(r"(\w+)\s*=\s*[“”„]?([^\"'\[{#“”]+?)[“”]?\s*(#.*)?", line):
-            hint = f'; write {bare[1]} = "{bare[2]}"'
-        raise InputError(
-            f"{source}, line {at[1]}: {str(error).replace(at[0], '')}: {line[:80]}{hint}"
-        ) from None
+        raise InputError(_explain(str(error), lines, source)) from None
 
 
 def as_table(table: object) -> dict[str, Any]:
-    """With its keys in lower case."""
+    """A TOML table with its keys in lower case. Anything else is refused."""
     if not isinstance(table, dict):
         raise InputError(f"it must be a table of keys and values, not {table!r}")
     lowered = {key.lower(): value for key, value in table.items()}
@@ -57,18 +61,49 @@ def as_table(table: object) -> dict[str, Any]:
 
 
 def load_profile(profile: ProfileLike) -> Profile:
+    """From a file or from its keys. None gives the defaults."""
     if isinstance(profile, Profile):
         return profile
     if profile is None or isinstance(profile, Mapping):
         with place("profile"):
-            return _fitted(profile or {})
+            return _checked_profile(profile or {})
     values = parse_toml(read_document(Path(profile)), os.fspath(profile))
     with place(profile):
-        return _fitted(as_table(values))
+        return _checked_profile(as_table(values))
 
 
-def _fitted(values: Mapping[str, Any]) -> Profile:
+def _checked_profile(values: Mapping[str, Any]) -> Profile:
     """Checked against its board, and still free to be given to another."""
     profile = Profile.load(values)
     profile.on(profile.capabilities)
     return profile
+
+
+def _check_backslashes(line: str, where: str) -> None:
+    r"""In "C:\new\test.csv" TOML sees a newline and a tab, and no error."""
+    match = _WINDOWS_PATH.match(line)
+    if not match:
+        return
+    path = match["path"]
+    without_doubled = path.replace("\\\\", "")
+    if _UNMEANT_ESCAPE.search(without_doubled):
+        with_slashes = path.replace("\\", "/")
+        raise InputError(
+            f"{where}: a backslash in double quotes is an escape; "
+            f"write '{path}' or \"{with_slashes}\""
+        )
+
+
+def _explain(complaint: str, lines: list[str], source: str) -> str:
+    """Word tomllib's complaint with the line that it is about."""
+    position = _POSITION.search(complaint)
+    if not position:
+        return f"{source}: {complaint}"
+    number = int(position["line"])
+    line = lines[number - 1].strip()
+    cause = complaint.replace(position.group(), "")
+    message = f"{source}, line {number}: {cause}: {line[:_LONGEST_QUOTE]}"
+    unquoted = _UNQUOTED.fullmatch(line)
+    if unquoted:
+        message += f'; write {unquoted["key"]} = "{unquoted["value"]}"'
+    return message

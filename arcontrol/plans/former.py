@@ -11,6 +11,7 @@ from drivers.base.settings import Settings
 from drivers.profile import Profile
 
 EDITION = 2  # of the defaults; a file that names none has the first
+# The defaults of the first edition that are others now: by protocol, and of the bench.
 _FIRST_EDITION: dict[str, dict[str, Any]] = {
     "classify": {"amplitude": 4.5, "r_crosstalk": 1e6},
     "converge": {"v_max": 2.5},
@@ -26,7 +27,10 @@ _S = TypeVar("_S", bound=Settings)
 def as_started(
     plan: Plan, profile: Profile, meta: Mapping[str, Any]
 ) -> tuple[Plan, Profile, dict[str, str]]:
-    """The plan and the profile with the defaults of the file's time, and its outline as it would be written now."""
+    """The plan and the profile with the defaults of the file whose attributes are `meta`.
+
+    The third is that file's outline, as it would be written now.
+    """
     outline = dict(meta["outline"])
     if meta.get("defaults", 1) == EDITION:
         return plan, profile, outline
@@ -40,15 +44,23 @@ def as_started(
 
 
 def _restored(settings: _S, former: Mapping[str, Any], title: str, outline: dict[str, str]) -> _S:
-    """An outline lists only what differs from the defaults of its time, so it is brought up to date too."""
+    """The settings with their `former` defaults, wherever the run started with those.
+
+    An outline lists only what differs from the defaults of its time, so `outline` is brought up
+    to date too.
+    """
     fields = settings.parameters()
     restored = {}
     for name, value in former.items():
         fact = f"{title}, {name}"
         if fact not in outline:
+            # The run started with the former default, which now has to be listed.
             outline[fact] = fields[name].text(value)
-            if name not in settings.model_fields_set:
+            if name not in settings.model_fields_set:  # or else the plan gives its own
                 restored[name] = value
         elif outline[fact] == fields[name].text(fields[name].default):
+            # It started with what has since become the default, which is no longer listed.
             del outline[fact]
-    return settings.model_copy(update=restored) if restored else settings
+    if not restored:
+        return settings
+    return settings.model_copy(update=restored)

@@ -1,79 +1,106 @@
-"""All that decides what a plan does to a chip, so that a changed plan is not resumed."""
+"""All that decides what a plan does to a chip, so that a changed plan is not resumed.
+
+An outline is a dict of facts in words, such as {"step 2, v_max": "8 V"}. Data files keep it, so
+the wording of a fact cannot change.
+"""
 
 import hashlib
-from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
 from arcontrol.plans.cells import compress
 from arcontrol.plans.plan import Plan
+from arcontrol.plans.selection import Selection
 from arcontrol.plans.steps import Step
 from drivers.base.settings import Settings
 from drivers.profile import Profile
 
+Facts = dict[str, str]
 
-def outline(plan: Plan, profile: Profile) -> dict[str, str]:
+_DIFFERENCES_NAMED = 3  # the rest are counted, so that the message stays one line
+_CHECKSUM_BYTES = 2**24  # from the start of a file; a recording may be far too large to read whole
+_CHECKSUM_DIGITS = 8  # few enough to be read in a message
+
+
+def outline(plan: Plan, profile: Profile) -> Facts:
     """Comments, spelling and defaults that are written out make no difference."""
-    facts = {
-        f"bench, {key}": text
-        for key, text in _changed(profile)
-        if key not in ("limits", "firmware")
-    }
-    facts |= {f"limits, {key}": text for key, text in _changed(plan.limits)}
-    facts |= {f"sample, {key}": text for key, text in plan.sample.items() if key != "operator"}
-    facts |= {
-        f"die {n}": f"{die.name} at {die.x:g}, {die.y:g}"
-        for n, die in enumerate(plan.dies, 1)
-        if die.name
-    }
-    described: dict[int, list[tuple[str, str]]] = {}
+    # The bench's limits are among the plan's. The keys left out may change before a resume.
+    facts = _headed("bench", _changed(profile), leaving_out=("limits", "firmware"))
+    facts |= _headed("limits", _changed(plan.limits))
+    facts |= _headed("sample", dict(plan.sample), leaving_out=("operator",))
+
+    for number, die in enumerate(plan.dies, 1):
+        if die.name:
+            facts[f"die {number}"] = f"{die.name} at {die.x:g}, {die.y:g}"
+
+    described: dict[int, Facts] = {}  # a step that repeats is one object, and is described once
     for position, step in enumerate(plan.steps, 1):
-        title = step_title(step, position)
         if id(step) not in described:
-            described[id(step)] = list(_describe(step))
-        facts |= {f"{title}, {key}": text for key, text in described[id(step)]}
-    _fingerprint.cache_clear()
+            described[id(step)] = _describe(step)
+        facts |= _headed(step_title(step, position), described[id(step)], leaving_out=("breaker",))
+
+    _fingerprint.cache_clear()  # a file may change before the next outline
     return facts
 
 
 def step_title(step: Step, position: int) -> str:
+    """Its number as written, and its `position` from 1 if loops have made that another."""
     if step.number == str(position):
         return f"step {step.number}"
     return f"step {step.number} (in turn {position})"
 
 
-def difference(before: dict[str, str], now: dict[str, str]) -> str:
-    """The first few, in words; empty if there is none."""
+def difference(before: Facts, now: Facts) -> str:
+    """The first few differences, in words; empty if there is none."""
     keys = [key for key in now | before if before.get(key) != now.get(key)]
     told = [
         f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
-        for key in keys[:3]
+        for key in keys[:_DIFFERENCES_NAMED]
     ]
-    return "; ".join(told) + (f"; and {len(keys) - 3} more" if keys[3:] else "")
+    if len(keys) > _DIFFERENCES_NAMED:
+        told.append(f"and {len(keys) - _DIFFERENCES_NAMED} more")
+    return "; ".join(told)
 
 
-def _describe(step: Step) -> Iterator[tuple[str, str]]:
-    selection = step.selection
-    yield "protocol", step.protocol.name
-    yield "name", step.name
-    yield from (
-        (key, text) for key, text in _changed(step.protocol) if key != "breaker"
-    )  # it may be lifted
-    order = selection.order_by and "-" * selection.descending + str(selection.order_by)
-    where = " and ".join(sorted(condition.text for condition in selection.where))
-    facts = {
-        "cells": compress(selection.cells),
-        "where": where,
-        "order_by": order,
-        "first": selection.first,
+def _headed(title: str, facts: Facts, leaving_out: tuple[str, ...] = ()) -> Facts:
+    return {f"{title}, {key}": text for key, text in facts.items() if key not in leaving_out}
+
+
+def _describe(step: Step) -> Facts:
+    return {
+        "protocol": step.protocol.name,
+        "name": step.name,
+        **_changed(step.protocol),
+        **_describe_selection(step.selection),
     }
-    yield from ((key, str(value)) for key, value in facts.items() if value)
 
 
-def _changed(settings: Settings) -> Iterator[tuple[str, str]]:
+def _describe_selection(selection: Selection) -> Facts:
+    facts = {}
+    if selection.cells:
+        facts["cells"] = compress(selection.cells)
+    if selection.where:
+        facts["where"] = " and ".join(sorted(condition.text for condition in selection.where))
+    if selection.order_by:
+        sign = "-" if selection.descending else ""
+        facts["order_by"] = f"{sign}{selection.order_by}"
+    if selection.first:
+        facts["first"] = str(selection.first)
+    return facts
+
+
+def _changed(settings: Settings) -> Facts:
+    """The settings that are not at their defaults."""
+    facts = {}
     for name, field in settings.parameters().items():
-        if (value := getattr(settings, name)) != field.default:
-            yield name, _fingerprint(value) if isinstance(value, Path) else field.text(value)
+        value = getattr(settings, name)
+        if value == field.default:
+            continue
+        if isinstance(value, Path):
+            facts[name] = _fingerprint(value)
+        else:
+            facts[name] = field.text(value)
+    return facts
 
 
 @lru_cache
@@ -82,5 +109,5 @@ def _fingerprint(path: Path) -> str:
     if not path.is_file():
         return path.name
     with path.open("rb") as file:
-        digest = hashlib.sha256(file.read(2**24)).hexdigest()[:8]
-    return f"{path.name} ({path.stat().st_size} bytes, checksum {digest})"
+        digest = hashlib.sha256(file.read(_CHECKSUM_BYTES)).hexdigest()
+    return f"{path.name} ({path.stat().st_size} bytes, checksum {digest[:_CHECKSUM_DIGITS]})"

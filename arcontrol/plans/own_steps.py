@@ -1,6 +1,7 @@
 """The two steps that belong to a plan, and to no protocol."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 from drivers.base.settings import param
@@ -8,11 +9,21 @@ from drivers.base.units import Ohms, Seconds
 from drivers.board import Board, Cell
 from drivers.profile import Profile
 from protocols.core.figure import Figure
+from protocols.core.notes import Notes
 from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Skip, Task
 from protocols.core.readings import Readings
 
+_AGREEING_READS = 3  # among a thousand open cells, noise alone would pass one on a single read
+
+
+@dataclass(frozen=True)
+class _WaitNotes(Notes):
+    began: float  # s, on the board's clock
+
 
 class Wait(Protocol):
+    """Lets time pass between two steps. After a break, it waits for what is left."""
+
     name = "wait"
     accumulates = True
     pulses = False
@@ -22,17 +33,18 @@ class Wait(Protocol):
         return [Task(0, ())]
 
     def measure_task(self, board: Board, task: Task) -> None:
-        board.keep(began=board.now())
+        _WaitNotes(began=board.now()).keep(board)
         board.wait(self.wait)
 
     def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
-        board.wait(earlier.notes["began"] + self.wait - board.now())
+        end = _WaitNotes.of(earlier).began + self.wait
+        board.wait(end - board.now())
 
     def figure(self, outcome: Outcome) -> Figure:
         return []
 
     def cost(self, profile: Profile) -> Cost:
-        return Cost(0, 0, self.wait)
+        return Cost(pulses=0, readings=0, seconds=self.wait)
 
 
 class ContactCheck(Protocol):
@@ -47,11 +59,15 @@ class ContactCheck(Protocol):
         return [Task(0, tuple(cells))]
 
     def measure_task(self, board: Board, task: Task) -> None:
-        # Three readings must agree: among a thousand open cells, noise alone would pass one.
-        if not any(
-            all(0 < board.read(cell) < self.r_open for _ in range(3)) for cell in task.cells
-        ):
-            raise Skip("no contact: every cell reads open")
+        for cell in task.cells:
+            if self._conducts(board, cell):
+                return
+        raise Skip("no contact: every cell reads open")
+
+    def _conducts(self, board: Board, cell: Cell) -> bool:
+        """It is read no further after one reading that is open, or that is no resistance."""
+        return all(0 < board.read(cell) < self.r_open for _ in range(_AGREEING_READS))
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        return [{**readings.cells[-1]._asdict(), "resistance": readings.resistance[-1]}]
+        conducting = readings.cells[-1]
+        return [{**conducting._asdict(), "resistance": readings.resistance[-1]}]

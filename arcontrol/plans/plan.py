@@ -9,7 +9,7 @@ from typing import Any
 from arcontrol.plans.cells import Cells, parse_cells
 from arcontrol.plans.criteria import Criterion
 from arcontrol.plans.documents import as_table, parse_toml, read_document
-from arcontrol.plans.selection import Selection
+from arcontrol.plans.selection import Earlier, Selection
 from arcontrol.plans.steps import Step, StepReader
 from arcontrol.plans.wafer import Command, Die, Wafer
 from drivers.base.errors import InputError, place
@@ -21,10 +21,12 @@ from drivers.profile import Profile
 from protocols.core.protocol import Protocol
 from protocols.core.registry import known_protocols
 
-GIVE_UP_AFTER = 30.0  # s
+GIVE_UP_AFTER = 30.0  # s for which a lost board is looked for, unless the plan says otherwise
 
 
 class _Top(Settings):
+    """The keys at the top of a plan. Those of type Any are checked by `parse_plan`."""
+
     name: str | None = None
     cells: Any = None
     limits: Any = None
@@ -41,8 +43,10 @@ class _Top(Settings):
 
 @dataclass(frozen=True)
 class Plan:
+    """What is done to each die, in order."""
+
     name: str
-    steps: Sequence[Step]
+    steps: Sequence[Step]  # with the loops written out
     limits: Limits  # the bench's and the plan's own together
     text: str = ""
     sample: Mapping[str, str] = field(default_factory=dict)
@@ -54,79 +58,125 @@ class Plan:
 
     @property
     def dies(self) -> Sequence[Die]:
-        return self.wafer.dies if self.wafer else [Die("")]
+        """With no wafer, there is one die that has no name."""
+        if self.wafer:
+            return self.wafer.dies
+        return [Die("")]
 
     def peak_voltage(self, steps: Sequence[Step]) -> float:
         """The most that these steps of it can apply."""
-        return min(max(step.protocol.peak_voltage() for step in steps), self.limits.voltage)
+        asked = max(step.protocol.peak_voltage() for step in steps)
+        return min(asked, self.limits.voltage)
 
     @cached_property
     def cells(self) -> list[Cell]:
         """Every cell that a step names."""
+        # Thousands of steps may share one list, which is then gone through once.
         lists = {id(step.selection.cells): step.selection.cells for step in self.steps}
         return list(dict.fromkeys(cell for cells in lists.values() for cell in cells))
 
 
 def one_step(protocol: Protocol, cells: Cells, profile: Profile, name: str | None = None) -> Plan:
+    """A single measurement, checked as a plan is."""
     with place("cells"):
         chosen = parse_cells(cells, profile)
     with place(protocol.name):
         protocol.check(profile, profile.limits, chosen)
-    return Plan(
-        name or protocol.name,
-        [Step(name or protocol.name, protocol, Selection(chosen))],
-        profile.limits,
-    )
+    name = name or protocol.name
+    step = Step(name, protocol, Selection(chosen))
+    return Plan(name, [step], profile.limits)
 
 
 def load_plan(path: Path, profile: Profile) -> Plan:
+    """Read a plan file and check it. Its paths count from its own folder."""
     return parse_plan(read_document(path), profile, path.parent, str(path))
 
 
 def parse_plan(text: str, profile: Profile, folder: Path, source: str = "plan") -> Plan:
+    """Check a plan's text. Its paths count from `folder`, and messages call it `source`."""
     document = parse_toml(text, source)
     with place(source):
         top = _Top.load(as_table(document))
-        with place("limits"):
-            limits = profile.limits & Limits.load(
-                as_table({} if top.limits is None else top.limits)
-            )
-            limits.check_voltage(profile.v_read, "the bench's v_read")
-        with place("cells"):
-            cells = None if top.cells is None else parse_cells(top.cells, profile, folder)
+        limits = _limits(top.limits, profile)
+        cells = _cells(top.cells, profile, folder)
         registry = known_protocols(folder / str(file) for file in _several(top.protocols))
+
+    # A step's messages name the source themselves, with the step's number.
     reader = StepReader(profile, limits, folder, registry, source, top.breaker)
     steps = reader.read(top.step, cells)
+
     with place(source):
-        with place("sample"):
-            sample = {key: str(value) for key, value in as_table(top.sample or {}).items()}
-        with place("wafer"):
-            wafer = None if top.wafer is None else Wafer.parse(as_table(top.wafer), folder)
-        with place("require"):
-            criteria = [
-                Criterion.parse(as_table(table), reader.earlier) for table in _several(top.require)
-            ]
-        with place("notify"):
-            notify = (
-                None
-                if top.notify is None
-                else Command.parse(top.notify, folder, ("status", "message", "file"))
-            )
-        with place("thresholds"):
-            thresholds = _thresholds(top.thresholds, folder)
-    name = top.name or Path(source).stem
-    return Plan(
-        name, steps, limits, text, sample, wafer, criteria, notify, thresholds, top.give_up_after
-    )
+        return Plan(
+            name=top.name or Path(source).stem,
+            steps=steps,
+            limits=limits,
+            text=text,
+            sample=_sample(top.sample),
+            wafer=_wafer(top.wafer, folder),
+            criteria=_criteria(top.require, reader.earlier),
+            notify=_notify(top.notify, folder),
+            thresholds=_thresholds(top.thresholds, folder),
+            give_up_after=top.give_up_after,
+        )
 
 
-def _several(value: Any) -> list[Any]:
-    return [] if value is None else value if isinstance(value, list) else [value]
+def _limits(table: object, profile: Profile) -> Limits:
+    """The stricter of the bench's and the plan's."""
+    if table is None:
+        table = {}
+    with place("limits"):
+        limits = profile.limits & Limits.load(as_table(table))
+        limits.check_voltage(profile.v_read, "the bench's v_read")
+    return limits
+
+
+def _cells(cells: Cells | None, profile: Profile, folder: Path) -> list[Cell] | None:
+    if cells is None:
+        return None
+    with place("cells"):
+        return parse_cells(cells, profile, folder)
+
+
+def _sample(table: object) -> dict[str, str]:
+    with place("sample"):
+        return {key: str(value) for key, value in as_table(table or {}).items()}
+
+
+def _wafer(table: object, folder: Path) -> Wafer | None:
+    if table is None:
+        return None
+    with place("wafer"):
+        return Wafer.parse(as_table(table), folder)
+
+
+def _criteria(tables: object, steps: Earlier) -> list[Criterion]:
+    with place("require"):
+        return [Criterion.parse(as_table(table), steps) for table in _several(tables)]
+
+
+def _notify(words: object, folder: Path) -> Command | None:
+    if words is None:
+        return None
+    with place("notify"):
+        return Command.parse(words, folder, fields=("status", "message", "file"))
 
 
 def _thresholds(value: object, folder: Path) -> float | Path | None:
-    if isinstance(value, str) and value.lower().endswith(".h5"):
-        if not (folder / value).is_file():
-            raise InputError(f"{folder / value}: there is no such file")
-        return folder / value
-    return None if value is None else abs(parse(value, "V"))
+    if value is None:
+        return None
+    with place("thresholds"):
+        if isinstance(value, str) and value.lower().endswith(".h5"):
+            path = folder / value
+            if not path.is_file():
+                raise InputError(f"{path}: there is no such file")
+            return path
+        return abs(parse(value, "V"))
+
+
+def _several(value: object) -> list[Any]:
+    """For a key that takes a list, or one value, or may be left out."""
+    if value is None:
+        return []
+    if isinstance(value, list):
+        return value
+    return [value]

@@ -6,25 +6,35 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from arcontrol.analysis.results import first_few
 from arcontrol.storage.datafile import Run
 from drivers.base.units import show
+from drivers.board import Floats
 from protocols.core.protocol import Row
 from protocols.core.statistics import finite, median
 
-_WORKING = ("switching", "volatile")
-_DESCRIBING = ("form", "classify", "thresholds", "volatility", "detect")
+_WORKING = ("switching", "volatile")  # of classify's verdicts
+_SWITCHED = ("non-volatile", "volatile")  # of the behaviours that thresholds finds
+_DESCRIBING = ("form", "classify", "thresholds", "volatility", "detect")  # the protocols it reads
 _SIDES = ("positive", "negative")
+
+# The voltages that it advises.
 _WRITE = 1.2  # times the median threshold; it switches most cells, and breakdown starts at 1.6
-_READ = 0.4  # of the lowest threshold
+_READ = 0.4  # times the lowest threshold of any cell, so that a read moves none
 _USUAL_READ = 0.5  # V; more gains nothing
-_MIDDLE = (5, 95)  # percentiles
-_NAMED = 10  # damaged cells of a step
+
+_NINE_IN_TEN = (5, 95)  # percentiles
+_FEWEST_FOR_A_RANGE = 5  # cells; of fewer, only the median is given
+_NAMED_CELLS = 10  # of those that one step destroyed; the rest are only counted
 
 
 def portrait(runs: Sequence[Run]) -> dict[str, str]:
-    """A sentence for each topic that the runs have something to say of; none unless a cell was classified."""
+    """A sentence for each topic that the runs have something to say of.
+
+    There is none unless some cell was classified, or had its thresholds measured.
+    """
     chip = _Chip(runs)
-    if not (chip.classified or chip.thresholds):
+    if not (chip.classified or chip.with_thresholds):
         return {}
     topics = {
         "Kind": chip.kind(),
@@ -42,44 +52,33 @@ def portrait(runs: Sequence[Run]) -> dict[str, str]:
 
 
 class _Chip:
-    def __init__(self, runs: Sequence[Run]) -> None:
-        self._rows = []
-        for run in runs:
-            rows = run.rows
-            if run.protocol not in _DESCRIBING:  # a wafer's other rows would fill the memory
-                rows = [row for row in rows if row.get("damaged")]
-            self._rows.append((run, [row | {"die": run.die} for row in rows]))
-        self.classified = self._latest("classify")
-        self.thresholds = self._latest("thresholds")
-        self._working = [row for row in self.classified if row["verdict"] in _WORKING]
-        self._switching = [
-            row for row in self.thresholds if row["behaviour"] in ("non-volatile", "volatile")
-        ]
+    """Each public method gives the sentence on one topic, or "" if there is nothing to say."""
 
-    def _latest(self, protocol: str, status: tuple[str, ...] = ("done",)) -> list[Row]:
-        """Each cell's latest result."""
-        rows = [
-            row
-            for run, own in self._rows
-            if run.protocol == protocol
-            for row in own
-            if row["status"] in status
-        ]
-        return list({_place(row): row for row in rows}.values())
+    def __init__(self, runs: Sequence[Run]) -> None:
+        self._runs = [(run, _telling_rows(run)) for run in runs]
+        self.classified = self._latest("classify")
+        self.with_thresholds = self._latest("thresholds")
+        # The good cells, as each of those two protocols saw them.
+        self._working = [row for row in self.classified if row["verdict"] in _WORKING]
+        self._switched = [row for row in self.with_thresholds if row["behaviour"] in _SWITCHED]
 
     def kind(self) -> str:
-        kinds = Counter(row["behaviour"] for row in self._switching)
-        if any(row["verdict"] == "volatile" for row in self._working) or not kinds:
-            kinds = Counter(
-                "volatile" if row["verdict"] == "volatile" else "switching" for row in self._working
-            )
+        # Only thresholds can call a cell non-volatile, so it is preferred, unless classify has
+        # found volatile cells.
+        kinds = Counter(row["behaviour"] for row in self._switched)
+        verdicts = Counter(row["verdict"] for row in self._working)
+        if "volatile" in verdicts or not kinds:
+            kinds = verdicts
         if not kinds:
             return "No cell was seen to switch."
-        text = ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common())
+
         if len(kinds) == 1:
-            text = f"The cells that work are {next(iter(kinds))}"
-        settled = [row for row in self._latest("volatility") if row["behaviour"] == "volatile"]
-        seconds = median(_column(settled, "settle_time"))
+            (only_kind,) = kinds
+            text = f"The cells that work are {only_kind}"
+        else:
+            text = _counts(kinds)
+        volatile = [row for row in self._latest("volatility") if row["behaviour"] == "volatile"]
+        seconds = median(_column(volatile, "settle_time"))
         if "volatile" in kinds and not math.isnan(seconds):
             text += f"; after a pulse they settle in {show(seconds, 's', 2)}"
         return f"{text}."
@@ -87,138 +86,170 @@ class _Chip:
     def share(self) -> str:
         if not self.classified:
             return ""
-        unformed = [
-            row for row in self._latest("form") if row["outcome"] in ("not formed", "shorted")
-        ]
-        labels = {_place(row): row["outcome"] for row in unformed}
+        # A cell that did not form was tested too, even if the plan did not go on to classify it.
+        labels = {
+            _place(row): row["outcome"]
+            for row in self._latest("form")
+            if row["outcome"] in ("not formed", "shorted")
+        }
         labels |= {_place(row): row["verdict"] for row in self.classified}
+        working = len(self._working)
+        tested = len(labels)
+        text = f"{working:,} of {tested:,} tested cells work ({working / tested:.0%})"
         others = Counter(label for label in labels.values() if label not in _WORKING)
-        text = f"{len(self._working):,} of {len(labels):,} tested cells work ({len(self._working) / len(labels):.0%})"
         if others:
-            text += "; the rest: " + ", ".join(
-                f"{count:,} {label}" for label, count in others.most_common()
-            )
+            text += f"; the rest: {_counts(others)}"
         return f"{text}."
 
     def forming(self) -> str:
         rows = self._latest("form")
         formed = [row for row in rows if row["outcome"] == "formed"]
         if formed:
-            return (
-                f"{len(formed):,} cells were formed, at {_spread(_column(formed, 'v_form'), 'V')}."
-            )
+            volts = _spread(_column(formed, "v_form"), "V")
+            return f"{len(formed):,} cells were formed, at {volts}."
         if any(row["outcome"] == "already formed" for row in rows):
             return "None was needed."
         return ""
 
     def polarity(self) -> str:
-        sides = Counter(row["lowered_by"] for row in self._working if row.get("lowered_by"))
-        if not sides:
-            sides = Counter(
-                s
-                for row in self._switching
-                for s in _SIDES
-                if row.get(f"direction_{s}") == "lowers"
-            )
+        sides = self._lowering_sides().most_common()
         if not sides:
             return ""
-        (side, count), *others = sides.most_common()
+        side, count = sides[0]
         text = f"{side.capitalize()} pulses lower the resistance"
-        if others:
-            text += f" of {count:,} cells, and {others[0][0]} ones that of {others[0][1]:,}"
+        if len(sides) > 1:
+            other_side, other_count = sides[1]
+            text += f" of {count:,} cells, and {other_side} ones that of {other_count:,}"
         return f"{text}."
 
     def threshold_spreads(self) -> str:
-        said = [_spread(volts, "V") for volts in self._thresholds().values()]
+        said = [_spread(volts, "V") for volts in self._thresholds()]
         if not said:
             return ""
-        return f"{' and '.join(said)}, of {len(self._switching):,} cells."
-
-    def _thresholds(self) -> dict[str, np.typing.NDArray[np.float64]]:
-        found = {side: _column(self._switching, f"v_threshold_{side}") for side in _SIDES}
-        return {side: volts for side, volts in found.items() if len(volts)}
+        return f"{' and '.join(said)}, of {len(self._switched):,} cells."
 
     def window(self) -> str:
         if not self._working:
             return ""
-        low, high, ratio = (
-            median(_column(self._working, name)) for name in ("r_low", "r_high", "on_off_ratio")
-        )
+        low = median(_column(self._working, "r_low"))
+        high = median(_column(self._working, "r_high"))
+        ratio = median(_column(self._working, "on_off_ratio"))
         return (
-            f"From {show(low, 'Ω', 3)} to {show(high, 'Ω', 3)}, a median ratio of {ratio:.2g}, at the pulses that "
-            "classified each cell. Stronger or longer ones may widen it."
+            f"From {show(low, 'Ω', 3)} to {show(high, 'Ω', 3)}, a median ratio of {ratio:.2g}, "
+            "at the pulses that classified each cell. Stronger or longer ones may widen it."
         )
 
     def noise(self) -> str:
-        noises = _column(self._switching, "noise")
-        if not len(noises):
-            noises = _column(self._working, "noise")
-        return f"One read scatters by {_spread(noises, '%')}." if len(noises) else ""
+        for rows in self._switched, self._working:
+            noises = _column(rows, "noise")
+            if len(noises):
+                return f"One read scatters by {_spread(noises, '%', digits=2)}."
+        return ""
 
     def safe_voltages(self) -> str:
-        thresholds = self._thresholds()
-        if not thresholds:
+        sides = self._thresholds()
+        if not sides:
             return ""
-        harmless = [row for row in self._switching if not row.get("damaged")]
-        tried = _column(harmless, "v_highest")
-        highest = (
-            tried.max()
-            if len(tried)
-            else _WRITE * max(np.abs(volts).max() for volts in thresholds.values())
-        )
-        writes = [
-            np.clip(_WRITE * median(volts), -highest, highest) for volts in thresholds.values()
-        ]
-        read = min(_READ * min(np.abs(volts).min() for volts in thresholds.values()), _USUAL_READ)
+        magnitudes = np.abs(np.concatenate(sides))
+        read = min(_READ * magnitudes.min(), _USUAL_READ)
+
+        unharmed = [row for row in self._switched if not row.get("damaged")]
+        survived = _column(unharmed, "v_highest")
+        if len(survived):
+            highest = survived.max()
+        else:
+            highest = _WRITE * magnitudes.max()
+
+        writes = [np.clip(_WRITE * median(volts), -highest, highest) for volts in sides]
+        write = " and ".join(f"{volts:+.2f} V" for volts in writes)
         return (
-            f"Read at up to {show(read, 'V', 2)}. Write at {' and '.join(f'{volts:+.2f} V' for volts in writes)}, or "
-            f"let each cell set its own with auto. Stay within ±{show(highest, 'V', 3)}: no more was tried on "
-            "a working cell whose thresholds were measured."
+            f"Read at up to {show(read, 'V', 2)}. "
+            f"Write at {write}, or let each cell set its own with auto. "
+            f"Stay within ±{show(highest, 'V', 3)}: "
+            "no more was tried on a working cell whose thresholds were measured."
         )
 
     def detection(self) -> str:
-        rows = self._latest("detect", ("done", "skipped"))
-        sensed = [row for row in rows if row.get("reference")]
+        rows = self._latest("detect", statuses=("done", "skipped"))
         if not rows:
             return ""
+        sensed = [row for row in rows if row.get("reference")]
         text = f"{len(sensed)} of {len(rows)} cells could sense"
         if sensed:
-            true, false = (median(_column(sensed, name)) for name in ("tpr", "fpr"))
-            text += f", with a median TPR of {true:.1%} and FPR of {false:.1%}, against {sensed[0]['reference']}"
+            tpr = median(_column(sensed, "tpr"))
+            fpr = median(_column(sensed, "fpr"))
+            reference = sensed[0]["reference"]
+            text += f", with a median TPR of {tpr:.1%} and FPR of {fpr:.1%}, against {reference}"
         return f"{text}."
 
     def damage(self) -> str:
-        by_step: dict[str, dict[str, None]] = {}
-        watched = False
-        for run, rows in self._rows:
-            watched |= run.watched
+        said = [
+            f"{step} destroyed {len(cells):,} ({first_few(cells, _NAMED_CELLS)})"
+            for step, cells in self._destroyed().items()
+        ]
+        if said:
+            return f"{'; '.join(said)}."
+        if any(run.watched for run, _ in self._runs):
+            return "No step destroyed a cell that it pulsed."
+        return ""
+
+    def _latest(self, protocol: str, statuses: tuple[str, ...] = ("done",)) -> list[Row]:
+        """Each cell's latest result of this protocol."""
+        latest: dict[tuple[str, int, int], Row] = {}
+        for run, rows in self._runs:
+            if run.protocol == protocol:
+                latest |= {_place(row): row for row in rows if row["status"] in statuses}
+        return list(latest.values())
+
+    def _lowering_sides(self) -> Counter[str]:
+        """How many cells each polarity lowers: by classify, or else by thresholds."""
+        sides = Counter(row["lowered_by"] for row in self._working if row.get("lowered_by"))
+        if not sides:
+            for row in self._switched:
+                sides.update(side for side in _SIDES if row.get(f"direction_{side}") == "lowers")
+        return sides
+
+    def _thresholds(self) -> list[Floats]:
+        """The positive thresholds and the negative ones, leaving out a side that has none."""
+        sides = [_column(self._switched, f"v_threshold_{side}") for side in _SIDES]
+        return [volts for volts in sides if len(volts)]
+
+    def _destroyed(self) -> dict[str, list[str]]:
+        """The names of the cells that each step destroyed."""
+        by_step: dict[str, list[str]] = {}
+        for run, rows in self._runs:
             for row in rows:
                 if row.get("damaged") is True or row.get("verdict") == "damaged":
                     name = f"{row['die']} w{row['word']}b{row['bit']}".strip()
-                    by_step.setdefault(run.name, {})[name] = None
-        if not by_step:
-            return "No step destroyed a cell that it pulsed." if watched else ""
-        said = []
-        for step, cells in by_step.items():
-            names = ", ".join(list(cells)[:_NAMED]) + (", …" if len(cells) > _NAMED else "")
-            said.append(f"{step} destroyed {len(cells):,} ({names})")
-        return f"{'; '.join(said)}."
+                    by_step.setdefault(run.name, []).append(name)
+        return {step: list(dict.fromkeys(names)) for step, names in by_step.items()}
+
+
+def _telling_rows(run: Run) -> list[Row]:
+    """Those that the portrait may need, each with its die. All of a wafer's would fill memory."""
+    rows = run.rows
+    if run.protocol not in _DESCRIBING:
+        rows = [row for row in rows if row.get("damaged")]
+    return [row | {"die": run.die} for row in rows]
 
 
 def _place(row: Row) -> tuple[str, int, int]:
     return row["die"], row["word"], row["bit"]
 
 
-def _column(rows: Sequence[Row], name: str) -> np.typing.NDArray[np.float64]:
-    return finite([row.get(name) for row in rows])  # type: ignore[arg-type]
+def _column(rows: Sequence[Row], name: str) -> Floats:
+    """The values that are neither missing nor infinite."""
+    return finite(np.array([row.get(name) for row in rows], float))
 
 
-def _spread(values: np.typing.NDArray[np.float64], unit: str) -> str:
+def _counts(labels: Counter[str]) -> str:
+    return ", ".join(f"{count:,} {label}" for label, count in labels.most_common())
+
+
+def _spread(values: Floats, unit: str, digits: int = 3) -> str:
     """The median, and the range of nine cells in ten."""
-    text = show(median(values), unit, 2 if unit == "%" else 3)
-    if len(values) < 5:
+    text = show(median(values), unit, digits)
+    if len(values) < _FEWEST_FOR_A_RANGE:
         return text
-    low, high = (
-        show(value, unit, 2 if unit == "%" else 3) for value in np.percentile(values, _MIDDLE)
-    )
-    return f"{text} (nine in ten from {low} to {high})"
+    low, high = np.percentile(values, _NINE_IN_TEN)
+    return f"{text} (nine in ten from {show(low, unit, digits)} to {show(high, unit, digits)})"

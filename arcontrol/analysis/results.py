@@ -1,4 +1,4 @@
-"""From a protocol's analysis to stored rows."""
+"""From a protocol's analysis to stored rows, and from those to a line for an operator."""
 
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
@@ -6,27 +6,31 @@ from collections.abc import Container, Mapping, Sequence
 import numpy as np
 
 from arcontrol.storage.journal import SUMMARY
-from arcontrol.storage.records import plain_row
-from arcontrol.storage.rows import marked
+from arcontrol.storage.records import column_names, plain_row
+from arcontrol.storage.rows import cell_of, in_task_order, marked
 from drivers.base.errors import unknown
 from drivers.board import Cell
 from protocols.core.protocol import Protocol, Row, Task
 
-_NAMED_DIES = 10
-_OURS = ("task", "word", "bit", "status", "note", "damaged")
+_NAMED_DIES = 10  # of those not tested; more would not fit in a line
+_ENGINES_COLUMNS = ("task", "word", "bit", "status", "note", "damaged")  # no protocol declares them
 
 
 def with_damage(
     protocol: Protocol, task: Task, rows: list[Row], damaged: Mapping[Cell, str]
 ) -> list[Row]:
-    """Mark the rows of destroyed cells as `damaged`. One that has no row, as a spare may not, is given one."""
+    """Mark the rows of destroyed cells as `damaged`, each with its fate as the note.
+
+    A destroyed cell that has no row, as a spare may not, is given one. A protocol that has a
+    column `damaged` of its own is left to fill it.
+    """
     if not damaged or "damaged" in protocol.columns:
         return rows
-    named = {(row["word"], row["bit"]) for row in rows}
-    unnamed = tuple(cell for cell in task.cells if cell in damaged and cell not in named)
+    with_a_row = {cell_of(row) for row in rows}
+    without_a_row = tuple(cell for cell in task.cells if cell in damaged and cell not in with_a_row)
     assessed = []
-    for row in rows + marked(task._replace(cells=unnamed), "skipped"):
-        fate = damaged.get(Cell(row["word"], row["bit"]))
+    for row in rows + marked(Task(task.number, without_a_row), "skipped"):
+        fate = damaged.get(cell_of(row))
         if fate is not None:
             row = row | {"damaged": True, "note": row.get("note") or fate}
         assessed.append(row)
@@ -34,57 +38,75 @@ def with_damage(
 
 
 def undeclared(protocol: Protocol, rows: Sequence[Row]) -> list[str]:
-    """Complaints of the results that its columns do not name. A protocol that declares none is left alone."""
+    """A complaint for each result that is not among the protocol's columns, if it declares any."""
     if not protocol.columns:
         return []
-    names = dict.fromkeys(name for row in rows for name in row)
-    strange = [name for name in names if name not in protocol.columns and name not in _OURS]
-    return [unknown("result", name, protocol.columns) for name in strange]
+    return [
+        unknown("result", name, protocol.columns)
+        for name in column_names(rows)
+        if name not in protocol.columns and name not in _ENGINES_COLUMNS
+    ]
 
 
 def concluded(protocol: Protocol, rows: Sequence[Row]) -> list[Row]:
-    own = [dict(row) for row in rows if row["task"] != SUMMARY]
-    if not own:
+    """A run's rows with what takes all its cells to tell. An earlier summary is replaced."""
+    of_tasks = [dict(row) for row in rows if row["task"] != SUMMARY]
+    if not of_tasks:
         return []
-    start = {"task": SUMMARY, "word": own[0]["word"], "bit": own[0]["bit"], "status": "done"}
+    # Every row names a cell, so a new one is given the run's first.
+    first_cell = cell_of(of_tasks[0])
+    blank = {"task": SUMMARY, **first_cell._asdict(), "status": "done"}
     with np.errstate(all="ignore"):
-        return sorted(
-            (plain_row(start | row) for row in protocol.conclude(own)), key=lambda row: row["task"]
-        )
+        return in_task_order(plain_row(blank | row) for row in protocol.conclude(of_tasks))
 
 
 def damaged_cells(rows: Sequence[Row]) -> set[tuple[str | None, Cell]]:
     """Each with its die, if the rows name one."""
-    return {
-        (row.get("die"), Cell(row["word"], row["bit"]))
-        for row in rows
-        if row.get("damaged") is True
-    }
+    return {(row.get("die"), cell_of(row)) for row in rows if row.get("damaged") is True}
 
 
 def summary(protocol: Protocol, rows: Sequence[Row], watched: bool) -> str:
-    """One line for an operator. `watched`: the run looked for damage, so that none marked means none done."""
-    cells = {(row.get("die"), row["word"], row["bit"]): row["status"] for row in rows}
-    others = [f"{n} {status}" for status, n in Counter(cells.values()).items() if status != "done"]
-    count = "1 cell" if len(cells) == 1 else f"{len(cells)} cells"
-    if others:
-        count += f" ({', '.join(others)})"
-    parts = [count, protocol.summarise(rows)]
-    if (
-        len(cells) == 1 < len(rows) and parts[1] and not others
-    ):  # one task's rows, which may be of several cells
-        del parts[0]
+    """One line for an operator, such as "4 cells (1 skipped); 3 formed; the step damaged none".
+
+    `watched` says that the run looked for damage, so that none marked means none done.
+    """
+    statuses = {(row.get("die"), row["word"], row["bit"]): row["status"] for row in rows}
+    not_done = Counter(status for status in statuses.values() if status != "done")
+    findings = protocol.summarise(rows)
+
+    parts = []
+    # Several rows that all name one cell are one task's, which may have had many cells.
+    count_would_mislead = len(statuses) == 1 and len(rows) > 1
+    if not_done or not findings or not count_would_mislead:
+        parts.append(_count_of_cells(len(statuses), not_done))
+    if findings:
+        parts.append(findings)
     if watched:
-        parts.append(f"the step damaged {len(damaged_cells(rows)) or 'none'}")
-    return "; ".join(filter(None, parts))
+        damaged = len(damaged_cells(rows))
+        parts.append(f"the step damaged {damaged or 'none'}")
+    return "; ".join(parts)
+
+
+def _count_of_cells(cells: int, not_done: Counter[str]) -> str:
+    text = "1 cell" if cells == 1 else f"{cells} cells"
+    if not_done:
+        counts = ", ".join(f"{count} {status}" for status, count in not_done.items())
+        text += f" ({counts})"
+    return text
 
 
 def dies_tested(dies: Sequence[str], tested: Container[str]) -> str:
-    """One line for an operator."""
+    """One line for an operator, which names the dies that were not."""
     untested = [die for die in dies if die not in tested]
-    if not untested:
-        return f"{len(dies)} of {len(dies)} dies were tested"
-    names = ", ".join(untested[:_NAMED_DIES])
-    if untested[_NAMED_DIES:]:
-        names += ", …"
-    return f"{len(dies) - len(untested)} of {len(dies)} dies were tested; {len(untested)} not tested: {names}"
+    text = f"{len(dies) - len(untested)} of {len(dies)} dies were tested"
+    if untested:
+        text += f"; {len(untested)} not tested: {first_few(untested, _NAMED_DIES)}"
+    return text
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """Joined by commas, with an ellipsis for any beyond `most`."""
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += ", …"
+    return text

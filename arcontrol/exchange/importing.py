@@ -1,162 +1,134 @@
-"""Making a data file of another program's readings."""
+"""Making a data file of another program's readings, whatever their format."""
 
-import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
-from arcontrol.exchange.columns import read_columns
-from arcontrol.exchange.log import SINGLES, Log, Piece, is_log, read_log
+from arcontrol.exchange import arc_one_log, two_columns
+from arcontrol.exchange.importer import ForeignFile, Importer, Measurements, Piece
 from arcontrol.plans.cells import compress
 from arcontrol.storage.datafile import DataFile
 from arcontrol.storage.journal import Journal
-from arcontrol.storage.records import CHUNK, IMPORTED, RunInfo, TaskInfo, plain_row, timestamp
+from arcontrol.storage.records import (
+    CHUNK,
+    IMPORTED,
+    WHOLE_FILE,
+    RunInfo,
+    TaskInfo,
+    plain_row,
+    timestamp,
+)
 from arcontrol.storage.rows import analysed, marked
 from arcontrol.storage.store import Mode, check_apart, check_output, made_at_once
-from drivers.board import Floats
-from protocols.core.protocol import Row, Task
+from drivers.board import Cell
+from protocols.core.protocol import Protocol, Row, Task
 from protocols.core.readings import Readings, Records
 from protocols.core.registry import known_protocols
-from protocols.core.statistics import change
-from protocols.inputs.table import read_table
 
-_MOST_RUNS = 50  # of one protocol; a cell's further ones share the last
+# The first that recognises a file reads it. A format that is no table of text goes at the top,
+# since a look at `ForeignFile.table` refuses such a file. The last takes whatever is left.
+IMPORTERS: Sequence[Importer] = (
+    arc_one_log,
+    two_columns,
+)
+
+_MOST_RUNS = 50  # of one protocol, so that they can be listed; a cell's further ones share the last
 
 
 def import_file(source: Path, output: Path, mode: Mode, kind: str | None = None) -> DataFile:
+    """Make the data file `output` of `source`, with our analyses where they apply.
+
+    `kind` is "iv" or "retention", for two columns whose header does not tell.
+    """
     check_apart(output, source)
     check_output(output, mode)
-    table = read_table(source, least_columns=2)
-    log = read_log(table) if is_log(table) and not kind else read_columns(table, kind)
-    del table
-    meta: dict[str, object] = {
-        "name": log.title[0] if log.title else source.stem,
+    found = _read(ForeignFile(source, kind))
+    name = source.stem if found.name is None else found.name
+    meta = {
+        "name": name,
         "port": f"imported from {source.name}",
         "plan": "",
+        "emulated": found.emulated,
+        "firmware_version": "unknown",
     }
-    meta |= {"emulated": "EMULATED" in " ".join(log.title), "firmware_version": "unknown"}
     with made_at_once(output, mode, meta) as journal:
-        _write(log, journal)
+        for number, pieces in enumerate(_group_into_runs(found.pieces), 1):
+            _put_run(journal, number, pieces, found.records)
+        # After the runs, which give each reading its run's number. The readings keep their order.
+        for start in range(0, len(found.records), CHUNK):
+            journal.put_readings(start, found.records[start : start + CHUNK])
+        journal.put_notes(*WHOLE_FILE, found.notes)
     return DataFile(output)
 
 
-def _write(log: Log, journal: Journal) -> None:
-    """The first ramp of every cell is one run, the second another, and so on. The rows keep their order."""
+def _read(file: ForeignFile) -> Measurements:
+    importer = next(importer for importer in IMPORTERS if importer.recognises(file))
+    return importer.read(file)
+
+
+def _group_into_runs(pieces: Sequence[Piece]) -> list[list[Piece]]:
+    """The first ramp of every cell is one run, the second another, and so on."""
     runs: dict[tuple[str, int], list[Piece]] = {}
-    turns: Counter[object] = Counter()
-    for piece in log.pieces:
+    turns: Counter[tuple[str, Cell]] = Counter()
+    for piece in pieces:
         turns[piece.protocol, piece.cell] += 1
-        turn = (
-            1 if piece.protocol in SINGLES else min(turns[piece.protocol, piece.cell], _MOST_RUNS)
-        )
+        if piece.single:
+            turn = 1
+        else:
+            turn = min(turns[piece.protocol, piece.cell], _MOST_RUNS)
         runs.setdefault((piece.protocol, turn), []).append(piece)
-    kinds, log.records["stage"] = log.records["stage"].copy(), 0
-    for number, ((protocol, _), pieces) in enumerate(runs.items(), 1):
-        rows = []
-        for task, piece in enumerate(pieces):
-            same = kinds[piece.start : piece.stop] == kinds[piece.start]
-            own = (
-                slice(piece.start, piece.stop) if same.all() else np.flatnonzero(same) + piece.start
-            )
-            log.records["run"][own] = number
-            log.records["time"][own] = _from_start(log.records["time"][own])
-            if protocol == "constant-bias":
-                _share_out_the_duration(log.records, own)
-            rows += _rows(log, piece, Task(task, (piece.cell,)), log.records[own])
-            journal.put_task(
-                number,
-                TaskInfo(
-                    task,
-                    "done" if piece.ended else "interrupted",
-                    piece.start,
-                    piece.stop,
-                    str(piece.cell),
-                ),
-            )
-        cls, cells = (
-            known_protocols().get(protocol),
-            compress(list(dict.fromkeys(piece.cell for piece in pieces))),
-        )
-        units = (
-            {name: column.unit for name, column in cls.columns.items() if column.unit}
-            if cls
-            else {}
-        )
-        info = RunInfo(
-            number,
-            protocol,
-            protocol,
-            {},
-            cells,
-            units | {"resistance": "Ω", "r_initial": "Ω"},
-            pieces[0].start,
-            "done",
-        )
-        if not all(piece.ended for piece in pieces):
-            info.status, info.error = "interrupted", "the log has no end row for it"
-        info.position, info.ended = IMPORTED, timestamp()
-        journal.put_run(info)
-        journal.put_rows(number, rows)
-    for start in range(0, len(log.records), CHUNK):
-        journal.put_readings(start, log.records[start : start + CHUNK])
-    if log.labels:
-        labels = np.frombuffer("\n".join(log.labels).encode(), np.uint8)
-        journal.put_notes(
-            0,
-            0,
-            {
-                "labels": labels,
-                "title": "\n".join(log.title),
-                "columns": log.columns,
-                "shared_out": True,
-            },
-        )
+    return list(runs.values())
 
 
-def _share_out_the_duration(records: Records, own: slice | NDArray[np.intp]) -> None:
-    """Each row of the vendor's constant bias has the whole duration as its width."""
-    widths = records["width"][own] / len(records["width"][own])
-    records["width"][own] = widths
-    records["time"][own] = widths.cumsum()
+def _put_run(journal: Journal, number: int, pieces: Sequence[Piece], records: Records) -> None:
+    """Each piece is a task. Its readings are marked as this run's in `records`."""
+    cls = known_protocols().get(pieces[0].protocol)
+    rows = []
+    for task_number, piece in enumerate(pieces):
+        records["run"][piece.own] = number
+        task = Task(task_number, (piece.cell,))
+        rows += _rows(cls, piece, task, records[piece.own])
+        status = "done" if piece.ended else "interrupted"
+        stored = TaskInfo(task_number, status, piece.start, piece.stop, str(piece.cell))
+        journal.put_task(number, stored)
+    journal.put_run(_run_info(cls, number, pieces))
+    journal.put_rows(number, rows)
 
 
-def _from_start(times: Floats) -> Floats:
-    """The first and the last row of a timed run carry no time, so they get one at the usual spacing."""
-    known = np.flatnonzero(np.isfinite(times))
-    if len(known) < 2:
-        return np.asarray(times - times[0])
-    spacing, rows = np.median(np.diff(times[known]) / np.diff(known)), np.arange(len(times))
-    filled = np.interp(rows, known, times[known]) + spacing * (
-        rows - np.clip(rows, known[0], known[-1])
+def _run_info(cls: type[Protocol] | None, number: int, pieces: Sequence[Piece]) -> RunInfo:
+    units = {}
+    if cls:
+        units = {name: column.unit for name, column in cls.columns.items() if column.unit}
+    cells = list(dict.fromkeys(piece.cell for piece in pieces))
+    first = pieces[0]
+    info = RunInfo(
+        id=number,
+        name=first.protocol,
+        protocol=first.protocol,
+        parameters={},
+        cells=compress(cells),
+        units=units | {"resistance": "Ω", "r_initial": "Ω"},
+        first_reading=first.start,
+        status="done",
+        position=IMPORTED,
     )
-    return np.asarray(filled - filled[0])
+    if not all(piece.ended for piece in pieces):
+        info.status = "interrupted"
+        info.error = "the log has no end row for it"
+    info.ended = timestamp()
+    return info
 
 
-def _rows(log: Log, piece: Piece, task: Task, records: Records) -> list[Row]:
-    cls, ohms = known_protocols().get(piece.protocol), records["resistance"]
-    plain = marked(task, "done")[0] | plain_row(
-        {"r_initial": ohms[0], "resistance": ohms[-1], "readings": len(ohms)}
-    )
-    if piece.protocol == "stdp":
-        tags = [
-            re.search(r"dt=(\S+) (before|after)", log.labels[n], re.I)
-            for n in records["index"].tolist()
-        ]
-        pairs = [
-            (float(tag[1].replace(",", ".")), n)
-            for n, tag in enumerate(tags)
-            if n and tag and tag[2].lower() == "after"
-        ]
-        rows = [
-            plain | plain_row({"interval": dt, "change": float(change(ohms[n], ohms[n - 1]))})
-            for dt, n in pairs
-        ] or [plain]
+def _rows(cls: type[Protocol] | None, piece: Piece, task: Task, own: Records) -> list[Row]:
+    """The file's results, or else those of our analysis, or else the first and last resistance."""
+    if piece.results is None and cls and cls.takes_imports:
+        rows = analysed(cls(), task, Readings(own))
     else:
-        rows = analysed(cls(), task, Readings(records)) if cls and cls.takes_imports else [plain]
-    return (
-        rows
-        if piece.ended
-        else [row | {"status": "interrupted", "note": "no end row"} for row in rows]
-    )
+        ohms = own["resistance"]
+        (blank,) = marked(task, "done")
+        ends = plain_row({"r_initial": ohms[0], "resistance": ohms[-1], "readings": len(ohms)})
+        results = piece.results or [{}]
+        rows = [blank | ends | plain_row(result) for result in results]
+    if piece.ended:
+        return rows
+    return [row | {"status": "interrupted", "note": "no end row"} for row in rows]

@@ -1,99 +1,196 @@
 """Draws a protocol's figure with matplotlib."""
 
+import math
+from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from drivers.board import Floats
 from protocols.core.figure import (
     Axis,
     Figure,
     Panel,
     Picture,
+    Series,
     arrange,
     bar_width,
     log_ticks,
     tick_label,
 )
 
+PANELS_IN_A_ROW = 3
+_GRID_COLUMNS = 6  # which one, two or three panels share evenly
+
+# In inches. A wide figure is then 1170 pixels across, a little more than the report's text.
+_WIDTH = 9
+_WIDTH_OF_ONE_PANEL = 4.8
+_ROW_HEIGHT = 3.1
+_STRIP_HEIGHT = 1.9  # of a panel that has a whole row, among other rows
+_TITLE_HEIGHT = 0.3
+_DOTS_PER_INCH = 130
+
+# In points.
+_TITLE_FONT = 10
+_LABEL_FONT = 9
+_TICK_FONT = 8
+_LEGEND_FONT = 7
+
+_LEGEND_COLUMNS = 3
+_LEGEND_ROW = 0.09  # of the y range; it is added above the data for each row of the legend
+_PICTURE_TICKS = 6  # at most, along each side
+
 
 def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> None:
     """`kind` is png or svg."""
-    rows = arrange(figure, 2 if len(figure) == 4 else 3)
-    heights = [1.9 if len(row) == 1 < len(rows) else 3.1 for row in rows] or [1]
-    canvas = Canvas((9 if len(figure) > 1 else 4.8, sum(heights) + 0.3), layout="constrained")
-    canvas.suptitle(_literal(title), fontsize=10)
-    grid, before = canvas.add_gridspec(len(heights), 6, height_ratios=heights), None
-    places = [
-        grid[r, 6 * n // len(row) : 6 * (n + 1) // len(row)]
-        for r, row in enumerate(rows)
-        for n in range(len(row))
-    ]
-    for panel, place in zip(figure, places, strict=True):
-        linked = isinstance(panel, Panel) and panel.linked
-        axes = before = canvas.add_subplot(place, sharex=before if linked else None)
-        axes.set_title(_literal(panel.title), fontsize=9)
-        axes.set_xlabel(_literal(panel.x), fontsize=9)
-        axes.set_ylabel(_literal(panel.y), fontsize=9)
-        axes.tick_params(labelsize=8)
-        _picture(canvas, axes, panel) if isinstance(panel, Picture) else _panel(axes, panel)
-    canvas.savefig(out, format=kind, dpi=130)
+    if len(figure) == 4:  # two by two, and not three and one
+        rows = arrange(figure, 2)
+    else:
+        rows = arrange(figure, PANELS_IN_A_ROW)
+    heights = _row_heights(rows)
+    width = _WIDTH if len(figure) > 1 else _WIDTH_OF_ONE_PANEL
+    canvas = Canvas((width, sum(heights) + _TITLE_HEIGHT), layout="constrained")
+    canvas.suptitle(_literal(title), fontsize=_TITLE_FONT)
+    grid = canvas.add_gridspec(len(heights), _GRID_COLUMNS, height_ratios=heights)
 
-
-def _panel(axes: Any, panel: Panel) -> None:
-    drawable = [item for item in panel.drawable() if len(item[1])]
-    for series, x, y, colour in drawable:
-        style = {"color": colour, "label": _literal(series.label)}
-        if series.style == "bars":
-            half = bar_width(np.log10(x) if panel.x.log else x) / 2
-            left, right = (x / 10**half, x * 10**half) if panel.x.log else (x - half, x + half)
-            axes.bar(left, y, right - left, align="edge", **style)
+    previous = None
+    for panel, place in zip(figure, _places(grid, rows), strict=True):
+        if isinstance(panel, Panel) and panel.linked:
+            axes = canvas.add_subplot(place, sharex=previous)
         else:
-            axes.plot(
-                x, y, "." if series.style == "points" or len(x) == 1 else "-", lw=1, ms=4, **style
-            )
-    if named := sum(bool(series.label) for series, *_ in drawable):
-        axes.legend(
-            fontsize=7, ncols=3, loc="upper right", frameon=False, columnspacing=1, handlelength=1.2
-        )
-    for name, axis in ("x", panel.x), ("y", panel.y):
-        if axis.log and drawable:
-            getattr(axes, f"set_{name}scale")("log")
-    if named:  # room for the legend
-        (low, high), room = axes.get_ylim(), 0.09 * -(-named // 3)
-        axes.set_ylim(
-            low, high * (high / low) ** room if panel.y.log else high + (high - low) * room
-        )
-    for drawn, axis in (axes.xaxis, panel.x), (axes.yaxis, panel.y):
-        if axis.log and drawable:
-            _label_log(drawn, axis)
-    if panel.band and drawable and not np.isnan(panel.band).any():
-        limits = axes.get_ylim()
-        axes.axhspan(*np.clip(panel.band, *limits), color="0.5", alpha=0.2, lw=0)
-        axes.set_ylim(limits)
+            axes = canvas.add_subplot(place)
+        _write_titles(axes, panel)
+        if isinstance(panel, Picture):
+            _draw_picture(canvas, axes, panel)
+        else:
+            _draw_panel(axes, panel)
+        previous = axes
+    canvas.savefig(out, format=kind, dpi=_DOTS_PER_INCH)
+
+
+def _row_heights(rows: list[list[int]]) -> list[float]:
+    if not rows:
+        return [1]  # a grid needs a row, even with nothing in it
+    heights = []
+    for row in rows:
+        if len(row) == 1 and len(rows) > 1:
+            heights.append(_STRIP_HEIGHT)
+        else:
+            heights.append(_ROW_HEIGHT)
+    return heights
+
+
+def _places(grid: Any, rows: list[list[int]]) -> Iterator[Any]:
+    """Each panel's part of the grid."""
+    for number, row in enumerate(rows):
+        columns = _GRID_COLUMNS // len(row)
+        for left in range(0, _GRID_COLUMNS, columns):
+            yield grid[number, left : left + columns]
+
+
+def _write_titles(axes: Any, panel: Panel | Picture) -> None:
+    axes.set_title(_literal(panel.title), fontsize=_LABEL_FONT)
+    axes.set_xlabel(_literal(panel.x), fontsize=_LABEL_FONT)
+    axes.set_ylabel(_literal(panel.y), fontsize=_LABEL_FONT)
+    axes.tick_params(labelsize=_TICK_FONT)
+
+
+def _draw_panel(axes: Any, panel: Panel) -> None:
     axes.spines[["top", "right"]].set_visible(False)
+    drawn = []
+    for series, x, y, colour in panel.drawable():
+        if len(x):
+            _draw_series(axes, series, x, y, colour, panel.x.log)
+            drawn.append(series)
+    if not drawn:
+        return
+
+    # The scales come first, then the room for the legend, and the ticks once the ranges are final.
+    if panel.x.log:
+        axes.set_xscale("log")
+    if panel.y.log:
+        axes.set_yscale("log")
+    named = [series for series in drawn if series.label]
+    if named:
+        _add_legend(axes, len(named), panel.y.log)
+    if panel.x.log:
+        _set_log_ticks(axes.xaxis, panel.x)
+    if panel.y.log:
+        _set_log_ticks(axes.yaxis, panel.y)
+    if panel.band and not np.isnan(panel.band).any():
+        _shade(axes, panel.band)
 
 
-def _label_log(drawn: Any, axis: Axis) -> None:
+def _draw_series(axes: Any, series: Series, x: Floats, y: Floats, colour: str, log_x: bool) -> None:
+    style = {"color": colour, "label": _literal(series.label)}
+    if series.style == "bars":
+        left, right = _bar_edges(x, log_x)
+        axes.bar(left, y, right - left, align="edge", **style)
+    elif series.style == "points" or len(x) == 1:  # a line of one point would not show
+        axes.plot(x, y, ".", linewidth=1, markersize=4, **style)
+    else:
+        axes.plot(x, y, "-", linewidth=1, markersize=4, **style)
+
+
+def _bar_edges(centres: Floats, log: bool) -> tuple[Floats, Floats]:
+    """The left ones and the right ones, of bars that look equally wide."""
+    if log:
+        factor = 10 ** (bar_width(np.log10(centres)) / 2)
+        return centres / factor, centres * factor
+    half = bar_width(centres) / 2
+    return centres - half, centres + half
+
+
+def _add_legend(axes: Any, entries: int, log_y: bool) -> None:
+    """With room of its own above the data."""
+    axes.legend(
+        fontsize=_LEGEND_FONT,
+        ncols=_LEGEND_COLUMNS,
+        loc="upper right",
+        frameon=False,
+        columnspacing=1,
+        handlelength=1.2,
+    )
+    room = _LEGEND_ROW * math.ceil(entries / _LEGEND_COLUMNS)
+    low, high = axes.get_ylim()
+    if log_y:
+        axes.set_ylim(low, high * (high / low) ** room)
+    else:
+        axes.set_ylim(low, high + (high - low) * room)
+
+
+def _set_log_ticks(drawn: Any, axis: Axis) -> None:
     drawn.set_ticks(log_ticks(*drawn.get_view_interval()))
     drawn.set_major_formatter(FuncFormatter(lambda value, _: tick_label(value, axis)))
     drawn.set_minor_locator(NullLocator())
 
 
-def _picture(canvas: Canvas, axes: Any, picture: Picture) -> None:
+def _shade(axes: Any, band: tuple[float, float]) -> None:
+    """As much of the band as is in view. It does not widen the view."""
+    limits = axes.get_ylim()
+    low, high = np.clip(band, *limits)
+    axes.axhspan(low, high, color="0.5", alpha=0.2, linewidth=0)
+    axes.set_ylim(limits)
+
+
+def _draw_picture(canvas: Canvas, axes: Any, picture: Picture) -> None:
     values = np.atleast_2d(np.asarray(picture.values, float))
     height, width = values.shape
+    colours = "gray" if picture.grey else "viridis"
+    aspect = "equal" if picture.square else "auto"
     image = axes.imshow(
         np.ma.masked_invalid(values),
-        cmap="gray" if picture.grey else "viridis",
-        extent=(0.5, width + 0.5, height + 0.5, 0.5),
-        aspect="equal" if picture.square else "auto",
+        cmap=colours,
+        extent=(0.5, width + 0.5, height + 0.5, 0.5),  # so that rows and columns count from 1
+        aspect=aspect,
         interpolation="nearest",
     )
-    canvas.colorbar(image, shrink=0.85).set_label(_literal(picture.scale), fontsize=9)
+    scale = canvas.colorbar(image, shrink=0.85)
+    scale.set_label(_literal(picture.scale), fontsize=_LABEL_FONT)
     for axis in axes.xaxis, axes.yaxis:
-        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        axis.set_major_locator(MaxNLocator(_PICTURE_TICKS, integer=True, min_n_ticks=1))
 
 
 def _literal(text: object) -> str:

@@ -155,3 +155,19 @@ def test_a_constant_bias_has_its_whole_duration_on_each_row_of_a_log(cli, connec
     assert run.declared().figure(run.outcome())[0].series[0].x[-1] == pytest.approx(0.6)
     cli("export", "x.h5", "--format", "arc1", "-o", "again.csv")
     assert (tmp_path / "again.csv").read_text() == log
+
+
+def without_column(number):
+    rows = [line.split(",") for line in LOG.splitlines()]
+    return "\n".join(",".join(row[:number] + row[number + 1 :]) for row in rows)
+
+
+def test_a_missing_column_is_not_filled_by_the_next(cli, tmp_path):
+    status, _, message = cli("import", write(tmp_path / "a.csv", without_column(5)), "-o", "a.h5")
+    assert status == 2
+    assert "no column 'tag'" in message
+
+    cli("import", write(tmp_path / "no-read-tag.csv", without_column(6)), "-o", "b.h5")
+    assert set(arcontrol.open_file("b.h5").readings()["v_read"]) == {0.5, 0.2}
+    cli("export", "b.h5", "--format", "arc1", "-o", "b.csv")
+    assert (tmp_path / "b.csv").read_text().splitlines()[4] == "1,2,nan,0.0,0.0,FF_s,,0.5"

@@ -25,9 +25,13 @@ class _Columns(NamedTuple):
     resistance: int
     amplitude: int
     width: int
-    tag: int | None = None
-    read_tag: int | None = None
-    v_read: int | None = None
+    tag: int | None
+    read_tag: int | None
+    v_read: int | None
+
+    def exported(self) -> int:
+        """How many of the usual columns it takes to hold all those that are there."""
+        return max(count for count, column in enumerate(self, 1) if column is not None)
 
 
 def recognises(file: ForeignFile) -> bool:
@@ -49,24 +53,26 @@ def read(file: ForeignFile) -> Measurements:
     pieces = find_pieces(records, labels)
 
     title = [table.separator.join(row).strip(table.separator + " ") for row in table.preamble]
-    count = sum(column is not None for column in columns)
     return Measurements(
         records,
         pieces,
         name=next(iter(title), None),
         emulated=any(EMULATED in line for line in title),
-        notes=LogNotes(labels, title, count).stored(),
+        notes=LogNotes(labels, title, columns.exported()).stored(),
     )
 
 
 def _find_columns(table: Table) -> _Columns:
-    required = ("wordline", "bitline", "resistance", "amplitude", "pulsewidth")
-    found = [table.require(position, name) for position, name in enumerate(required)]
-    for position, name in enumerate(("tag", "readtag", "readvoltage"), _TAG_POSITION):
-        column = _optional_column(table, position, name)
-        if column is not None:
-            found.append(column)
-    return _Columns(*found)
+    return _Columns(
+        word=table.require(0, "wordline"),
+        bit=table.require(1, "bitline"),
+        resistance=table.require(2, "resistance"),
+        amplitude=table.require(3, "amplitude"),
+        width=table.require(4, "pulsewidth"),
+        tag=_optional_column(table, _TAG_POSITION, "tag"),
+        read_tag=_optional_column(table, 6, "readtag"),
+        v_read=_optional_column(table, 7, "readvoltage"),
+    )
 
 
 def _optional_column(table: Table, position: int, name: str) -> int | None:

@@ -1,12 +1,15 @@
 import csv
 import json
 import re
+from types import SimpleNamespace
 
 import pytest
 from examples import EXAMPLES, example
 from support import write
 
 import arcontrol
+from arcontrol.analysis.portrait import portrait
+from arcontrol.report.contents import Contents
 
 HOSTILE = """
 name = "<script>alert(1)</script>"
@@ -26,6 +29,9 @@ def test_the_page_stands_alone_and_text_stays_text(cli, tmp_path):
     good = sum(row["verdict"] == "switching" for run in file.named("@$x^$") for row in run.rows)
     assert f"{good} of 32 cells on 2 of 2 dies" in page
     assert file.incidents[0].reason in page
+    ranks = [(row["p_value"], -row["on_off_ratio"]) for row in Contents(file, {}).best()]
+    assert len(ranks) == min(good, 20) > 1
+    assert ranks == sorted(ranks)
     assert re.findall("<h2>(.*)</h2>", page) == [
         "What these chips are",
         "Yield",
@@ -47,12 +53,32 @@ def test_the_page_stands_alone_and_text_stays_text(cli, tmp_path):
 
 
 def test_a_die_where_nothing_forms_counts_against_the_yield(cli, tmp_path):
-    steps = 'step = [{ protocol = "form", v_max = 4 }, { protocol = "classify", where.form.outcome = "formed" }]'
-    arcontrol.run(write(tmp_path / "p.toml", f'cells = "w1b1-4"\n{steps}'), "sim", "x.h5")
+    plan = """
+        cells = "w1b1-4"
+        step = [
+            { protocol = "form", v_max = 4 },
+            { protocol = "classify", where.form.outcome = "formed" },
+        ]
+    """
+    arcontrol.run(write(tmp_path / "p.toml", plan), "sim", "x.h5")
     cli("report", "x.h5")
     assert "0 of 4 cells, where classify.verdict" in (tmp_path / "x.html").read_text(
         encoding="utf-8"
     )
+
+
+def test_the_advised_voltages_stay_within_what_a_cell_survived():
+    names = ("bit", "v_threshold_positive", "v_threshold_negative", "v_highest", "damaged")
+    cells = [(1, 0.9, -1.9, 2.1, None), (2, 1.0, -2.0, 2.2, None), (3, 1.5, -2.5, 4.0, True)]
+    alike = {"word": 1, "status": "done", "behaviour": "non-volatile"}
+    rows = [alike | dict(zip(names, cell, strict=True)) for cell in cells]
+    run = SimpleNamespace(name="thresholds", protocol="thresholds", die="", watched=True, rows=rows)
+    said = portrait([run])
+    assert said["Safe voltages"].startswith(
+        "Read at up to 0.36 V. Write at +1.20 V and -2.20 V, "
+        "or let each cell set its own with auto. Stay within ±2.2 V:"
+    )
+    assert said["Damage"] == "thresholds destroyed 1 (w1b3)."
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -6,6 +6,8 @@ import pytest
 from support import DATA, needs_data, write
 
 import arcontrol
+from arcontrol.storage.records import Incident
+from arcontrol.storage.store import Store
 
 LOG = """Chip 7
 Mon Nov  2 10:00:00 2020
@@ -132,15 +134,26 @@ def test_the_public_measurements(cli, tmp_path):
     assert rows_of((tmp_path / "out.csv").read_text()) == rows_of(
         (DATA / "devices/arc_one_log.csv").read_text()
     )
-    assert arcontrol.open_file("drift_9h.h5")["retention"].rows[0]["fit"] == "ok"
+    (drift,) = arcontrol.open_file("drift_9h.h5")["retention"].rows
+    assert drift["fit"] == "ok"
+    assert (drift["elapsed"], drift["change"]) == pytest.approx((32391, 0.0234), rel=0.001)
     loop = arcontrol.open_file("iv_loop.h5")["iv"]
-    assert (
-        np.ptp(loop.readings["amplitude"]),
-        loop.rows[0]["v_set"] > 0 > loop.rows[0]["v_reset"],
-    ) == (
-        pytest.approx(3, abs=0.01),
-        True,
-    )
+    assert np.ptp(loop.readings["amplitude"]) == pytest.approx(3, abs=0.01)
+    assert (loop.rows[0]["v_set"], loop.rows[0]["v_reset"]) == pytest.approx((0.4, -1.97), abs=0.02)
+
+
+def test_our_readings_get_the_vendors_tags_and_a_doubtful_one_is_left_out(cli, tmp_path):
+    with arcontrol.connect("sim://resistors", "x.h5", profile={"v_read": -0.3}) as bench:
+        bench.measure("read", "w1b1-2")
+        bench.measure("pulse", "w1b1", amplitude=1, width=1e-4)
+    store = Store(bench.file.path, "append", {})
+    store.journal.put_incident(Incident("now", 1, "a byte was lost", 1, 2))  # the read of w1b2
+    store.close()
+    cli("export", "x.h5", "--format", "arc1", "-o", "log.csv")
+    assert (tmp_path / "log.csv").read_text().splitlines()[3:] == [
+        "1,1,1010.0,-0.3,0.0,S R3 V=-0.3,R3,-0.3",
+        "1,1,1010.0,1.0,0.0001,P,R3,-0.3",
+    ]
 
 
 def test_a_constant_bias_has_its_whole_duration_on_each_row_of_a_log(cli, connect, tmp_path):

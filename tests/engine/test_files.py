@@ -1,7 +1,11 @@
+import errno
 import json
+import os
+import shutil
 import signal
 import sqlite3
 import threading
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -10,11 +14,18 @@ from examples import recording
 from support import chip_of, needs_posix, wait_for, write
 
 import arcontrol
+from arcontrol.storage.journal import journal_path
+from arcontrol.storage.records import StorageError
 from arcontrol.storage.store import Store, exists
+from protocols.core.readings import READING
 
 
 def test_the_file_opens_with_plain_h5py(tmp_path):
-    text = 'name = "Zoë"\ncells = "w1b1-2"\n[[step]]\nprotocol = "pulse"\namplitude = 1.1\nwidth = "90 ns"\n'
+    text = """
+        name = "Zoë"
+        cells = "w1b1-2"
+        step = [{ protocol = "pulse", amplitude = 1.1, width = "90 ns" }]
+    """
     arcontrol.run(write(tmp_path / "plan.toml", text), "sim://resistors", tmp_path / "x.h5")
     assert {path.suffix for path in tmp_path.iterdir()} <= {".toml", ".h5", ".log"}
     with h5py.File(tmp_path / "x.h5") as file:
@@ -47,26 +58,82 @@ def test_the_file_opens_with_plain_h5py(tmp_path):
 
 
 def contents(file):
-    notes = [run.task_readings(task).notes for run in file.runs for task in run.tasks()]
-    return str(
-        [file.meta, [(run._info, run.rows) for run in file.runs], notes]
-    ), file.readings().tobytes()
+    runs = file.runs
+    return {
+        "meta": file.meta,
+        "runs": [run._info for run in runs],
+        "rows": [repr(run.rows) for run in runs],  # so that 1, 1.0 and True differ
+        "notes": [run.task_readings(task).notes for run in runs for task in run.tasks()],
+        "readings": file.readings().tobytes(),
+    }
 
 
 def test_the_journal_and_the_file_hold_the_same(connect, tmp_path):
     with connect("sim://tiox-pristine?noise.nan_chance=0.5&wiring.crossbar=false") as bench:
-        bench.measure("form", "w1b1-32")
-        bench.measure("classify", "w1b1-32")
+        bench.measure("form", "w1b1-12")
+        bench.measure("classify", "w1b1-12")
         bench.measure("detect", "w1b2", method="published", gain=1, **recording(tmp_path, 0.1))
         live = contents(bench.file)
     ohms = bench.file.readings()["resistance"]
     assert np.isinf(ohms).any()
     assert np.isnan(ohms).any()
-    finished = contents(bench.file)
-    assert sorted(finished[0]) == sorted(live[0])  # HDF5 lists attributes in its own order
-    assert finished[1] == live[1]
+    np.testing.assert_equal(contents(bench.file), live)
     Store(bench.file.path, "append", {}).close()
-    assert contents(bench.file) == finished
+    np.testing.assert_equal(contents(bench.file), live)
+
+
+def store_with(path, mode, times):
+    """An open store, with a reading added for each of these times."""
+    store = Store(path, mode, {})
+    records = np.zeros(len(times), READING)
+    records["time"] = times
+    store.journal.put_readings(store.journal.count(), records)
+    store.journal.commit()
+    return store
+
+
+def test_the_journal_stays_until_the_file_is_in_place(tmp_path, monkeypatch):
+    store = store_with(tmp_path / "x.h5", "new", [1, 2])
+
+    def fail(*_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", fail)
+        with pytest.raises(StorageError, match=r"error\. The data are kept in x\.h5\.journal"):
+            store.close()
+    assert not list(tmp_path.glob("*.partial"))
+    assert arcontrol.open_file(store.path).readings()["time"].tolist() == [1, 2]
+
+
+@needs_posix
+def test_the_file_and_its_name_reach_the_disk_before_the_journal_goes(tmp_path, monkeypatch):
+    store = store_with(tmp_path / "x.h5", "new", [1, 2])
+    synced = []
+
+    def note(descriptor):
+        inode = os.fstat(descriptor).st_ino
+        synced.append((inode, store.path.exists(), journal_path(store.path).exists()))
+
+    monkeypatch.setattr(os, "fsync", note)
+    store.close()
+    assert synced == [(store.path.stat().st_ino, False, True), (tmp_path.stat().st_ino, True, True)]
+    assert not journal_path(store.path).exists()
+
+
+def test_a_copy_that_was_carried_on_elsewhere_is_not_replaced(tmp_path):
+    path = tmp_path / "x.h5"
+    store_with(path, "new", [1, 2]).close()
+    copy = shutil.copy(path, tmp_path / "copy.h5")
+    store_with(copy, "append", [9]).close()
+
+    store = store_with(path, "append", [3, 4])
+    shutil.copy(copy, path)
+    with pytest.raises(StorageError, match="another file has been put"):
+        store.close()
+    assert arcontrol.open_file(path).readings()["time"].tolist() == [1, 2, 9]
+    recovered = arcontrol.open_file(tmp_path / "x-recovered.h5")
+    assert recovered.readings()["time"].tolist() == [1, 2, 3, 4]
 
 
 def test_a_file_is_never_overwritten_unasked(tmp_path):

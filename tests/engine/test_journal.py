@@ -9,36 +9,27 @@ from arcontrol.storage.journal import Journal
 from arcontrol.storage.records import Incident
 from protocols.core.readings import READING
 
-PLACES = st.integers(0, 70)
+BATCHES = st.lists(st.lists(st.floats(width=32), max_size=12), max_size=6)
 
 
-@given(
-    st.lists(st.lists(st.floats(width=32), max_size=12), max_size=6),
-    PLACES,
-    PLACES,
-    st.tuples(PLACES, PLACES),
-)
-def test_any_stretch_comes_back_as_written_from_both_forms(
-    tmp_path_factory, batches, start, length, doubted
-):
+@given(BATCHES, st.data())
+def test_any_stretch_comes_back_as_written_from_both_forms(tmp_path_factory, batches, data):
     written = np.zeros(sum(map(len, batches)), READING)
     written["resistance"] = [value for batch in batches for value in batch]
     written["time"] = np.arange(len(written))
-    path, stop, (first, end) = (
-        tmp_path_factory.mktemp("forms") / "x.h5",
-        start + length,
-        sorted(doubted),
-    )
+    place = st.integers(0, len(written) + 1)  # among the readings, or just past their end
+    start, stop = sorted(data.draw(st.tuples(place, place)))
+    doubt_start, doubt_stop = sorted(data.draw(st.tuples(place, place)))
+    path = tmp_path_factory.mktemp("forms") / "x.h5"
+
     with closing(Journal(None)) as journal:
         for batch in batches:
-            journal.put_readings(journal.count(), written[journal.count() :][: len(batch)])
-        journal.put_incident(Incident("now", 1, "a byte was lost", first, end))
-        written["uncertain"][first:end] = True
+            count = journal.count()
+            journal.put_readings(count, written[count : count + len(batch)])
+        journal.put_incident(Incident("now", 1, "a byte was lost", doubt_start, doubt_stop))
+        written["uncertain"][doubt_start:doubt_stop] = True
         write_hdf5(journal, path)
         with closing(Hdf5Reader(path)) as finished:
             for source in journal, finished:
-                assert source.count() == len(written)
-                for column in READING.names:
-                    np.testing.assert_array_equal(
-                        source.read(start, stop)[column], written[start:stop][column]
-                    )
+                assert source.read(0, source.count()).tobytes() == written.tobytes()
+                assert source.read(start, stop).tobytes() == written[start:stop].tobytes()

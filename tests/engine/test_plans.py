@@ -5,7 +5,7 @@ from support import write
 
 import arcontrol
 from arcontrol.plans.cells import compress, expand, parse_cells
-from arcontrol.plans.plan import load_plan
+from arcontrol.plans.plan import load_plan, parse_plan
 from drivers.board import Cell
 from drivers.profile import Profile
 
@@ -28,6 +28,36 @@ def test_cells(tmp_path):
 @given(st.lists(st.builds(Cell, st.integers(1, 4), st.integers(1, 4)), unique=True))
 def test_any_list_of_cells_has_a_name(cells):
     assert expand(compress(cells)) == cells
+
+
+def test_neighbours_are_named_as_one_block():
+    names = "w1-2b1-3,w4b1-3,w4b5"
+    assert compress(expand(names)) == names
+
+
+def test_all_cells_are_never_assumed_without_a_condition(tmp_path):
+    with pytest.raises(arcontrol.InputError, match=r"step 1 \(form\): no cells are named"):
+        parse_plan('step = [{ protocol = "form" }]', Profile(), tmp_path)
+
+
+def test_what_an_interrupted_cell_had_measured_chooses_nothing(tmp_path):
+    text = """
+        cells = "w1b1-3"
+        step = [
+            { protocol = "read" },
+            { protocol = "form", where.read.resistance = { min = 1 } },
+            { protocol = "form", order_by = "read.resistance" },
+            { protocol = "form", where.read.status = "interrupted" },
+        ]
+    """
+    rows = [
+        {"word": 1, "bit": 1, "status": "interrupted", "resistance": 10.0},
+        {"word": 1, "bit": 2, "status": "done", "resistance": 30.0},
+        {"word": 1, "bit": 3, "status": "done", "resistance": 20.0},
+    ]
+    steps = parse_plan(text, Profile(), tmp_path).steps[1:]
+    chosen = [[cell.bit for cell in step.selection.choose({"read": rows})] for step in steps]
+    assert chosen == [[2, 3], [3, 2, 1], [1]]
 
 
 def test_where_order_by_and_first(connect, tmp_path):
@@ -62,7 +92,8 @@ def test_where_order_by_and_first(connect, tmp_path):
         ('protocol = "form"\nv_max = "8 s"', 'v_max: "8 s" has the wrong unit'),
         (
             'protocol = "form"\nv_max = 8 V',
-            'line 9: Expected newline or end of document after a statement: v_max = 8 V; write v_max = "8 V"',
+            "line 9: Expected newline or end of document after a statement: v_max = 8 V; "
+            'write v_max = "8 V"',
         ),
         (
             'protocol = "form"\nwidth = "10 ns"',
@@ -135,7 +166,12 @@ def test_a_labs_protocol_is_held_to_the_plans_limits(cli, tmp_path):
     write(tmp_path / "own.py", OWN)
     write(
         tmp_path / "p.toml",
-        'protocols = ["own.py"]\ncells = "w1b1-5"\nlimits.voltage = 3\n[[step]]\nprotocol = "greedy"',
+        """
+        protocols = ["own.py"]
+        cells = "w1b1-5"
+        limits.voltage = 3
+        step = [{ protocol = "greedy" }]
+        """,
     )
     status, _, err = cli("run", "p.toml", "--port", "sim://resistors", "-o", "x.h5")
     assert status == 1  # and not 2, which promises that nothing was pulsed

@@ -36,7 +36,8 @@ from drivers.board import Board, Capabilities, Cell, Needs
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 from protocols.core.figure import Axis, Panel, Series
 from protocols.core.notes import Notes
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Skip
+from protocols.core.parts import Column, Cost, Outcome, Skip
+from protocols.core.protocol import Protocol
 from protocols.core.readings import Readings
 
 # fmt: off

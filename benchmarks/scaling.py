@@ -4,8 +4,8 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from arcontrol.exchange.arc_one_log.layout import HEADER
 from arcontrol.exchange.importing import import_file
-from arcontrol.exchange.log import HEADER
 from arcontrol.plans.plan import load_plan
 from arcontrol.plans.wafer import read_die_map
 from benchmarks.common import Figure, timed

@@ -7,7 +7,7 @@ import numpy as np
 
 import arcontrol
 from arcontrol.analysis.twin import preset
-from arcontrol.exchange.log import HEADER
+from arcontrol.exchange.arc_one_log.layout import HEADER
 from benchmarks.common import Figure, chip_of, measured
 
 

@@ -10,7 +10,7 @@ from arcontrol.analysis.results import first_few
 from arcontrol.storage.datafile import Run
 from drivers.base.units import show
 from drivers.board import Floats
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 from protocols.core.statistics import finite, median
 
 _WORKING = ("switching", "volatile")  # of classify's verdicts

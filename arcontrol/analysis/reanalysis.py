@@ -12,7 +12,8 @@ from arcontrol.storage.rows import analysed, cell_of, in_task_order
 from arcontrol.storage.sources import open_source
 from arcontrol.storage.store import Mode, Store, check_apart
 from drivers.base.errors import InputError, place, unknown
-from protocols.core.protocol import Protocol, Row
+from protocols.core.parts import Row
+from protocols.core.protocol import Protocol
 from protocols.core.registry import Registry, find_protocol
 
 

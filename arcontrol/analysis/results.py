@@ -10,7 +10,8 @@ from arcontrol.storage.records import column_names, plain_row
 from arcontrol.storage.rows import cell_of, in_task_order, marked
 from drivers.base.errors import unknown
 from drivers.board import Cell
-from protocols.core.protocol import Protocol, Row, Task
+from protocols.core.parts import Row, Task
+from protocols.core.protocol import Protocol
 
 _NAMED_DIES = 10  # of those not tested; more would not fit in a line
 _ENGINES_COLUMNS = ("task", "word", "bit", "status", "note", "damaged")  # no protocol declares them

@@ -10,7 +10,7 @@ import tomlkit
 from arcontrol.storage.datafile import DataFile, Run
 from drivers.base.errors import InputError
 from protocols.characterise.fit import MODEL
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 
 _WITHOUT_SPREAD = ("shortfall", "reach")  # of MODEL; a preset takes one value for each of these
 _SIGMA_DECIMALS = 4  # like the five digits of a value, more than a fit can tell

@@ -8,7 +8,7 @@ from typing import TextIO
 from arcontrol.analysis import twin
 from arcontrol.cli.writing import writing
 from arcontrol.exchange import tables
-from arcontrol.exchange.exporting import write_log
+from arcontrol.exchange.arc_one_log import write_log
 from arcontrol.storage.datafile import DataFile, Run, open_file
 from drivers.base.errors import InputError, unknown
 

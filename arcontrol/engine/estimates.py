@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from arcontrol.plans.plan import Plan
 from arcontrol.plans.steps import Step
 from drivers.profile import Profile
-from protocols.core.protocol import Cost
+from protocols.core.parts import Cost
 from protocols.core.readings import READING
 from protocols.probing.piloted import Piloted
 

@@ -23,7 +23,8 @@ from arcontrol.storage.records import (
 )
 from arcontrol.storage.store import Store
 from drivers.recording import Observer, Reading
-from protocols.core.protocol import Protocol, Row, Task
+from protocols.core.parts import Row, Task
+from protocols.core.protocol import Protocol
 from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
 _COMMIT = 0.25  # s between commits; a quarter of what a kill may lose

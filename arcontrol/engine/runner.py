@@ -18,7 +18,7 @@ from arcontrol.plans.steps import Step
 from arcontrol.plans.wafer import Die, Wafer
 from arcontrol.storage.records import CONTACT, RunInfo, timestamp
 from drivers.base.errors import ArcontrolError
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 
 Results = dict[str, list[Row]]  # the latest rows of each step, by its name
 

@@ -17,7 +17,7 @@ from arcontrol.plans.wafer import Die
 from arcontrol.storage.records import CONTACT, RunInfo, timestamp
 from drivers.base.errors import ArcontrolError
 from drivers.board import Cell
-from protocols.core.protocol import Row, Task
+from protocols.core.parts import Row, Task
 from protocols.probing.piloted import Piloted
 
 

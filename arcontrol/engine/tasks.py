@@ -14,7 +14,8 @@ from arcontrol.storage.records import Notes, StorageError
 from arcontrol.storage.rows import analysed, interrupted, marked
 from drivers.base.errors import ArcontrolError, LinkError, ResetNeeded, located
 from drivers.board import Cell
-from protocols.core.protocol import Guarded, Protocol, Row, Skip, Task
+from protocols.core.parts import Row, Skip, Task
+from protocols.core.protocol import Guarded, Protocol
 from protocols.core.readings import Readings
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.piloted import Piloted

@@ -6,7 +6,7 @@ from arcontrol.plans.cells import expand
 from arcontrol.plans.steps import Step
 from arcontrol.storage.records import RunInfo, TaskInfo
 from drivers.board import Cell
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 
 
 class Trust:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from arcontrol.storage.records import Notes
 from drivers.board import Cell
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 from protocols.core.readings import Records
 from protocols.inputs.table import Table, read_table
 

@@ -21,7 +21,8 @@ from arcontrol.storage.records import (
 from arcontrol.storage.rows import analysed, marked
 from arcontrol.storage.store import Mode, check_apart, check_output, made_at_once
 from drivers.board import Cell
-from protocols.core.protocol import Protocol, Row, Task
+from protocols.core.parts import Row, Task
+from protocols.core.protocol import Protocol
 from protocols.core.readings import Readings, Records
 from protocols.core.registry import known_protocols
 

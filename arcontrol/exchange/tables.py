@@ -10,7 +10,7 @@ from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.records import as_plain_text, column_names, plain_row
 from drivers.base.errors import InputError
 from drivers.base.units import show
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 from protocols.core.readings import COLUMNS
 from protocols.neural.source import Playback
 

@@ -10,7 +10,8 @@ from drivers.board import Board, Cell
 from drivers.profile import Profile
 from protocols.core.figure import Figure
 from protocols.core.notes import Notes
-from protocols.core.protocol import Column, Cost, Outcome, Protocol, Row, Skip, Task
+from protocols.core.parts import Column, Cost, Outcome, Row, Skip, Task
+from protocols.core.protocol import Protocol
 from protocols.core.readings import Readings
 
 _AGREEING_READS = 3  # among a thousand open cells, noise alone would pass one on a single read

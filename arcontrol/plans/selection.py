@@ -8,7 +8,8 @@ from typing import Any, Self
 from drivers.base.errors import InputError, place, unknown
 from drivers.base.units import parse, show
 from drivers.board import Cell
-from protocols.core.protocol import Column, Protocol, Row
+from protocols.core.parts import Column, Row
+from protocols.core.protocol import Protocol
 
 STATUS = Column("How the cell's step ended.", choices=("done", "skipped", "interrupted", "failed"))
 _BOUND_DIGITS = 9  # an outline has a condition as text, and must show even a slight change

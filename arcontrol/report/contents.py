@@ -10,7 +10,7 @@ from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.rows import cell_of
 from drivers.board import Cell
 from protocols.core.figure import Axis, Panel, histogram
-from protocols.core.protocol import Column, Row
+from protocols.core.parts import Column, Row
 from protocols.core.registry import Registry
 
 _BEST_CELLS = 20  # rows of the table; `arcontrol results` has them all

@@ -9,17 +9,8 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from drivers.board import Floats
-from protocols.core.figure import (
-    Axis,
-    Figure,
-    Panel,
-    Picture,
-    Series,
-    arrange,
-    bar_width,
-    log_ticks,
-    tick_label,
-)
+from protocols.core.drawing import arrange, bar_width, log_ticks, tick_label
+from protocols.core.figure import Axis, Figure, Panel, Picture, Series
 
 PANELS_IN_A_ROW = 3
 _GRID_COLUMNS = 6  # which one, two or three panels share evenly

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from arcontrol.analysis.results import summary
 from arcontrol.storage.datafile import Run
 from protocols.core.figure import Figure
-from protocols.core.protocol import Outcome, Protocol, Row
+from protocols.core.parts import Outcome, Row
+from protocols.core.protocol import Protocol
 
 _MOST_DIES_LISTED = 12  # with a line each, under every step; the wafer map shows any number
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from arcontrol.report.steps import StepReport
 from protocols.core.figure import Axis, Panel, Series
-from protocols.core.protocol import Outcome
+from protocols.core.parts import Outcome
 from protocols.core.statistics import median
 
 _RESULTS_DRAWN = 2  # the protocol's first; with an ROC, they fill one row of panels

@@ -30,7 +30,8 @@ from arcontrol.storage.sources import beside_a_stray_journal, open_source
 from arcontrol.storage.store import exists
 from drivers.base.errors import InputError, unknown
 from drivers.board import Cell
-from protocols.core.protocol import Outcome, Protocol, Row, Task
+from protocols.core.parts import Outcome, Row, Task
+from protocols.core.protocol import Protocol
 from protocols.core.readings import READING, Readings, Records
 from protocols.core.registry import Registry, known_protocols
 

@@ -24,7 +24,7 @@ from arcontrol.storage.records import (
     plain_row,
     to_columns,
 )
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 from protocols.core.readings import COLUMNS, READING, Records
 
 # Every HDF5 reader has gzip, and level 1 is its quickest.

@@ -20,7 +20,7 @@ from arcontrol.storage.records import (
     chunks,
     plain_notes,
 )
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 from protocols.core.readings import READING, Records
 
 # Text is JSON. A row of `readings` is one batch, as the bytes of its numpy records; `start` and

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from drivers.base.errors import ArcontrolError, InputError
 from drivers.base.settings import Settings
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
 FORMAT_VERSION = 1

@@ -7,7 +7,8 @@ import numpy as np
 from arcontrol.storage.records import plain_row
 from drivers.base.errors import located
 from drivers.board import Cell
-from protocols.core.protocol import Protocol, Row, Task
+from protocols.core.parts import Row, Task
+from protocols.core.protocol import Protocol
 from protocols.core.readings import Readings
 
 

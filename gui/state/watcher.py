@@ -14,7 +14,8 @@ from arcontrol import Cell, DataFile, InputError, Run
 from arcontrol.storage.journal import journal_path
 from gui.state.worker import Worker
 from protocols.core.figure import Figure
-from protocols.core.protocol import Protocol, Row
+from protocols.core.parts import Row
+from protocols.core.protocol import Protocol
 from protocols.core.readings import Records
 from protocols.core.registry import known_protocols
 

@@ -12,7 +12,7 @@ from gui.state.session import Session
 from gui.views.colouring import by_number, by_result
 from gui.views.grid import Grid
 from gui.widgets import choose_file, column, combo, fill, label, row, set_items
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 
 _RESISTANCE = "Latest resistance"
 _NOT_SHOWN = ("word", "bit", "reason", "note")

@@ -6,7 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 
 from drivers.board import Floats
-from protocols.core.figure import Axis, even_ticks, log_ticks, tick_label
+from protocols.core.drawing import even_ticks, log_ticks, tick_label
+from protocols.core.figure import Axis
 
 pg.setConfigOptions(background="w", foreground="#202124", imageAxisOrder="row-major")
 

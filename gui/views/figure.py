@@ -8,7 +8,8 @@ import numpy as np
 import pyqtgraph as pg
 
 from gui.views.axes import new_plot, on_axis
-from protocols.core.figure import Figure, Panel, Picture, arrange, bar_width
+from protocols.core.drawing import arrange, bar_width
+from protocols.core.figure import Figure, Panel, Picture
 
 
 class FigureView(pg.GraphicsLayoutWidget):

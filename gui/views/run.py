@@ -15,7 +15,7 @@ from gui.state.session import Session
 from gui.state.watcher import Shown
 from gui.views.figure import FigureView
 from gui.widgets import button, choose_file, column, fill, label, row
-from protocols.core.protocol import Row
+from protocols.core.parts import Row
 
 _TOP = QModelIndex()
 

@@ -41,19 +41,8 @@ from protocols.core.figure import (
 )
 from protocols.core.fitting import FIT, Fit, exponential, fit, fit_exponential, fitted
 from protocols.core.notes import Notes
-from protocols.core.protocol import (
-    Column,
-    Cost,
-    Guarded,
-    Outcome,
-    Protocol,
-    Row,
-    Skip,
-    Task,
-    breaker_off,
-    check_rises,
-    median_text,
-)
+from protocols.core.parts import Column, Cost, Outcome, Row, Skip, Task
+from protocols.core.protocol import Guarded, Protocol, breaker_off, check_rises, median_text
 from protocols.core.readings import BULK, EARLIER, READING, Readings
 from protocols.core.statistics import (
     change,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drivers.board import Floats
-from protocols.core.protocol import Column, Row
+from protocols.core.parts import Column, Row
 
 UPPER_95 = 0.975  # the quantile at which a two-sided 95% interval ends
 _FLAT = 1e-14  # a gradient; scipy's own bound would end a fit of small numbers too early

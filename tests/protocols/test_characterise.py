@@ -6,7 +6,7 @@ from support import chip_of
 
 from drivers.board import Cell
 from protocols.characterise.classify import Classify
-from protocols.core.protocol import Outcome
+from protocols.core.parts import Outcome
 from protocols.core.readings import READING, Readings
 
 

@@ -11,7 +11,7 @@ from arcontrol.analysis.results import concluded
 from arcontrol.storage.rows import analysed
 from drivers.profile import Profile
 from protocols.core.figure import Panel
-from protocols.core.protocol import Outcome
+from protocols.core.parts import Outcome
 from protocols.core.readings import Readings
 from protocols.core.registry import known_protocols
 from protocols.probing.piloted import Piloted

@@ -1,3 +1,5 @@
+"""bitline: the cells of a bit line, read and pulsed together."""
+
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -31,8 +33,8 @@ from protocols.core import (
 class Bitline(Guarded):
     """Read, and optionally pulse, the chosen cells of each bit line all at once.
 
-    A read gives the summed current of those cells. During a pulse the line's other cells see V/2,
-    whatever the bench's write scheme.
+    A read gives the summed current of those cells. During a pulse the line's other cells see
+    V/2, whatever the bench's write scheme.
     """
 
     name = "bitline"
@@ -51,49 +53,51 @@ class Bitline(Guarded):
         return Needs(("read_line", "write_line"))
 
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
-        bits = dict.fromkeys(cell.bit for cell in cells)
-        return [
-            Task(n, tuple(cell for cell in cells if cell.bit == bit)) for n, bit in enumerate(bits)
-        ]
+        """A task for each bit line."""
+        by_line: dict[int, list[Cell]] = {}
+        for cell in cells:
+            by_line.setdefault(cell.bit, []).append(cell)
+        return [Task(number, tuple(line)) for number, line in enumerate(by_line.values())]
 
     def measure_task(self, board: Board, task: Task) -> None:
-        bit, words = task.cells[0].bit, [cell.word for cell in task.cells]
+        bit = task.cells[0].bit
+        words = [cell.word for cell in task.cells]
         if self.amplitude is not None:
             board.write_line(bit, words, self.amplitude, self.width)
         board.read_line(bit, words)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        line: Row = {"current": ratio(readings.v_read[-1], readings.resistance[-1])}
+        """The last reading is the line's. A pulse has all its cells read before that, twice."""
+        current = ratio(readings.v_read[-1], readings.resistance[-1])
+        rows: list[Row] = [{**cell._asdict(), "current": current} for cell in task.cells]
         if self.amplitude is None:
-            return [cell._asdict() | line for cell in task.cells]
+            return rows
+
         before, after = readings.resistance[:-1].reshape(2, -1)
-        others = np.delete(
-            np.nan_to_num(change(before, after)), [cell.word - 1 for cell in task.cells]
-        )
-        line["disturbance"] = max(others, key=abs, default=None)
-        return [
-            c._asdict() | line | {"r_initial": before[c.word - 1], "resistance": after[c.word - 1]}
-            for c in task.cells
-        ]
+        places = [cell.word - 1 for cell in task.cells]
+        changes = np.nan_to_num(change(before, after))
+        of_the_others = np.delete(changes, places)
+        disturbance = max(of_the_others, key=abs, default=None)
+        for row, place in zip(rows, places, strict=True):
+            row["disturbance"] = disturbance
+            row["r_initial"] = before[place]
+            row["resistance"] = after[place]
+        return rows
 
     def figure(self, outcome: Outcome) -> Figure:
-        bits, first = np.unique(outcome.column("bit"), return_index=True)
-        currents = Panel(
-            Axis("Bit line"),
-            Axis("Current", "A"),
-            [Series(bits, outcome.column("current")[first], style="bars")],
-        )
+        bits, first_rows = np.unique(outcome.column("bit"), return_index=True)
+        bars = Series(bits, outcome.column("current")[first_rows], style="bars")
+        currents = Panel(Axis("Bit line"), Axis("Current", "A"), [bars])
         if self.amplitude is None:
             return [currents]
+        words = outcome.column("word")
         states = [
-            Series(outcome.column("word"), outcome.column(n), t, "points")
-            for n, t in (("r_initial", "before"), ("resistance", "after"))
+            Series(words, outcome.column("r_initial"), "before", "points"),
+            Series(words, outcome.column("resistance"), "after", "points"),
         ]
         return [currents, Panel(Axis("Word line"), RESISTANCE, states)]
 
     def cost(self, profile: Profile) -> Cost:
-        return (
-            Cost.of(profile, 0, 1)
-            if self.amplitude is None
-            else Cost.of(profile, 1, 2 * profile.words + 1, self.width)
-        )
+        if self.amplitude is None:
+            return Cost.of(profile, pulses=0, readings=1)
+        return Cost.of(profile, pulses=1, readings=2 * profile.words + 1, other_seconds=self.width)

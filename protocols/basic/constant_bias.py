@@ -1,3 +1,5 @@
+"""constant-bias: a cell's current under a steady voltage."""
+
 import math
 from typing import ClassVar
 
@@ -30,11 +32,14 @@ from protocols.core import (
     ratio,
 )
 
+_PERIOD_OVERHEAD = 2e-3  # s that the cost allows for each period's job, beside the bias
+
 
 class ConstantBias(Guarded):
     """Hold each cell at a voltage, and follow its current.
 
-    The board cannot be stopped within a period, and the bias drops for about a millisecond between two.
+    The board cannot be stopped within a period, and the bias drops for about a millisecond between
+    two.
     """
 
     name = "constant-bias"
@@ -56,7 +61,7 @@ class ConstantBias(Guarded):
     @field_validator("amplitude")
     @classmethod
     def _not_zero(cls, volts: float) -> float:
-        if not volts:
+        if volts == 0:
             raise ValueError("nothing can be read at 0 V")
         return volts
 
@@ -64,35 +69,46 @@ class ConstantBias(Guarded):
         return Needs(("bias",))
 
     def measure(self, board: Board, cell: Cell) -> None:
-        for _ in range(self.count):
-            board.bias(cell, self.amplitude, self.width, self.reads)
+        self._hold(board, cell, periods=self.count)
 
     def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
         """A period that was begun ran to its end on the board, whether or not its readings came."""
-        for _ in range(self.count - math.ceil(len(earlier) / self.reads)):
-            board.bias(task.cells[0], self.amplitude, self.width, self.reads)
+        begun = math.ceil(len(earlier) / self.reads)
+        self._hold(board, task.cells[0], periods=self.count - begun)
+
+    def _hold(self, board: Board, cell: Cell, periods: int) -> None:
+        for _ in range(periods):
+            board.bias(cell, self.amplitude, self.width, self.reads)
 
     def analyse(self, readings: Readings) -> Row:
-        first, last = readings.resistance[[0, -1]]
+        r_first = readings.resistance[0]
+        r_last = readings.resistance[-1]
         return {
-            "r_initial": first,
-            "resistance": last,
-            "change": float(change(first, last)),
-            "current": ratio(readings.amplitude[-1], last),
+            "r_initial": r_first,
+            "resistance": r_last,
+            "change": float(change(r_first, r_last)),
+            "current": ratio(readings.amplitude[-1], r_last),
         }
 
     def figure(self, outcome: Outcome) -> Figure:
-        curves = [
-            Series(_time_under_bias(p), p.amplitude / p.resistance, p.label) for p in outcome.parts
-        ]
+        curves = []
+        for part in outcome.parts:
+            amperes = part.amplitude / part.resistance
+            curves.append(Series(_time_under_bias(part), amperes, part.label))
         return [Panel(TIME, Axis("Current", "A"), curves)]
 
     def cost(self, profile: Profile) -> Cost:
-        return Cost(self.count, self.count * self.reads, self.count * (self.width + 2e-3))
+        return Cost(
+            pulses=self.count,
+            readings=self.count * self.reads,
+            seconds=self.count * (self.width + _PERIOD_OVERHEAD),
+        )
 
 
 def _time_under_bias(readings: Readings) -> Floats:
-    """A log that the first release imported has no times, and the whole duration as each row's width."""
+    """A reading's width is its share of the time under bias."""
+    seconds = readings.width.cumsum()
     if np.isnan(readings.time).all():
-        return np.asarray(readings.width.cumsum() / len(readings))
-    return readings.width.cumsum()
+        # A log that the first release imported has no times, and the whole duration in each row.
+        return np.asarray(seconds / len(readings))
+    return seconds

@@ -1,9 +1,14 @@
-from typing import ClassVar
+"""endurance: how many cycles a cell's window lasts."""
+
+import math
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from protocols.characterise.own_voltages import (
+    CYCLING,
     USED,
+    CycleVoltages,
     TwoVoltages,
     negative_voltage,
     positive_voltage,
@@ -39,16 +44,45 @@ from protocols.core import (
 )
 from protocols.probing import search
 
-_ANALYSED = 20_000  # cycles
+_ANALYSED = 20_000  # cycles, at most; fewer if a train has several pulses
 _LASTING = 5  # cycles for which the window must stay shut to count as a failure
+
+
+class States(NamedTuple):
+    """The last reading of each whole cycle's two trains."""
+
+    after_positive: Floats
+    after_negative: Floats
+
+    @classmethod
+    def of(cls, readings: Readings) -> "States":
+        readings = readings.without(search.STAGE)
+        positive = readings.amplitude > 0
+        ends_a_train = np.ones(len(readings), bool)
+        ends_a_train[:-1] = positive[1:] != positive[:-1]
+        after_positive = readings.resistance[ends_a_train & positive]
+        after_negative = readings.resistance[ends_a_train & ~positive]
+        whole = min(len(after_positive), len(after_negative))
+        return cls(after_positive[:whole], after_negative[:whole])
+
+    @property
+    def cycles(self) -> int:
+        return len(self.after_positive)
+
+    @property
+    def windows(self) -> Floats:
+        """The higher state over the lower, in each cycle. NaN where either is no resistance."""
+        log_ratios = np.log1p(change(self.after_positive, self.after_negative))
+        return np.exp(np.abs(log_ratios))
 
 
 class Endurance(TwoVoltages):
     """Switch each cell back and forth, and follow its window.
 
-    A cycle is a train of positive pulses and a train of negative ones, with a read after every pulse.
-    The window is the ratio between the last readings of the two trains. Every reading is stored; of more
-    than 20,000 cycles, that many evenly spaced ones are analysed, so that memory stays bounded.
+    A cycle is a train of positive pulses and a train of negative ones, with a read after every
+    pulse. The window is the ratio between the last readings of the two trains. Every reading is
+    stored; of more than 20,000 cycles, that many evenly spaced ones are analysed, so that memory
+    stays bounded.
     """
 
     name = "endurance"
@@ -79,93 +113,100 @@ class Endurance(TwoVoltages):
     }
 
     def board_needs(self) -> Needs:
-        return Needs(cutoff=bool(self.cutoff_positive or self.cutoff_negative))
+        return Needs(cutoff=self._has_cutoff)
 
-    def threshold_search(self) -> Thresholds:
-        return Thresholds(width=min(self.width, self.width_negative or self.width))
+    @property
+    def _has_cutoff(self) -> bool:
+        return bool(self.cutoff_positive or self.cutoff_negative)
 
-    def cycle(
-        self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings
-    ) -> None:
-        up = Train(positive, self.width, self.count, self.cutoff_positive)
-        down = Train(negative, self.width_negative or self.width, self.count, self.cutoff_negative)
-        done = self._cycles_in(earlier)
-        if self._stride == 1:
-            board.cycle(cell, up, down, self.cycles - done)
-            return
-        while done < self.cycles:
-            analysed = done % self._stride == 0
-            cycles = (
-                1
-                if analysed
-                else min(self._stride - done % self._stride, self.cycles - done, _ANALYSED)
-            )
-            board.mark(0 if analysed else BULK)
-            board.cycle(cell, up, down, cycles)
-            done += cycles
-
-    def _cycles_in(self, readings: Readings) -> int:
-        """Whole ones. Of a long run, only every so many are among the readings, and the rest are counted."""
-        return len(_train_ends(readings)[0]) + readings.bulk // (2 * self.count)
-
-    def longest_job(self, profile: Profile) -> float:
-        if (
-            self.cutoff_positive or self.cutoff_negative
-        ):  # only the job for whole cycles has cut-offs
-            return 2 * self.count * (self.longest_pulse() + profile.read_time)
-        return self.longest_pulse()
+    @property
+    def _negative_width(self) -> float:
+        return self.width_negative or self.width
 
     @property
     def _stride(self) -> int:
-        return -(-self.cycles * self.count // _ANALYSED)
+        """One cycle in this many is analysed."""
+        return math.ceil(self.cycles * self.count / _ANALYSED)
+
+    # Procedure
+
+    def threshold_search(self) -> Thresholds:
+        return Thresholds(width=min(self.width, self._negative_width))
+
+    def cycle(self, board: Board, cell: Cell, volts: CycleVoltages, earlier: Readings) -> None:
+        positive = Train(volts.v_positive, self.width, self.count, self.cutoff_positive)
+        negative = Train(volts.v_negative, self._negative_width, self.count, self.cutoff_negative)
+        done = self._cycles_in(earlier)
+        if self._stride == 1:
+            board.cycle(cell, positive, negative, self.cycles - done)
+            return
+        while done < self.cycles:
+            into_the_stride = done % self._stride
+            if into_the_stride == 0:
+                board.mark(CYCLING)
+                cycles = 1
+            else:  # stored, and not analysed
+                board.mark(BULK)
+                cycles = min(self._stride - into_the_stride, self.cycles - done, _ANALYSED)
+            board.cycle(cell, positive, negative, cycles)
+            done += cycles
+
+    def _cycles_in(self, readings: Readings) -> int:
+        """Whole ones: those among the readings, and those of the bulk, which is only counted."""
+        in_the_bulk = readings.bulk // (2 * self.count)
+        return States.of(readings).cycles + in_the_bulk
+
+    # Analysis
 
     def analyse(self, readings: Readings) -> Row:
-        up, down = _train_ends(readings)
-        if not len(up):
+        states = States.of(readings)
+        if not states.cycles:
             return {"cycles_done": 0}
-        window = _window(up, down)
-        shut = np.convolve(~(window >= self.min_window), np.ones(min(_LASTING, len(up))), "valid")
-        failures = np.flatnonzero(shut == min(_LASTING, len(up)))
+        windows = states.windows
         return {
-            "r_positive": median(up),
-            "r_negative": median(down),
-            "on_off_ratio": median(window),
+            "r_positive": median(states.after_positive),
+            "r_negative": median(states.after_negative),
+            "on_off_ratio": median(windows),
             "cycles_done": self._cycles_in(readings),
-            "failed_at": failures[0] * self._stride + 1 if len(failures) else None,
+            "failed_at": self._failed_at(windows),
             **voltages_used(readings.without(search.STAGE)),
         }
 
+    def _failed_at(self, windows: Floats) -> int | None:
+        """The cycle, counted from 1, from which the window stayed shut."""
+        shut = ~(windows >= self.min_window)  # so that a window of NaN is shut too
+        in_a_row = min(_LASTING, len(windows))
+        shut_from_here = np.convolve(shut, np.ones(in_a_row), "valid")
+        failures = np.flatnonzero(shut_from_here == in_a_row)
+        if not len(failures):
+            return None
+        return int(failures[0]) * self._stride + 1
+
+    # Figure
+
     def figure(self, outcome: Outcome) -> Figure:
-        states, windows = [], []
-        for n, part in enumerate(outcome.parts):
-            up, down = _train_ends(part)
-            cycle = np.arange(len(up)) * self._stride + 1
-            states += [
-                Series(cycle, up, part.label, "points", n),
-                Series(cycle, down, "", "points", n),
-            ]
-            windows.append(Series(cycle, _window(up, down)))
+        resistances = []
+        windows = []
+        for colour, part in enumerate(outcome.parts):
+            states = States.of(part)
+            cycle = np.arange(states.cycles) * self._stride + 1
+            resistances.append(Series(cycle, states.after_positive, part.label, "points", colour))
+            resistances.append(Series(cycle, states.after_negative, "", "points", colour))
+            windows.append(Series(cycle, states.windows))
         return [
-            Panel(Axis("Cycle"), RESISTANCE, states),
+            Panel(Axis("Cycle"), RESISTANCE, resistances),
             Panel(Axis("Cycle"), Axis("Window"), windows, band=(1, self.min_window), linked=True),
         ]
 
+    # Limits and cost
+
+    def longest_job(self, profile: Profile) -> float:
+        if self._has_cutoff:  # only the job for whole cycles has cut-offs
+            return 2 * self.count * (self.longest_pulse() + profile.read_time)
+        return self.longest_pulse()
+
     def cost(self, profile: Profile) -> Cost:
         pulses = 2 * self.cycles * self.count
-        own = Cost(
-            pulses, pulses, pulses * (profile.read_time + max(self.width, self.width_negative or 0))
-        )
-        return own.plus(self.search_cost(profile))
-
-
-def _train_ends(readings: Readings) -> tuple[Floats, Floats]:
-    """The last reading of each cycle's positive and negative train."""
-    readings = readings.without(search.STAGE)
-    positive = readings.amplitude > 0
-    last = np.append(positive[1:] != positive[:-1], True)[: len(positive)]
-    up, down = readings.resistance[last & positive], readings.resistance[last & ~positive]
-    return up[: len(down)], down[: len(up)]
-
-
-def _window(up: Floats, down: Floats) -> Floats:
-    return np.exp(np.abs(np.log1p(change(up, down))))
+        pulse_time = profile.read_time + max(self.width, self._negative_width)
+        cycling = Cost(pulses, readings=pulses, seconds=pulses * pulse_time)
+        return cycling.plus(self.search_cost(profile))

@@ -1,3 +1,5 @@
+"""pulse: equal pulses, of a voltage that the user gives."""
+
 from typing import ClassVar
 
 from protocols.core import (
@@ -31,7 +33,7 @@ class PulseCells(Guarded):
 
     def measure(self, board: Board, cell: Cell) -> None:
         for number in range(self.count):
-            if number and self.gap:
+            if number > 0 and self.gap > 0:
                 board.wait(self.gap)
             board.pulse(cell, self.amplitude, self.width)
 
@@ -39,6 +41,5 @@ class PulseCells(Guarded):
         return {"resistance": readings.resistance[-1]}
 
     def cost(self, profile: Profile) -> Cost:
-        return Cost.of(
-            profile, self.count, self.count, self.count * (self.width + self.gap) - self.gap
-        )
+        seconds = self.count * (self.width + self.gap) - self.gap  # no gap follows the last
+        return Cost.of(profile, pulses=self.count, readings=self.count, other_seconds=seconds)

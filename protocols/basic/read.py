@@ -1,3 +1,5 @@
+"""read: one reading of each cell."""
+
 from typing import ClassVar
 
 from protocols.core import (
@@ -33,4 +35,4 @@ class Read(Protocol):
         return [histogram(outcome.column("resistance"), RESISTANCE)]
 
     def cost(self, profile: Profile) -> Cost:
-        return Cost.of(profile, 0, 1)
+        return Cost.of(profile, pulses=0, readings=1)

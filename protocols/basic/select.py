@@ -1,3 +1,5 @@
+"""select: hand each cell to another instrument."""
+
 from collections.abc import Sequence
 
 from protocols.core import (
@@ -17,7 +19,9 @@ from protocols.core import (
 
 
 class Select(Protocol):
-    """Connect each cell in turn to the BNCs, for another instrument. It needs the routing matrix."""
+    """
+    Connect each cell in turn to the BNCs, for another instrument. It needs the routing matrix.
+    """
 
     name = "select"
     pulses = False
@@ -43,4 +47,4 @@ class Select(Protocol):
         return []
 
     def cost(self, profile: Profile) -> Cost:
-        return Cost(0, 0, self.hold)
+        return Cost(pulses=0, readings=0, seconds=self.hold)

@@ -1,12 +1,24 @@
+"""classify: which cells switch?
+
+Each cell gets volleys of alternating polarity, and should follow them up and down (`volleys`, and
+`verdicts` for how that is judged). Two methods choose the volleys' voltage:
+
+- `FixedAmplitude`, if an amplitude is given: the same for every cell, as published.
+- `OwnAmplitude`, otherwise: each cell rises from below until it switches.
+
+This file has the parameters, the columns, and what takes all the cells to tell.
+"""
+
 import math
 from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
-from protocols.characterise.verdicts import VERDICTS, Rules, Verdict, Volleys
+from protocols.characterise.classify_fixed import FixedAmplitude
+from protocols.characterise.classify_own import OwnAmplitude
+from protocols.characterise.verdicts import VERDICTS, Rules
+from protocols.characterise.volleys import Volleys
 from protocols.core import (
     Amplitude,
     Axis,
@@ -15,7 +27,6 @@ from protocols.core import (
     Column,
     Cost,
     Figure,
-    Floats,
     Fraction,
     Number,
     Ohms,
@@ -26,37 +37,26 @@ from protocols.core import (
     Row,
     Series,
     Task,
-    Train,
     Volts,
     Width,
-    level,
     median_text,
     param,
-    show,
-    t_test,
 )
-from protocols.probing import search
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.piloted import Piloted
-from protocols.probing.probe import R_OPEN, R_SHORT, Probe, Trains, reading_gently
-from protocols.probing.search import HIGHEST, Ladder, Search, Voltages
+from protocols.probing.probe import R_SHORT, Trains
+from protocols.probing.search import HIGHEST
 
-VOLLEYS, RECOVERED = range(
-    2
-)  # the stages beside the search's; RECOVERED is one reading of a volatile cell
-_PUBLISHED_CROSSTALK = 1e6  # Ω
-_CROSSTALK = 5e6  # Ω; Gupta found readings above it to suffer from the neighbours (section 3.7.1.2)
-_MOST_TESTS = 5  # for the cost: volleys that one cell is given before they show that it switches
-_GROWTH = 0.065
-_TRAIN = 4  # pulses; the volleys have the last word, so the trains can be short
+_BINS = 10  # the published histogram has p in tenths
 
 
 class Classify(Piloted):
     """Tell the cells that switch from those that do not, with volleys of alternating polarity.
 
-    With no amplitude, each cell rises from below until it switches, and no further than its neighbours needed.
-    With one, it is the method of Gupta (2018), section 3.7.1, as are the p-value, the cross-talk filter and the
-    rank. The verdict rests on the size of the change against the noise, and on whether every volley repeats it.
+    With no amplitude, each cell rises from below until it switches, and no further than its
+    neighbours needed. With one, it is the method of Gupta (2018), section 3.7.1, as are the
+    p-value, the cross-talk filter and the rank. The verdict rests on the size of the change against
+    the noise, and on whether every volley repeats it.
     """
 
     name = "classify"
@@ -77,7 +77,8 @@ class Classify(Piloted):
     )
     r_crosstalk: Ohms | None = param(
         None,
-        "A cell whose low state is above this is dropped; by default 1 MΩ, or 5 MΩ with no amplitude.",
+        "A cell whose low state is above this is dropped; by default 1 MΩ, or 5 MΩ with no "
+        "amplitude.",
         gt=0,
     )
     r_short: Ohms = param(R_SHORT, "A cell that reads below this is shorted.", ge=0)
@@ -113,186 +114,108 @@ class Classify(Piloted):
         "noise": Column("Of one read, in the volleys.", "%"),
     }
 
+    # The two methods
+
+    def _method(self) -> FixedAmplitude | OwnAmplitude:
+        if self.amplitude is None:
+            return self._own_amplitude()
+        volleys = self._volleys(FixedAmplitude.R_CROSSTALK)
+        return FixedAmplitude(volleys, self.amplitude, self.v_read)
+
+    def _own_amplitude(self) -> OwnAmplitude:
+        volleys = self._volleys(OwnAmplitude.R_CROSSTALK)
+        return OwnAmplitude(volleys, self.peak_voltage(), self.v_read)
+
+    def _volleys(self, default_crosstalk: float) -> Volleys:
+        rules = Rules(self.r_crosstalk or default_crosstalk, self.r_short, self.min_window)
+        return Volleys(self.width, self.cycles, self.writes, self.assessments, rules)
+
+    # Procedure
+
     def wants_pilots(self, cells: Sequence[Cell]) -> bool:
         return self.amplitude is None and super().wants_pilots(cells)
 
     def trains(self) -> Trains:
-        return Trains(
-            self.width, _TRAIN, r_short=self.r_short, r_open=max(R_OPEN, self._rules.r_crosstalk)
-        )
+        return self._own_amplitude().trains()
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
-        if self.amplitude is None:
-            with reading_gently(board, self.v_read):
-                self._rise_until_it_switches(board, task.cells[0], neighbours)
-            return
-        with nullcontext() if self.v_read is None else board.reading_at(self.v_read):
-            board.read(task.cells[0])
-            self._volleys(board, task.cells[0], {1: self.amplitude, -1: self.amplitude})
+        self._method().measure(board, task.cells[0], neighbours)
 
-    def _volleys(self, board: Board, cell: Cell, volts: Voltages) -> Floats:
-        count = self.writes + self.assessments
-        return board.cycle(
-            cell,
-            Train(volts[1], self.width, count),
-            Train(-volts[-1], self.width, count),
-            self.cycles,
-        )
-
-    def _rise_until_it_switches(self, board: Board, cell: Cell, neighbours: Neighbours) -> None:
-        board.mark(search.STAGE)
-        probe = Probe(board, cell, self.trains())
-        if (
-            probe.open and not neighbours.known
-        ):  # it may be unformed, and forming needs a series resistor
-            return
-        start = math.exp(probe.level)
-        tests = 0
-
-        def switches(volts: Voltages) -> bool:
-            nonlocal tests
-            tests += 1
-            board.mark(VOLLEYS, tests)
-            volleys = self._split(self._volleys(board, cell, volts))
-            board.mark(search.STAGE)
-            return self._rules.judge(start, volleys).label == "switching"
-
-        rising = Search(probe, self._ladder(neighbours, self.top(board)), switches)
-        finding = rising.run()
-        neighbours.add(finding)
-        if finding.behaviour == "volatile":
-            board.mark(RECOVERED)
-            board.read(cell)
-        elif finding.behaviour in (
-            "no response",
-            "one-way",
-        ):  # volleys tell a slow or a weak cell from a stuck one
-            switches(rising.volts)
-
-    def _ladder(self, neighbours: Neighbours, top: float) -> Ladder:
-        ladder = neighbours.ladder(top, _GROWTH, math.log(self.min_window))
-        return replace(ladder, projected=max(self.writes + 1 - _TRAIN, 0))
+    # Analysis
 
     def analyse(self, readings: Readings) -> Row:
-        if self.amplitude is not None:
-            return self._from_volleys(readings.resistance[0], Readings(readings.records[1:]))
-        start = level(readings.resistance[:5])
-        if len(readings.where(stage=RECOVERED)):
-            return self._volatile(start, readings)
-        volleys = readings.where(stage=VOLLEYS)
-        ended_dead = self._rules.dead(start, readings.resistance[-1])
-        if len(volleys) and not (ended_dead and readings.records["stage"][-1] == search.STAGE):
-            return self._from_volleys(start, volleys.where(index=volleys.index[-1]))
-        verdict = ended_dead or Verdict("unreadable", "it gave no valid reading")
-        return self._row(verdict, readings.resistance[-1], readings.resistance[-1])
-
-    def _from_volleys(self, start: float, readings: Readings) -> Row:
-        volleys = self._split(readings.resistance)
-        verdict = self._rules.judge(start, volleys)
-        after_positive, after_negative = volleys.states()
-        row = self._row(verdict, *sorted((after_positive, after_negative)))
-        if verdict.label in ("switching", "weak"):
-            row["lowered_by"] = "positive" if after_positive < after_negative else "negative"
-        return row | {
-            "p_value": t_test(volleys.assessments[0::2], volleys.assessments[1::2]),
-            "amplitude": np.abs(readings.amplitude).max(),
-            "v_positive": readings.amplitude.max(),
-            "v_negative": readings.amplitude.min(),
-            "contrast": volleys.contrast,
-            "noise": volleys.read_noise,
-        }
-
-    def _volatile(self, start: float, readings: Readings) -> Row:
-        pulsed = Readings(readings.records[readings.width > 0])
-        volts, pushed = pulsed.amplitude[-1], pulsed.resistance[-1]
-        verdict = Verdict(
-            "volatile", f"{show(volts, 'V', 3)} moves it, and each time it comes back by itself"
-        )
-        row = self._row(verdict, *sorted((start, pushed)))
-        row["amplitude"] = abs(volts)
-        row["v_positive" if volts > 0 else "v_negative"] = volts
-        if pushed < start:
-            row["lowered_by"] = "positive" if volts > 0 else "negative"
-        return row
-
-    def _row(self, verdict: Verdict, low: float, high: float) -> Row:
-        return {
-            "verdict": verdict.label,
-            "dropped": not low <= self._rules.r_crosstalk,
-            "r_low": low,
-            "r_high": high,
-            "on_off_ratio": high / low if 0 < low < math.inf else None,
-            "reason": verdict.reason,
-        }
-
-    def _split(self, ohms: Floats) -> Volleys:
-        return Volleys(np.reshape(ohms, (2 * self.cycles, -1))[:, self.writes :])
-
-    @property
-    def _rules(self) -> Rules:
-        usual = _CROSSTALK if self.amplitude is None else _PUBLISHED_CROSSTALK
-        return Rules(self.r_crosstalk or usual, self.r_short, self.min_window)
+        return self._method().analyse(readings)
 
     def conclude(self, rows: list[Row]) -> list[Row]:
+        tested = [row for row in rows if row["status"] == "done"]
+        self._rule_out_chance(tested)
+        kept = [row for row in tested if not row["dropped"]]
+        for rank, row in enumerate(sorted(kept, key=_p_value), start=1):
+            row["rank"] = rank
+        return rows
+
+    def _rule_out_chance(self, tested: Sequence[Row]) -> None:
+        """A weak cell becomes stuck if a dead one could have done as well by luck.
+
+        The more dead cells, the further the luckiest gets: this is Bonferroni's correction.
+        """
         from scipy.special import ndtri
 
-        tested = [row for row in rows if row["status"] == "done"]
-        for (
-            row
-        ) in tested:  # Bonferroni's correction: the more dead cells, the further the luckiest gets
+        if not tested:
+            return
+        chance_in_one_tail = self.significance / len(tested) / 2
+        least_contrast = -ndtri(chance_in_one_tail)
+        for row in tested:
             contrast = row.get("contrast") or math.inf
-            if row["verdict"] == "weak" and contrast < -ndtri(self.significance / len(tested) / 2):
+            if row["verdict"] == "weak" and contrast < least_contrast:
                 row["verdict"] = "stuck"
                 row["reason"] = (
                     f"{contrast:.1f} times its noise could be chance among {len(tested)} cells"
                 )
-        for rank, row in enumerate(
-            sorted((row for row in tested if not row["dropped"]), key=_p), 1
-        ):
-            row["rank"] = rank
-        return rows
-
-    def figure(self, outcome: Outcome) -> Figure:
-        kept = [
-            _p(row)
-            for row in outcome.rows
-            if row.get("dropped") is False and row.get("p_value") is not None
-        ]
-        tenths = np.clip(np.ceil(np.multiply(kept, 10)) - 1, 0, 9).astype(
-            int
-        )  # [0, 0.1], (0.1, 0.2], ...
-        bars = Series(np.arange(10) / 10 + 0.05, np.bincount(tenths, minlength=10), style="bars")
-        ranked = Panel(
-            Axis("p-value (nominal)"),
-            Axis("Cells"),
-            [bars],
-            "Cells that pass the cross-talk filter",
-        )
-        return [ranked, super().figure(outcome)[0]]
 
     def summarise(self, rows: Sequence[Row]) -> str:
         good = [row for row in rows if row.get("verdict") in self.columns["verdict"].good]
         medians = median_text(good, {"amplitude": "V", "on_off_ratio": ""})
         return "; ".join(filter(None, [self.count_labels(rows), medians]))
 
+    # Figure
+
+    def figure(self, outcome: Outcome) -> Figure:
+        resistances, _ = super().figure(outcome)
+        return [_p_value_histogram(outcome.rows), resistances]
+
+    # Limits and cost
+
     def what_to_change(self) -> str:
-        if self.amplitude is None:
-            return "lower headroom or v_max, or shorten width"
-        return f"lower amplitude from {show(self.amplitude, 'V')}, or leave it out so that each cell finds its own"
+        return self._method().what_to_change()
 
     def peak_voltage(self) -> float:
-        return self.amplitude or self.v_max or HIGHEST
+        if self.amplitude is not None:
+            return self.amplitude
+        return self.v_max or HIGHEST
 
     def cost(self, profile: Profile) -> Cost:
-        pulses = 2 * self.cycles * (self.writes + self.assessments)
-        volleys = Cost(
-            pulses, pulses + 1, (pulses + 2) * (profile.read_time + self.width + 0.15e-3)
-        )
-        if self.amplitude is not None:
-            return volleys
-        ladder = self._ladder(Neighbours(), self.peak_voltage())
-        return ladder.cost(profile, self.trains()).plus(volleys, _MOST_TESTS)
+        return self._method().cost(profile)
 
 
-def _p(row: Row) -> float:
-    return 1.0 if row.get("p_value") is None else float(row["p_value"])
+def _p_value(row: Row) -> float:
+    """A cell that has none ranks last."""
+    if row.get("p_value") is None:
+        return 1.0
+    return float(row["p_value"])
+
+
+def _p_value_histogram(rows: Sequence[Row]) -> Panel:
+    """The bins are [0, 0.1], (0.1, 0.2] and so on."""
+    kept = [row for row in rows if row.get("dropped") is False]
+    p_values = np.array([row["p_value"] for row in kept if row.get("p_value") is not None])
+    upper_edges = np.ceil(p_values * _BINS)
+    bins = np.clip(upper_edges - 1, 0, _BINS - 1).astype(int)
+    counts = np.bincount(bins, minlength=_BINS)
+    centres = np.arange(_BINS) / _BINS + 0.5 / _BINS
+    return Panel(
+        Axis("p-value (nominal)"),
+        Axis("Cells"),
+        [Series(centres, counts, style="bars")],
+        "Cells that pass the cross-talk filter",
+    )

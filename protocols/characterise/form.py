@@ -1,11 +1,27 @@
+"""form: electroform the cells that need it, and spare those that already work.
+
+| A cell that reads | Gets |
+|---|---|
+| Under the target | No pulse |
+| 1 to 10 MΩ | First a gentle search, and the ramp only if that does not switch it |
+| More | The ramp |
+"""
+
 import math
 from collections.abc import Mapping, Sequence
 from statistics import median
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from protocols.characterise.form_notes import (
+    FormedAsPilot,
+    FormedPilot,
+    FormedPilots,
+    WorkingPilots,
+)
+from protocols.characterise.forming import FALL, FormingRamp, Target, leave_in_high_state
 from protocols.core import (
     RESISTANCE,
     VOLTAGE,
@@ -23,7 +39,6 @@ from protocols.core import (
     Outcome,
     Panel,
     Profile,
-    Ramp,
     Readings,
     Row,
     Series,
@@ -33,42 +48,42 @@ from protocols.core import (
     histogram,
     param,
     show,
-    steps,
 )
 from protocols.probing import pilots, search
 from protocols.probing.neighbours import Neighbours, ceiling_above
+from protocols.probing.pilot_notes import Kept
 from protocols.probing.piloted import Piloted
 from protocols.probing.pilots import PILOTS, Flight
-from protocols.probing.probe import R_OPEN, R_SHORT, Probe, Trains, reading_gently
-from protocols.probing.search import HIGHEST, Finding, Search
+from protocols.probing.probe import R_SHORT, Probe, Trains, reading_gently
+from protocols.probing.search import HIGHEST, Search
 
 OUTCOMES = ("formed", "already formed", "not formed", "shorted")
-RAMP, WORKS = range(
-    2
-)  # the stages beside the search's; WORKS is one reading of a cell that needs no forming
-_LAST = 8.0  # V; TiOx cells form at 6 to 8 V
+
+# The stages beside the search's.
+RAMP = 0
+WORKS = 1  # one reading, which marks a cell that needs no ramp
+
 _FIRST = 0.5  # V; cells that switch at that voltage form at little more
-_PUBLISHED_FIRST = 3.0  # V
-_TARGET = 1e6  # Ω
-_FALL = (
-    4  # forming lowers the resistance by more than this factor, also where it ends above the target
-)
-_ALIKE = 2  # a cell that reads within this factor of its working neighbours is formed, as they are
+_LAST = 8.0  # V; TiOx cells form at 6 to 8 V
+_FORMER_FIRST = 3.0  # V; the default v_start of earlier runs, which gives way to a lower v_max
 _BELOW_PILOTS = 0.6  # of their median forming voltage: where the other cells start
-_SPARED = 1.15  # times their threshold is the most that half-selected cells get: it may switch them, and breaks none
+# Half-selected cells get at most this many times their threshold. It may switch, and breaks none.
+_SPARED = 1.15
 
 
 class Form(Piloted):
     """Electroform each cell with a rising ramp of pulses, through a series resistor.
 
-    The ramp stops at the first reading under the target. A cell that starts under it gets no pulse, and one of
-    1 to 10 MΩ is first tried gently, since it may already work. After Gupta (2018), sections 3.4 and 5.2.
+    The ramp stops at the first reading under the target. A cell that starts under it gets no pulse,
+    and one of 1 to 10 MΩ is first tried gently, since it may already work. After Gupta (2018),
+    sections 3.4 and 5.2.
     """
 
     name = "form"
     v_max: Amplitude | None = param(
         None,
-        "Last voltage, whose sign is the polarity; by default not far past what formed the pilots, up to 8 V.",
+        "Last voltage, whose sign is the polarity; by default not far past what formed the pilots, "
+        "up to 8 V.",
     )
     v_start: Volts | None = param(
         None, "Magnitude of the first pulse; by default 0.5 V, or below the pilots'.", gt=0
@@ -79,17 +94,19 @@ class Form(Piloted):
     series_resistor: Ohms = param(100e3, "1 kΩ, 10 kΩ, 100 kΩ, 1 MΩ, or 0 for none.")
     r_target: Ohms | None = param(
         None,
-        "A cell is formed once it reads below this; by default 1 MΩ, or a fourfold fall to under 10 MΩ.",
+        "A cell is formed once it reads below this; by default 1 MΩ, or a fourfold fall to under "
+        "10 MΩ.",
         gt=0,
     )
     r_short: Ohms = param(R_SHORT, "A cell that reads below this is shorted.", ge=0)
     spare_neighbours: bool = param(
         False,
-        "First find what switches the cells that are formed, and keep half-selected cells from far beyond it.",
+        "First find what switches the cells that are formed, and keep half-selected cells from far "
+        "beyond it.",
     )
     analysis_only = ("r_short",)
     columns: ClassVar = {
-        "outcome": Column("What came of it.", choices=OUTCOMES, good=OUTCOMES[:2]),
+        "outcome": Column("What came of it.", choices=OUTCOMES, good=("formed", "already formed")),
         "v_form": Column("The pulse after which it read below the target.", "V"),
         "r_initial": Column("The reading before the ramp.", "Ω"),
         "resistance": Column("The last reading.", "Ω"),
@@ -108,188 +125,195 @@ class Form(Piloted):
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         last = min(self.peak_voltage(), limits.voltage)
-        if self.v_start not in (None, _PUBLISHED_FIRST) and last < (
-            self.v_start or 0
-        ):  # that one gives way
-            raise InputError(
-                f"v_max is {show(self.v_max or last, 'V')}, which is less than v_start, {self.v_start:g} V"
-            )
-        if last < min(self.v_step, self.v_start or _PUBLISHED_FIRST):
-            raise InputError(
-                f"v_max is {show(self.v_max or last, 'V')}, which is less than v_step, {self.v_step:g} V"
-            )
+        too_low = f"v_max is {show(self.v_max or last, 'V')}, which is less than"
+        if self.v_start is not None and self.v_start != _FORMER_FIRST and last < self.v_start:
+            raise InputError(f"{too_low} v_start, {self.v_start:g} V")
+        if last < min(self.v_step, self.v_start or _FORMER_FIRST):
+            raise InputError(f"{too_low} v_step, {self.v_step:g} V")
 
-    # The pilots
+    @property
+    def _target(self) -> Target:
+        return Target(self.r_target)
+
+    @property
+    def _ramp(self) -> FormingRamp:
+        sign = math.copysign(1, self.v_max or _LAST)
+        return FormingRamp(
+            sign, self.v_step, self.count, self.width, self.series_resistor, self._target
+        )
 
     def trains(self) -> Trains:
         return Trains(self.width, series=self.series_resistor, r_short=self.r_short)
 
-    def fly_pilots(self, board: Board, cells: Sequence[Cell], earlier: Mapping[str, Any]) -> None:
-        flight = Flight(board, cells, earlier)
-        shown = Neighbours(self.headroom, earlier)
-        self._try_conducting_pilots(board, flight, shown)
-        if self.v_max is None:
-            board.mark(RAMP)
-            unformed = flight.choose(lambda ohms: not self._is_formed_already(ohms, shown.notes))
-            self._form_together(board, unformed, self._last(board, shown), earlier)
+    # The pilots
 
-    def _try_conducting_pilots(self, board: Board, flight: Flight, shown: Neighbours) -> None:
+    def fly_pilots(self, board: Board, cells: Sequence[Cell], earlier: Kept) -> None:
+        flight = Flight(board, cells, earlier)
+        neighbours = Neighbours(self.headroom, earlier)
+        high_states = self._search_conducting_pilots(board, flight, neighbours)
+        r_working = max([*high_states, WorkingPilots.among(earlier).r_working])
+        WorkingPilots(r_working).keep(board)
+        if self.v_max is not None:
+            return
+        board.mark(RAMP)
+        unformed = flight.choose(lambda ohms: not self._target.needs_no_forming(ohms, r_working))
+        formed = FormedPilots.among(earlier).each()
+        self._form_together(board, unformed, self._last(board, neighbours), formed)
+
+    def _search_conducting_pilots(
+        self, board: Board, flight: Flight, neighbours: Neighbours
+    ) -> list[float]:
+        """Gives the high state of each that switches."""
         board.mark(search.STAGE)
-        probes = []
-        chosen = flight.choose(
-            lambda ohms: self._may_work(ohms) or (self.spare_neighbours and self._conducts(ohms))
-        )
+        chosen = flight.choose(self._suits_a_search)
+        high_states = []
         with reading_gently(board):
-            for cell, ohms in chosen.items():
-                trains = (
-                    self.trains()
-                    if self._may_work(ohms)
-                    else Trains(self.width, r_short=self.r_short)
-                )
-                probes.append(Probe(board, cell, trains))
-            searches = pilots.searches_of(probes, min(self.top(board), HIGHEST))
-            pilots.rise_together(board, searches, shown)
-            states = [
-                _high_state(each.probe, each.finding)
-                for each in searches
-                if each.finding and each.finding.switches
-            ]
-        shown.notes = {"r_working": max([*states, shown.notes.get("r_working", 0.0)])}
-        board.keep(**shown.notes)
+            probes = [Probe(board, cell, self._trains_for(ohms)) for cell, ohms in chosen.items()]
+            searches = pilots.searches_of(probes, self._search_top(board))
+            pilots.rise_together(board, searches, neighbours)
+            for pilot in searches:
+                if pilot.finding and pilot.finding.switches:
+                    high_states.append(leave_in_high_state(pilot.probe, pilot.finding))
+        return high_states
+
+    def _suits_a_search(self, ohms: float) -> bool:
+        if self._target.may_work(ohms):
+            return True
+        return self.spare_neighbours and self.trains().conducts(ohms)
+
+    def _trains_for(self, ohms: float) -> Trains:
+        """Only a cell that may yet form is searched through the series resistor."""
+        if self._target.may_work(ohms):
+            return self.trains()
+        return Trains(self.width, r_short=self.r_short)
 
     def _form_together(
-        self, board: Board, start: Mapping[Cell, float], last: float, earlier: Mapping[str, Any]
+        self, board: Board, unformed: Mapping[Cell, float], last: float, formed: list[FormedPilot]
     ) -> None:
-        """So an open cell is not taken to the end of the ramp, half of which its neighbours would feel."""
-        formed = [
-            tuple(row) for row in earlier.get("formed", ())
-        ]  # word, bit, volts, resistance before
-        rising = dict(start)
-        for volts in self._ramp(self.v_start or _FIRST, last):
-            if abs(volts) > ceiling_above([abs(row[2]) for row in formed], self.headroom):
+        """One ramp for all the pilots, which ends not far past what formed the first of them.
+
+        So an open cell is not taken to the end of the ramp, half of which its neighbours feel.
+        """
+        ramp = self._ramp
+        rising = dict(unformed)
+        for volts in ramp.voltages(self.v_start or _FIRST, last):
+            if abs(volts) > ceiling_above(_magnitudes(formed), self.headroom):
                 break
-            for cell, ohms in list(rising.items()):
-                if self._pulse_forms(board, cell, volts, ohms):
+            for cell, r_initial in list(rising.items()):
+                if ramp.pulse_forms(board, cell, volts, r_initial):
                     del rising[cell]
-                    formed.append((*cell, volts, ohms))
-                    board.keep(formed=formed)
+                    formed.append(FormedPilot(cell.word, cell.bit, volts, r_initial))
+                    FormedPilots(formed).keep(board)
 
     # Each cell
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         cell = task.cells[0]
-        formed = {
-            Cell(int(word), int(bit)): rest
-            for word, bit, *rest in neighbours.notes.get("formed", ())
-        }
-        ohms = board.read(cell)
-        if math.isnan(ohms):  # a formed cell would never read so, unless the reading was spoilt
-            ohms = board.read(cell)
-        if cell in formed:
-            board.keep(v_form=formed[cell][0], r_initial=formed[cell][1])
+        r_initial = board.read(cell)
+        if math.isnan(r_initial):  # a formed cell would never read so, unless the read was spoilt
+            r_initial = board.read(cell)
+
+        formed = FormedPilots.among(neighbours.pilot_notes).each()
+        for pilot in formed:
+            if pilot.cell == cell:
+                FormedAsPilot(pilot.v_form, pilot.r_initial).keep(board)
+                return
+        if r_initial < self._target.ohms:
             return
-        if ohms < self._target:
-            return
-        if self._is_formed_already(ohms, neighbours.notes) or self._works(
-            board, cell, ohms, neighbours
-        ):
+        if self._works(board, cell, r_initial, neighbours):
             board.mark(WORKS)
             board.read(cell)
             return
+
         board.mark(RAMP)
-        onsets = [abs(volts) for volts, _ in formed.values()]
-        first = self.v_start or _FIRST
-        if onsets and not self.v_start:
-            first += max((_BELOW_PILOTS * median(onsets) - first) // self.v_step, 0) * self.v_step
+        ramp = self._ramp
+        onsets = _magnitudes(formed)
         last = min(self._last(board, neighbours), ceiling_above(onsets, self.headroom))
-        for volts in self._ramp(first, last):
-            if self._pulse_forms(board, cell, volts, ohms):
+        for volts in ramp.voltages(self._first(onsets), last):
+            if ramp.pulse_forms(board, cell, volts, r_initial):
                 return
 
-    def _works(self, board: Board, cell: Cell, ohms: float, neighbours: Neighbours) -> bool:
-        if not self._may_work(ohms):
+    def _works(self, board: Board, cell: Cell, r_initial: float, neighbours: Neighbours) -> bool:
+        """Whether it reads like the working pilots, or a gentle search switches or forms it."""
+        r_working = WorkingPilots.among(neighbours.pilot_notes).r_working
+        if self._target.needs_no_forming(r_initial, r_working):
+            return True
+        if not self._target.may_work(r_initial):
             return False
         board.mark(search.STAGE)
         with reading_gently(board):
             probe = Probe(board, cell, self.trains())
-            finding = Search(probe, neighbours.ladder(min(self.top(board), HIGHEST))).run()
+            finding = Search(probe, neighbours.ladder(self._search_top(board))).run()
             if finding.switches:
-                _high_state(probe, finding)
+                leave_in_high_state(probe, finding)
         neighbours.add(finding)
-        return finding.switches or self._has_formed(ohms, board.read(cell))
+        if finding.switches:
+            return True
+        return self._target.is_reached(r_initial, board.read(cell))
 
-    def _pulse_forms(self, board: Board, cell: Cell, volts: float, start: float) -> bool:
-        """One pulse a job, so that Stop can come between any two."""
-        ohms = board.ramp(
-            cell,
-            Ramp(volts, volts, self.width, stop_below=self._target, series=self.series_resistor),
-        )[-1]
-        if math.isnan(ohms) or (
-            ohms >= self._target and self._has_formed(start, ohms)
-        ):  # a second reading must agree
-            ohms = board.read(cell)
-        return self._has_formed(start, ohms)
-
-    def _has_formed(self, start: float, ohms: float) -> bool:
-        fell = self.r_target is None and ohms < R_OPEN and not start < _FALL * ohms
-        return bool(ohms < self._target or fell)
-
-    def _conducts(self, ohms: float) -> bool:
-        return self.r_short <= ohms < R_OPEN
-
-    def _may_work(self, ohms: float) -> bool:
-        return max(self._target, _TARGET) <= ohms < R_OPEN
-
-    def _is_formed_already(self, ohms: float, notes: Mapping[str, Any]) -> bool:
-        return ohms < self._target or (
-            self._may_work(ohms) and ohms < _ALIKE * notes.get("r_working", 0.0)
-        )
+    def _first(self, onsets: Sequence[float]) -> float:
+        """The ramp's first magnitude. It leaves out the whole steps far below the pilots'."""
+        if self.v_start is not None:
+            return self.v_start
+        if not onsets:
+            return _FIRST
+        steps_left_out = (_BELOW_PILOTS * median(onsets) - _FIRST) // self.v_step
+        return _FIRST + max(steps_left_out, 0) * self.v_step
 
     def _last(self, board: Board, neighbours: Neighbours) -> float:
-        if self.spare_neighbours:
-            return min(self.top(board), _SPARED * neighbours.typical / board.profile.half_selected)
-        return self.top(board)
+        """The ramp's last magnitude, whatever formed the pilots."""
+        if not self.spare_neighbours:
+            return self.top(board)
+        sparing = _SPARED * neighbours.typical / board.profile.half_selected
+        return min(self.top(board), sparing)
 
-    def _ramp(self, first: float, last: float) -> list[float]:
-        voltages = steps(min(first, last), self.v_step, math.copysign(last, self.v_max or 1))
-        return [volts for volts in voltages for _ in range(self.count)]
+    def _search_top(self, board: Board) -> float:
+        return min(self.top(board), HIGHEST)
 
-    @property
-    def _target(self) -> float:
-        return self.r_target or _TARGET
-
-    # The results
+    # Analysis
 
     def analyse(self, readings: Readings) -> Row:
-        start = readings.notes.get("r_initial", readings.resistance[0])
-        end = readings.resistance[-1]
-        pulsed = Readings(readings.records[readings.amplitude != 0])
-        row: Row = {"outcome": "already formed", "r_initial": start, "resistance": end}
-        if "v_form" in readings.notes:  # as a pilot
-            row |= {"outcome": "formed", "v_form": readings.notes["v_form"]}
-        elif len(readings.where(stage=WORKS)):
-            if _FALL * end < start:  # the search itself formed it
-                row |= {"outcome": "formed", "v_form": _first_below(pulsed, start / _FALL)}
-        elif not self._has_formed(start, end):
-            row |= {
-                "outcome": "not formed",
-                "v_highest": pulsed.amplitude[-1] if len(pulsed) else None,
-            }
-        elif len(pulsed):
-            row |= {"outcome": "formed", "v_form": pulsed.amplitude[-1]}
-        if end < self.r_short:
+        r_initial = readings.resistance[0]
+        r_end = readings.resistance[-1]
+        row: Row = {"outcome": None, "r_initial": r_initial, "resistance": r_end}
+        as_pilot = FormedAsPilot.if_kept(readings)
+        if as_pilot:
+            row |= {"outcome": "formed", "r_initial": as_pilot.r_initial, "v_form": as_pilot.v_form}
+        else:
+            row |= self._result_of_its_pulses(readings, r_initial, r_end)
+        if r_end < self.r_short:
             row["outcome"] = "shorted"
         return row
 
+    def _result_of_its_pulses(self, readings: Readings, r_initial: float, r_end: float) -> Row:
+        pulsed = Readings(readings.records[readings.amplitude != 0])
+        last_pulse = None
+        if len(pulsed):
+            last_pulse = pulsed.amplitude[-1]
+
+        if len(readings.where(stage=WORKS)):
+            if FALL * r_end < r_initial:  # the search itself formed it
+                return {"outcome": "formed", "v_form": _first_below(pulsed, r_initial / FALL)}
+            return {"outcome": "already formed"}
+        if not self._target.is_reached(r_initial, r_end):
+            return {"outcome": "not formed", "v_highest": last_pulse}
+        if last_pulse is None:
+            return {"outcome": "already formed"}
+        return {"outcome": "formed", "v_form": last_pulse}
+
+    # Figure
+
     def figure(self, outcome: Outcome) -> Figure:
-        ramps = [
-            Series(p.amplitude[p.width > 0], p.resistance[p.width > 0], p.label)
-            for p in outcome.parts
-        ]
+        ramps = []
+        for part in outcome.parts:
+            pulsed = part.width > 0
+            ramps.append(Series(part.amplitude[pulsed], part.resistance[pulsed], part.label))
         return [
             histogram(outcome.column("v_form"), Axis("Forming voltage", "V")),
             Panel(VOLTAGE, RESISTANCE, ramps),
         ]
+
+    # Limits and cost
 
     def what_to_change(self) -> str:
         return "use a larger series_resistor, a smaller v_step or a shorter width"
@@ -298,24 +322,24 @@ class Form(Piloted):
         return abs(self.v_max or _LAST)
 
     def cost(self, profile: Profile) -> Cost:
-        """The gentle try is left out: a cell that gets it in full is rare, and then mostly gets no ramp."""
-        pulses = len(self._ramp(self.v_start or _FIRST, self.peak_voltage()))
-        return Cost.of(profile, pulses, 3 + 3 * pulses, pulses * self.width)
+        """The gentle search is left out: few cells get it in full, and most of those no ramp."""
+        pulses = len(self._ramp.voltages(self.v_start or _FIRST, self.peak_voltage()))
+        # A pulse has a read before it, one after it and perhaps a second. Three more come first.
+        readings = 3 + 3 * pulses
+        return Cost.of(profile, pulses, readings, pulses * self.width)
 
     def pilots_cost(self, profile: Profile, cells: Sequence[Cell]) -> Cost:
-        return pilots.cost(profile, len(cells), self.trains(), HIGHEST).plus(
-            self.cost(profile), min(len(cells), PILOTS)
-        )
+        searches = pilots.cost(profile, len(cells), self.trains(), HIGHEST)
+        return searches.plus(self.cost(profile), times=min(len(cells), PILOTS))
 
 
-def _high_state(probe: Probe, finding: Finding) -> float:
-    """Take a working cell to its high state, and give that resistance."""
-    for sign, direction in finding.directions.items():
-        if direction > 0:
-            probe.train(sign * finding.volts[sign])
-    return math.exp(probe.read())
+def _magnitudes(formed: Sequence[FormedPilot]) -> list[float]:
+    return [abs(pilot.v_form) for pilot in formed]
 
 
 def _first_below(pulsed: Readings, ohms: float) -> float | None:
+    """The first pulse after which the cell read below `ohms`."""
     below = np.flatnonzero(pulsed.resistance < ohms)
-    return float(pulsed.amplitude[below[0]]) if len(below) else None
+    if not len(below):
+        return None
+    return float(pulsed.amplitude[below[0]])

@@ -1,14 +1,19 @@
+"""iv: current against voltage, in loops. `half_loops` has the analysis."""
+
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import ClassVar, Literal
 
 import numpy as np
 
+from protocols.characterise.half_loops import half_loops
 from protocols.characterise.own_voltages import (
+    CYCLING,
     USED,
+    CycleVoltages,
     TwoVoltages,
     negative_voltage,
     positive_voltage,
@@ -26,7 +31,6 @@ from protocols.core import (
     Cost,
     Cutoff,
     Figure,
-    Floats,
     InputError,
     Limits,
     Loop,
@@ -53,13 +57,19 @@ from protocols.probing import search
 from protocols.probing.probe import R_OPEN, R_SHORT
 
 _DRAWN = 20_000  # the latest readings of a cell
+_HALVES: dict[Span, tuple[Span, ...]] = {
+    "positive-first": ("positive", "negative"),
+    "negative-first": ("negative", "positive"),
+    "positive": ("positive",),
+    "negative": ("negative",),
+}
 
 
 class CurrentVoltage(TwoVoltages):
     """Trace I-V loops, and find the set and reset voltages.
 
-    A half loop has switched if it comes back at another resistance than it went out. Its switching
-    voltage is where the resistance moved that way most steeply.
+    A half loop has switched if it comes back at another resistance than it went out. Its
+    switching voltage is where the resistance moved that way most steeply.
     """
 
     name = "iv"
@@ -95,163 +105,165 @@ class CurrentVoltage(TwoVoltages):
     }
 
     def board_needs(self) -> Needs:
-        return Needs(("sweep",), cutoff=bool(self.cutoff_positive or self.cutoff_negative))
+        return Needs(("sweep",), cutoff=self._has_cutoff)
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         if self.v_start > min(self.highest()):
             raise InputError("v_start is beyond v_positive or v_negative")
-        if not self.cycles and len(cells) > 1:
+        if self.cycles == 0 and len(cells) > 1:
             raise InputError("cycles is 0, so it would never leave the first cell; choose one")
         if self.mode == "staircase":
-            points = max(self._points(limits.voltage))
-            limits.check_width(
-                points * (self.width + profile.read_time), "a half loop's time under bias"
-            )
+            under_bias = max(self._points(limits.voltage)) * self._step_time(profile)
+            limits.check_width(under_bias, "a half loop's time under bias")
 
-    def cycle(
-        self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings
-    ) -> None:
+    @property
+    def _has_cutoff(self) -> bool:
+        return bool(self.cutoff_positive or self.cutoff_negative)
+
+    # Procedure
+
+    def cycle(self, board: Board, cell: Cell, volts: CycleVoltages, earlier: Readings) -> None:
+        loop = self._loop(volts)
         done = int(earlier.index.max(initial=0))  # the loop that was cut short is traced again
-        start = min(self.v_start, positive, -negative)
-        loop = Loop(
-            positive, -negative, start, self.v_step, self.width, self.gap, self.mode == "pulsed"
-        )
-        loop = replace(
-            loop,
+        for number in self._loop_numbers(done):
+            board.mark(CYCLING, number)
+            for half in _HALVES[self.span]:  # a job each, so that Stop can come between them
+                for piece in self._pieces(replace(loop, span=half), board.profile):
+                    board.sweep(cell, piece)
+
+    def _loop(self, volts: CycleVoltages) -> Loop:
+        positive = volts.v_positive
+        negative = abs(volts.v_negative)
+        return Loop(
+            positive=positive,
+            negative=negative,
+            start=min(self.v_start, positive, negative),
+            step=self.v_step,
+            width=self.width,
+            gap=self.gap,
+            pulsed=self.mode == "pulsed",
             cutoff_positive=self.cutoff_positive,
             cutoff_negative=self.cutoff_negative,
             halt=self.halt,
         )
-        for cycle in range(done, self.cycles) if self.cycles else count(done):
-            board.mark(0, cycle)
-            for half in self._halves():  # a job each, so that Stop can come between them
-                for piece in self._pieces(replace(loop, span=half), board.profile):
-                    board.sweep(cell, piece)
+
+    def _loop_numbers(self, first: int) -> Iterable[int]:
+        if self.cycles == 0:
+            return count(first)  # until it is stopped
+        return range(first, self.cycles)
 
     def _pieces(self, half: Loop, profile: Profile) -> list[Loop]:
-        """Each step of a long pulsed loop is a job of its own, since the cell rests at 0 V between them anyway."""
+        """Each step of a long pulsed loop is a job, since the cell rests at 0 V between them."""
         if not self._divisible or self._half_time(profile) <= SHORT_JOB:
             return [half]
-        rising = steps(
-            half.start, half.step, half.positive if half.span == "positive" else half.negative
-        )
+        top = half.positive if half.span == "positive" else half.negative
+        way_out = steps(half.start, half.step, top)
+        way_back = reversed(way_out[:-1])
         return [
             replace(half, start=volts, positive=volts, negative=volts)
-            for volts in [*rising, *rising[-2::-1]]
+            for volts in [*way_out, *way_back]
         ]
 
     @property
     def _divisible(self) -> bool:
-        """A staircase's bias would drop between two jobs, and only the board sees a cut-off trip."""
-        turns_back = self.halt and (self.cutoff_positive or self.cutoff_negative)
+        """A staircase's bias would drop between two jobs. Only the board sees a cut-off trip."""
+        turns_back = self.halt and self._has_cutoff
         return self.mode == "pulsed" and not turns_back
 
-    def _step_time(self, profile: Profile) -> float:
-        return self.width + profile.read_time + (self.gap if self.mode == "pulsed" else 0.0)
-
-    def _half_time(self, profile: Profile) -> float:
-        return max(self._points(profile.limits.voltage)) * self._step_time(profile)
-
-    def longest_job(self, profile: Profile) -> float:
-        return self._step_time(profile) if self._divisible else self._half_time(profile)
+    # Analysis
 
     def analyse(self, readings: Readings) -> Row:
         readings = readings.without(search.STAGE)
-        volts, ohms = readings.amplitude, readings.resistance
-        turns = np.flatnonzero((np.diff(np.sign(volts)) != 0) | _is_valley(np.abs(volts))) + 1
-        halves = [
-            _switching(v, logarithm(r))
-            for v, r in zip(np.split(volts, turns), np.split(ohms, turns), strict=True)
-            if len(v) > 4
-        ]
-        moved, at = np.reshape(halves, (-1, 2)).T
+        halves = half_loops(readings)
         least = np.log(self.min_window)
+        sets = [half.volts for half in halves if half.moved < -least]
+        resets = [half.volts for half in halves if half.moved > least]
+        valid_ohms = np.exp(logarithm(readings.resistance))  # NaN where a reading is no resistance
+        currents = np.abs(readings.amplitude) / valid_ohms
+        reason = None
+        if not sets and not resets:
+            reason = _why_straight(readings)
         return {
-            "v_set": median(at[moved < -least]),
-            "v_reset": median(at[moved > least]),
-            "on_off_ratio": np.exp(median(np.abs(moved))),
-            "peak_current": np.nan_to_num(np.abs(volts) / np.exp(logarithm(ohms))).max(),
+            "v_set": median(sets),
+            "v_reset": median(resets),
+            "on_off_ratio": np.exp(median([abs(half.moved) for half in halves])),
+            "peak_current": np.nan_to_num(currents).max(),
             "half_loops": len(halves),
-            "reason": None if (np.abs(moved) > least).any() else _why_straight(readings),
+            "reason": reason,
             **voltages_used(readings),
         }
 
     def summarise(self, rows: Sequence[Row]) -> str:
         reasons = Counter(row["reason"] for row in rows if row.get("reason"))
-        said = [f"{count} did not switch ({reason})" for reason, count in reasons.most_common()]
+        said = [f"{cells} did not switch ({reason})" for reason, cells in reasons.most_common()]
         return "; ".join(filter(None, [super().summarise(rows), *said]))
 
+    # Figure
+
     def figure(self, outcome: Outcome) -> Figure:
-        parts = [Readings(part.without(search.STAGE).records[-_DRAWN:]) for part in outcome.parts]
-        currents = [Series(p.amplitude, p.amplitude / p.resistance, p.label) for p in parts]
-        sizes = [Series(series.x, np.abs(np.asarray(series.y))) for series in currents]
+        currents = []
+        magnitudes = []
+        resistances = []
+        for part in outcome.parts:
+            latest = Readings(part.without(search.STAGE).records[-_DRAWN:])
+            volts = latest.amplitude
+            amperes = volts / latest.resistance
+            currents.append(Series(volts, amperes, latest.label))
+            magnitudes.append(Series(volts, np.abs(amperes)))
+            resistances.append(Series(volts, latest.resistance))
         return [
             Panel(VOLTAGE, Axis("Current", "A"), currents),
-            Panel(VOLTAGE, Axis("|Current|", "A", log=True), sizes),
-            Panel(VOLTAGE, RESISTANCE, [Series(p.amplitude, p.resistance) for p in parts]),
+            Panel(VOLTAGE, Axis("|Current|", "A", log=True), magnitudes),
+            Panel(VOLTAGE, RESISTANCE, resistances),
         ]
+
+    # Limits and cost
+
+    def longest_job(self, profile: Profile) -> float:
+        if self._divisible:
+            return self._step_time(profile)
+        return self._half_time(profile)
 
     def cost(self, profile: Profile) -> Cost | None:
         points = self.cycles * sum(self._points())
-        if not points:
+        if points == 0:
             return None
-        gap = self.gap if self.mode == "pulsed" else 0.0
-        return Cost.of(profile, points, points, points * (self.width + gap)).plus(
-            self.search_cost(profile)
-        )
+        loops = Cost.of(profile, points, points, points * (self.width + self._gap))
+        return loops.plus(self.search_cost(profile))
 
-    def _halves(self) -> list[Span]:
-        order: list[Span] = (
-            ["positive", "negative"]
-            if self.span.startswith("positive")
-            else ["negative", "positive"]
-        )
-        return order if self.span.endswith("first") else order[:1]
+    @property
+    def _gap(self) -> float:
+        """A staircase has none."""
+        return self.gap if self.mode == "pulsed" else 0.0
+
+    def _step_time(self, profile: Profile) -> float:
+        return self.width + profile.read_time + self._gap
+
+    def _half_time(self, profile: Profile) -> float:
+        return max(self._points(profile.limits.voltage)) * self._step_time(profile)
 
     def _points(self, limit: float = math.inf) -> list[int]:
-        """The most that each half can have."""
-        tops = dict(zip(("positive", "negative"), self.highest(), strict=True))
-        return [
-            2 * len(steps(self.v_start, self.v_step, min(tops[half], limit))) - 1
-            for half in self._halves()
-        ]
+        """The most that each half can have, out and back."""
+        highest = self.highest()
+        tops = {"positive": highest.positive, "negative": highest.negative}
+        points = []
+        for half in _HALVES[self.span]:
+            way_out = steps(self.v_start, self.v_step, min(tops[half], limit))
+            points.append(2 * len(way_out) - 1)
+        return points
 
 
 def _why_straight(readings: Readings) -> str:
-    ohms = level(np.where(np.isnan(readings.resistance), np.inf, readings.resistance))
+    """For a cell whose loops show no switching. A reading of NaN counts as open."""
+    unreadable = np.isnan(readings.resistance)
+    ohms = level(np.where(unreadable, np.inf, readings.resistance))
     if ohms > R_OPEN:
         return f"above {show(R_OPEN, 'Ω')}, so open or not yet formed: run form first"
     if ohms < R_SHORT:
         return f"under {show(R_SHORT, 'Ω')}, so shorted"
     highest = show(np.abs(readings.amplitude).max(initial=0), "V", 2)
-    return f"stuck, or its thresholds lie beyond {highest}: auto for v_positive and v_negative finds them"
-
-
-def _is_valley(sizes: Floats) -> np.typing.NDArray[np.bool_]:
-    """Between two loops of one polarity."""
-    rise = np.diff(sizes)
-    return np.asarray(
-        (np.r_[0, rise[:-1]][: len(rise)] < 0)
-        & (rise >= 0)
-        & (sizes[:-1] < 0.5 * sizes.max(initial=0))
-    )
-
-
-def _switching(volts: Floats, logs: Floats) -> tuple[float, float]:
-    """How far ln R moved in a half loop, and at what voltage."""
-    size, top = np.abs(volts[np.isfinite(logs)]), np.abs(volts).max()
-    logs = logs[np.isfinite(logs)]
-    turn = int(size.argmax()) if len(size) else 0
-    low = (size <= 0.5 * top) & (size >= 0.05 * top) & (np.arange(len(size)) > turn)
-    if turn < 2 or not low.any():
-        return np.nan, np.nan
-    moved = median(logs[low] - np.interp(size[low], size[: turn + 1], logs[: turn + 1]))
-    reach = max(
-        turn // 30, 1
-    )  # a fine sweep is differenced over several steps, or noise would be steepest
-    slopes = (logs[reach : turn + 1] - logs[: turn + 1 - reach]) * np.sign(moved)
-    middles = (size[reach : turn + 1] + size[: turn + 1 - reach]) / 2
-    return moved, float(
-        middles[np.argmax(np.where(middles > 0.15 * top, slopes, -np.inf))] * np.sign(volts.sum())
+    return (
+        f"stuck, or its thresholds lie beyond {highest}: "
+        "auto for v_positive and v_negative finds them"
     )

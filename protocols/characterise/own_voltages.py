@@ -1,7 +1,8 @@
-"""For the protocols that switch a cell back and forth at two voltages, either of which may be auto."""
+"""For the protocols that switch a cell back and forth at two voltages, each given or auto."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from protocols.core import (
     Cell,
     Column,
     Cost,
+    Notes,
     Profile,
     Readings,
     Row,
@@ -21,13 +23,16 @@ from protocols.core import (
     Task,
     param,
 )
+from protocols.probing import search
+from protocols.probing.ladder import NEGATIVE, POSITIVE
 from protocols.probing.neighbours import Neighbours
-from protocols.probing.onsets import MOST_OVERDRIVE
+from protocols.probing.onsets import MOST_OVERDRIVE, Found
 from protocols.probing.piloted import Piloted
 from protocols.probing.probe import Trains
-from protocols.probing.search import HIGHEST, STAGE
 
+CYCLING = 0  # the stage of the measurement itself, after any search
 _OVERDRIVE = 0.3  # of a threshold; as far past it as breakdown, from 1.6 times it, safely allows
+_DECIMALS = 3  # a cell's own voltage is rounded to 1 mV
 USED = {
     "v_positive": Column("The highest positive voltage of the measurement itself.", "V"),
     "v_negative": Column("The highest negative one.", "V"),
@@ -35,49 +40,81 @@ USED = {
 
 
 def positive_voltage(help: str) -> Any:
+    """The declaration of v_positive."""
     return param(2.0, f"{help}; auto is 30% past the cell's own threshold.", gt=0)
 
 
 def negative_voltage(help: str) -> Any:
+    """The declaration of v_negative."""
     return param(-2.0, f"{help}; or auto.", lt=0)
 
 
 def voltages_used(readings: Readings) -> Row:
+    """The columns USED. That of a polarity with no pulse is empty."""
     volts = readings.amplitude
-    return {"v_positive": volts.max(initial=0) or None, "v_negative": volts.min(initial=0) or None}
+    row: Row = dict.fromkeys(USED)
+    if (volts > 0).any():
+        row["v_positive"] = volts.max()
+    if (volts < 0).any():
+        row["v_negative"] = volts.min()
+    return row
+
+
+@dataclass(frozen=True)
+class CycleVoltages(Notes):
+    """With their signs. They are kept if one was auto, so that a resumed task need not search."""
+
+    v_positive: float
+    v_negative: float
+
+
+class Magnitudes(NamedTuple):
+    """Of the two voltages."""
+
+    positive: float
+    negative: float
 
 
 class TwoVoltages(Piloted):
+    """It settles each cell's two voltages. A subclass writes `cycle`, which applies them."""
+
     v_positive: AmplitudeOrAuto
     v_negative: AmplitudeOrAuto
     accumulates = True
 
-    def cycle(
-        self, board: Board, cell: Cell, positive: float, negative: float, earlier: Readings
-    ) -> None:
+    def cycle(self, board: Board, cell: Cell, volts: CycleVoltages, earlier: Readings) -> None:
         """Apply the cycles that `earlier` does not hold yet."""
         raise NotImplementedError
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
-        positive, negative = self.voltages(board, task.cells[0], neighbours)
-        if self.automatic:
-            board.keep(v_positive=positive, v_negative=negative)
-        self.cycle(board, task.cells[0], positive, negative, Readings(np.empty(0, READING)))
+        cell = task.cells[0]
+        volts = self._given_voltages()
+        if volts is None:
+            volts = self._own_voltages(board, cell, neighbours)
+            volts.keep(board)
+        self.cycle(board, cell, volts, earlier=Readings(np.empty(0, READING)))
 
     def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
-        volts = [
-            earlier.notes.get(name, getattr(self, name)) for name in ("v_positive", "v_negative")
-        ]
-        if AUTO in volts:  # it was cut short in the search
+        volts = CycleVoltages.if_kept(earlier) or self._given_voltages()
+        if volts is None:  # it was cut short in the search
             self.measure_task(board, task)
         else:
-            self.cycle(board, task.cells[0], volts[0], volts[1], earlier.without(STAGE))
+            self.cycle(board, task.cells[0], volts, earlier.without(search.STAGE))
+
+    def _given_voltages(self) -> CycleVoltages | None:
+        if self.v_positive == AUTO or self.v_negative == AUTO:
+            return None
+        return CycleVoltages(self.v_positive, self.v_negative)
+
+    # The search, for a voltage that is auto
 
     @property
     def automatic(self) -> bool:
-        return AUTO in (self.v_positive, self.v_negative)
+        """Whether either voltage is auto."""
+        return self._given_voltages() is None
 
     def threshold_search(self) -> Thresholds:
+        """What measures a cell's thresholds first."""
         return Thresholds()
 
     def trains(self) -> Trains:
@@ -89,37 +126,48 @@ class TwoVoltages(Piloted):
     def top(self, board: Board) -> float:
         return self.threshold_search().top(board)
 
-    def voltages(self, board: Board, cell: Cell, neighbours: Neighbours) -> tuple[float, float]:
-        """The positive and the negative one, with their signs. Raises Skip if the cell has none of its own."""
-        if self.v_positive != AUTO and self.v_negative != AUTO:
-            return self.v_positive, self.v_negative
+    def _own_voltages(self, board: Board, cell: Cell, neighbours: Neighbours) -> CycleVoltages:
+        """Raises Skip if the cell does not switch."""
         thresholds = self.threshold_search()
         width = min(thresholds.width, board.limits.width)
         found = thresholds.model_copy(update={"width": width}).search(board, cell, neighbours)
-        board.mark(0)
+        board.mark(CYCLING)
         if not found.switches:
             raise Skip(
-                f"it has no voltages of its own, since the search for them ended with: {found.behaviour}"
+                "it has no voltages of its own, "
+                f"since the search for them ended with: {found.behaviour}"
             )
-
-        def voltage(given: float | Literal["auto"], sign: int) -> float:
-            if given != AUTO:
-                return given
-            side = sign if sign in found.switching else -sign  # a volatile cell has one threshold
-            return sign * round(min(abs(found.safe(side, _OVERDRIVE)), board.limits.voltage), 3)
-
-        return voltage(self.v_positive, 1), voltage(self.v_negative, -1)
-
-    def highest(self) -> tuple[float, float]:
-        """The most that each magnitude can be."""
-        positive, negative = (
-            HIGHEST + MOST_OVERDRIVE if volts == AUTO else abs(volts)
-            for volts in (self.v_positive, self.v_negative)
+        limit = board.limits.voltage
+        return CycleVoltages(
+            _given_or_own(self.v_positive, POSITIVE, found, limit),
+            _given_or_own(self.v_negative, NEGATIVE, found, limit),
         )
-        return positive, negative
+
+    # Limits and cost
+
+    def highest(self) -> Magnitudes:
+        """The most that each can be."""
+        return Magnitudes(_highest(self.v_positive), _highest(self.v_negative))
 
     def peak_voltage(self) -> float:
         return max(self.highest())
 
     def search_cost(self, profile: Profile) -> Cost:
-        return self.threshold_search().cost(profile) if self.automatic else Cost(0, 0, 0)
+        """Nothing, if both voltages are given."""
+        if not self.automatic:
+            return Cost(0, 0, 0)
+        return self.threshold_search().cost(profile)
+
+
+def _given_or_own(given: float | Literal["auto"], sign: int, found: Found, limit: float) -> float:
+    if given != AUTO:
+        return given
+    side = sign if sign in found.switching else -sign  # a volatile cell has one threshold
+    size = min(abs(found.safe(side, _OVERDRIVE)), limit)
+    return sign * round(size, _DECIMALS)
+
+
+def _highest(volts: float | Literal["auto"]) -> float:
+    if volts == AUTO:
+        return search.HIGHEST + MOST_OVERDRIVE
+    return abs(volts)

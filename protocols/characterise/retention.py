@@ -1,3 +1,5 @@
+"""retention: how resting cells drift."""
+
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -35,11 +37,16 @@ from protocols.core import (
     slope_interval,
 )
 
+_LOG_SPAN = 1000  # log spacing: the duration over the time of the second round
+_DRAWN = 6  # cells
+_GREY = 6  # the colour of the fitted lines
+
 
 class Retention(Protocol):
     """Read the cells in turn, again and again, and fit their drift as R = R₀ · (t / 1 s)^exponent.
 
-    Time counts from the first round. A round that takes longer than its interval is followed at once by the next.
+    Time counts from the first round. A round that takes longer than its interval is followed at
+    once by the next.
     """
 
     name = "retention"
@@ -63,92 +70,103 @@ class Retention(Protocol):
         ),
     }
 
+    # Procedure
+
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
         return [Task(0, tuple(cells))]
 
     def measure_task(self, board: Board, task: Task) -> None:
-        self._read_rounds(board, task, board.now(), range(self.rounds))
+        self._read_rounds(board, task, board.now(), first=0)
 
     def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
-        """Along the same time axis. Of the rounds that fell due meanwhile, only the last is made up for."""
+        """Along the same time axis. Of the rounds that fell due meanwhile, it makes up the last."""
         start = earlier.time[0] - board.profile.read_time
-        overdue = int(np.searchsorted(self._times, board.now() - start, "right")) - 1
-        unfinished = len(earlier.where(index=earlier.index[-1]).certain()) < len(task.cells)
-        following = int(earlier.index[-1]) + (0 if unfinished else 1)
-        self._read_rounds(board, task, start, range(max(overdue, following), self.rounds))
+        rounds_due = int(np.searchsorted(self._times, board.now() - start, "right"))
+        next_round = int(earlier.index[-1])
+        cells_read = len(earlier.where(index=next_round).certain())
+        if cells_read >= len(task.cells):
+            next_round += 1
+        self._read_rounds(board, task, start, first=max(rounds_due - 1, next_round))
 
-    def _read_rounds(self, board: Board, task: Task, start: float, numbers: range) -> None:
-        for number in numbers:
+    def _read_rounds(self, board: Board, task: Task, start: float, first: int) -> None:
+        for number in range(first, self.rounds):
             board.wait(start + self._times[number] - board.now())
-            board.mark(0, number)
+            board.mark(stage=0, index=number)
             board.read_many(task.cells)
-
-    def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        return [cell._asdict() | self._of_one(readings.of(cell)) for cell in task.cells]
-
-    def _of_one(self, readings: Readings) -> Row:
-        if not len(readings):
-            return {}
-        first, last = readings.resistance[[0, -1]]
-        drift = _drift(readings)
-        row = {
-            "r_initial": first,
-            "resistance": last,
-            "elapsed": readings.time[-1] - readings.time[0],
-        }
-        if readings.index[0] and EARLIER in readings.notes:
-            return row | {
-                "r_initial": None,
-                "fit": "failed: the first round was cut short before this cell",
-            }
-        row["change"] = float(change(first, last))
-        return (
-            row
-            | drift.row("exponent")
-            | {"drift": np.power(10, drift.values.get("exponent", np.nan)) - 1}
-        )
-
-    def figure(self, outcome: Outcome) -> Figure:
-        series = []
-        for n, own in enumerate(
-            [part.of(cell) for part in outcome.parts for cell in part.cells[:6]][-6:]
-        ):
-            seconds = own.time - own.time[0]
-            series.append(Series(seconds, own.resistance, own.label, "points", n))
-            if values := _drift(own).values:
-                series.append(
-                    Series(
-                        seconds[1:],
-                        np.exp(values["scale"]) * seconds[1:] ** values["exponent"],
-                        "",
-                        "line",
-                        6,
-                    )
-                )
-        return [Panel(Axis("Time", "s", log=self.spacing == "log"), RESISTANCE, series)]
-
-    def task_cost(self, profile: Profile, task: Task) -> Cost:
-        reading = Cost.of(profile, 0, self.rounds * len(task.cells))
-        return reading._replace(seconds=max(reading.seconds, self.duration))
 
     @cached_property
     def _times(self) -> Floats:
+        """Of each round, in seconds from the first."""
         if self.spacing == "linear":
             return np.linspace(0, self.duration, self.rounds)
-        return np.append(0.0, np.geomspace(self.duration / 1000, self.duration, self.rounds - 1))
+        later = np.geomspace(self.duration / _LOG_SPAN, self.duration, self.rounds - 1)
+        return np.append(0.0, later)
+
+    # Analysis
+
+    def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
+        return [cell._asdict() | _results(readings.of(cell)) for cell in task.cells]
+
+    # Figure
+
+    def figure(self, outcome: Outcome) -> Figure:
+        by_cell = []
+        for part in outcome.parts:
+            by_cell += [part.of(cell) for cell in part.cells[:_DRAWN]]
+        series = []
+        for colour, own in enumerate(by_cell[-_DRAWN:]):
+            seconds = own.time - own.time[0]
+            series.append(Series(seconds, own.resistance, own.label, "points", colour))
+            drift = _fit_drift(own)
+            if not drift.problem:
+                later = seconds[1:]  # a power law has no value at 0 s
+                line = np.exp(drift.values["scale"]) * later ** drift.values["exponent"]
+                series.append(Series(later, line, "", "line", _GREY))
+        return [Panel(Axis("Time", "s", log=self.spacing == "log"), RESISTANCE, series)]
+
+    # Cost
+
+    def task_cost(self, profile: Profile, task: Task) -> Cost:
+        reading = Cost.of(profile, pulses=0, readings=self.rounds * len(task.cells))
+        return reading._replace(seconds=max(reading.seconds, self.duration))
 
 
-def _drift(readings: Readings) -> Fit:
-    times, logs = logarithm(readings.time - readings.time[0]), logarithm(readings.resistance)
-    guesses = {"scale": (median(logs), -np.inf, np.inf), "exponent": (0.0, -np.inf, np.inf)}
-    line = fit(
-        lambda scale, exponent: scale + exponent * times,
-        np.where(np.isnan(times), np.nan, logs),
-        guesses,
-    )
+def _results(readings: Readings) -> Row:
+    """Of one cell."""
+    if not len(readings):
+        return {}
+    r_first = readings.resistance[0]
+    r_last = readings.resistance[-1]
+    row: Row = {
+        "r_initial": r_first,
+        "resistance": r_last,
+        "elapsed": readings.time[-1] - readings.time[0],
+    }
+    was_carried_on = EARLIER in readings.notes
+    if was_carried_on and readings.index[0] != 0:
+        row["r_initial"] = None
+        row["fit"] = "failed: the first round was cut short before this cell"
+        return row
+    drift = _fit_drift(readings)
+    row["change"] = float(change(r_first, r_last))
+    row |= drift.row("exponent")
+    row["drift"] = np.power(10, drift.values.get("exponent", np.nan)) - 1
+    return row
+
+
+def _fit_drift(readings: Readings) -> Fit:
+    """A line in ln R against ln t. The first reading, at 0 s, has no place on it."""
+    log_times = logarithm(readings.time - readings.time[0])
+    log_ohms = logarithm(readings.resistance)
+    usable = np.isfinite(log_times) & np.isfinite(log_ohms)
+
+    def predict(scale: float, exponent: float) -> Floats:
+        return scale + exponent * log_times
+
+    guesses = {"scale": (median(log_ohms), -np.inf, np.inf), "exponent": (0.0, -np.inf, np.inf)}
+    line = fit(predict, np.where(usable, log_ohms, np.nan), guesses)
     if line.problem:
         return line
-    good = np.isfinite(times + logs)
-    return replace(
-        line, errors={"exponent": slope_interval(readings.time[good], times[good], logs[good])}
-    )
+    # The fit's own interval would take the noise for white.
+    interval = slope_interval(readings.time[usable], log_times[usable], log_ohms[usable])
+    return replace(line, errors={"exponent": interval})

@@ -1,4 +1,5 @@
-import math
+"""switch-search: the vendor's search for the set and reset voltages."""
+
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal, NamedTuple, Self
 
@@ -37,26 +38,34 @@ from protocols.core import (
     steps,
 )
 from protocols.probing import search
+from protocols.probing.ladder import POLARITIES, polarity_of
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.piloted import Piloted
 from protocols.probing.pilots import Flight
 from protocols.probing.probe import Trains, lagged_noise
 
-RAMPS, QUIET = range(2)  # the stages beside the search's; QUIET readings show the noise
+# The stages beside the search's.
+RAMPS = 0
+QUIET = 1  # these readings show the noise
+
 _QUIET_TRAINS = 4  # the cell is watched unpulsed for as long as this many trains take
-_NOISES = 4
+_NOISES = 4  # a switching must be this many times the noise
 
 
 class Level(NamedTuple):
-    volts: float  # of the train before it
+    """The mean of the readings after a train."""
+
+    volts: float  # of that train
     ohms: float
 
 
 class SwitchSearch(Piloted):
-    """Raise trains of alternating polarity until a cell switches, and then switch it back and forth.
+    """
+    Raise trains of alternating polarity until a cell switches, and then switch it back and forth.
 
-    It is the vendor's search, made by the host a pulse at a time. Only a cell that has shown that it switches
-    gets it, and no further than its neighbours needed. `thresholds` measures the same more finely.
+    It is the vendor's search, made by the host a pulse at a time. Only a cell that has shown that
+    it switches gets it, and no further than its neighbours needed. `thresholds` measures the same
+    more finely.
     """
 
     name = "switch-search"
@@ -89,6 +98,8 @@ class SwitchSearch(Piloted):
         check_rises(self.v_start, self.v_max)
         return self
 
+    # Procedure
+
     def trains(self) -> Trains:
         return Trains(self.width)
 
@@ -98,67 +109,95 @@ class SwitchSearch(Piloted):
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         cell = task.cells[0]
         board.mark(search.STAGE)
-        if not board.read(cell) <= self.r_open:
+        if not board.read(cell) <= self.r_open:  # so that NaN counts as open too
             return
         finding = self.find(board, cell, neighbours)
         if not finding.switches:
             return
+
         board.mark(QUIET)
-        band = self._band(board.read_many([cell] * _QUIET_TRAINS * (self.count + self.reads)))
+        quiet = board.read_many([cell] * _QUIET_TRAINS * self._readings_a_train)
+        band = self._band(quiet)
+
         board.mark(RAMPS)
-        top = min(self.v_max, max(neighbours.ceiling, *finding.volts.values()))
-        start = mean(board.read_many([cell] * self.reads))
-        both = [sign * volts for volts in self._ladder(self.v_start, top) for sign in (1, -1)]
-        switched = self._climb(board, cell, both, start, band)
-        worked: dict[float, float] = {}  # by polarity
+        allowed = max(neighbours.ceiling, *finding.volts.values())
+        top = min(self.v_max, allowed)
+        switched = self._switch_first(board, cell, top, band)
+        if switched:
+            self._switch_back_and_forth(board, cell, switched, top, band)
+
+    def _switch_first(self, board: Board, cell: Cell, top: float, band: float) -> Level | None:
+        """Each rung is tried in both polarities."""
+        ramp = []
+        for size in self._rungs(self.v_start, top):
+            ramp += [sign * size for sign in POLARITIES]
+        return self._climb(board, cell, ramp, self._read_level(board, cell), band)
+
+    def _switch_back_and_forth(
+        self, board: Board, cell: Cell, last: Level, top: float, band: float
+    ) -> None:
+        """Each ramp has the polarity opposite to that of the last switching."""
+        worked: dict[int, float] = {}  # the magnitude that last switched it, by polarity
         for _ in range(self.cycles):
+            worked[polarity_of(last.volts)] = abs(last.volts)
+            sign = -polarity_of(last.volts)
+            first = self.v_start
+            if self.method == "fast" and sign in worked:
+                first = max(worked[sign] - self.v_step, self.v_start)
+            ramp = [sign * size for size in self._rungs(first, top)]
+            switched = self._climb(board, cell, ramp, last.ohms, band)
             if not switched:
                 return
-            sign = math.copysign(1, switched.volts)
-            worked[sign] = abs(switched.volts)
-            first = self.v_start
-            if self.method == "fast":
-                first = max(worked.get(-sign, 0) - self.v_step, self.v_start)
-            ramp = [-sign * volts for volts in self._ladder(first, top)]
-            switched = self._climb(board, cell, ramp, switched.ohms, band)
+            last = switched
 
-    def _ladder(self, first: float, top: float) -> list[float]:
-        """A top that the neighbours have set is its last rung, since a whole step may not fit below it."""
+    def _rungs(self, first: float, top: float) -> list[float]:
+        """A top that the neighbours have set is the last, since a whole step may not fit below."""
         rungs = steps(min(first, top), self.v_step, top)
         if rungs[-1] < top < self.v_max:
             rungs.append(top)
         return rungs
 
     def _climb(
-        self, board: Board, cell: Cell, ramp: Sequence[float], start: float, band: float
+        self, board: Board, cell: Cell, ramp: Sequence[float], r_start: float, band: float
     ) -> Level | None:
-        """Until the cell leaves the band around `start`."""
+        """A train at each voltage, until the cell leaves the band around `r_start`."""
         for volts in ramp:
             for _ in range(self.count):
                 board.pulse(cell, volts, self.width)
                 board.wait(self.gap)
-            ohms = mean(board.read_many([cell] * self.reads))
-            if abs(change(start, ohms)) > band:
+            ohms = self._read_level(board, cell)
+            if abs(change(r_start, ohms)) > band:
                 return Level(volts, ohms)
         return None
 
+    def _read_level(self, board: Board, cell: Cell) -> float:
+        return mean(board.read_many([cell] * self.reads))
+
     def _band(self, quiet: Floats) -> float:
+        """The change that counts as a switching, given the cell's unpulsed readings."""
         logs = finite(logarithm(quiet))
         if len(logs) < 2:  # as in an imported log
             return self.tolerance
-        return max(self.tolerance, _NOISES * lagged_noise(logs, self.count + self.reads))
+        return max(self.tolerance, _NOISES * lagged_noise(logs, self._readings_a_train))
+
+    @property
+    def _readings_a_train(self) -> int:
+        return self.count + self.reads
+
+    # Analysis
 
     def analyse(self, readings: Readings) -> Row:
         band = self._band(readings.where(stage=QUIET).resistance)
-        volts, levels = _trains(readings.where(stage=RAMPS))
-        sets: list[float] = []
-        resets: list[float] = []
-        start = levels[0]
-        for amplitude, level in zip(volts, levels[1:], strict=True):
-            if abs(change(start, level)) > band:
-                found = sets if level < start else resets
-                found.append(amplitude)
-                start = level
+        r_start, levels = _levels(readings.where(stage=RAMPS))
+        sets = []
+        resets = []
+        for level in levels:
+            if abs(change(r_start, level.ohms)) > band:
+                if level.ohms < r_start:
+                    sets.append(level.volts)
+                else:
+                    resets.append(level.volts)
+                r_start = level.ohms
         if not (sets and resets):  # a change that is never undone may be a drift, or a breakdown
             return {"switchings": 0}
         return {
@@ -167,28 +206,39 @@ class SwitchSearch(Piloted):
             "switchings": len(sets) + len(resets),
         }
 
+    # Figure
+
     def figure(self, outcome: Outcome) -> Figure:
-        trains = [(part.label, *_trains(part.where(stage=RAMPS))) for part in outcome.parts]
-        series = [
-            Series(volts, 100 * change(levels[:-1], levels[1:]), label, "points")
-            for label, volts, levels in trains
-        ]
+        series = []
+        for part in outcome.parts:
+            r_start, levels = _levels(part.where(stage=RAMPS))
+            volts = [level.volts for level in levels]
+            ohms = [r_start, *(level.ohms for level in levels)]
+            series.append(Series(volts, 100 * change(ohms[:-1], ohms[1:]), part.label, "points"))
         return [*super().figure(outcome), Panel(VOLTAGE, CHANGE, series, "Each train")]
 
+    # Cost
+
     def cost(self, profile: Profile) -> Cost:
-        trains = (len(steps(self.v_start, self.v_step, self.v_max)) + 1) * (self.cycles + 2)
-        readings = (trains + _QUIET_TRAINS + 1) * (self.count + self.reads)
-        own = Cost.of(
-            profile, trains * self.count, readings, trains * self.count * (self.width + self.gap)
-        )
+        rungs = len(steps(self.v_start, self.v_step, self.v_max)) + 1  # and the neighbours' top
+        ramps = len(POLARITIES) + self.cycles  # the first is in both polarities
+        trains = rungs * ramps
+        pulses = trains * self.count
+        readings = (trains + _QUIET_TRAINS + 1) * self._readings_a_train
+        own = Cost.of(profile, pulses, readings, pulses * (self.width + self.gap))
         return own.plus(self.finding_cost(profile))
 
 
-def _trains(readings: Readings) -> tuple[list[float], list[float]]:
-    """Each train's amplitude; and the level before the first, and after each."""
-    pulsed, ohms = readings.width > 0, readings.resistance
-    blocks = np.split(np.arange(len(readings)), np.flatnonzero(np.diff(pulsed)) + 1)
-    rests = [block for block in blocks if len(block) and not pulsed[block[0]]]
-    return [readings.amplitude[block[0] - 1] for block in rests[1:]], [
-        mean(ohms[block]) for block in rests
-    ] or [np.nan]
+def _levels(readings: Readings) -> tuple[float, list[Level]]:
+    """The resistance before the first train, and the level after each."""
+    pulsed = readings.width > 0
+    edges = np.flatnonzero(np.diff(pulsed)) + 1
+    stretches = np.split(np.arange(len(readings)), edges)  # each is all pulses, or all plain reads
+    rests = [stretch for stretch in stretches if len(stretch) and not pulsed[stretch[0]]]
+    if not rests:
+        return np.nan, []
+    levels = []
+    for rest in rests[1:]:
+        last_pulse = rest[0] - 1
+        levels.append(Level(readings.amplitude[last_pulse], mean(readings.resistance[rest])))
+    return mean(readings.resistance[rests[0]]), levels

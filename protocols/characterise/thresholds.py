@@ -1,6 +1,8 @@
+"""thresholds: where each polarity starts to switch a cell. Other protocols use its `search`."""
+
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +17,9 @@ from protocols.core import (
     Column,
     Cost,
     Figure,
+    Floats,
     Fraction,
+    Notes,
     Ohms,
     Outcome,
     Panel,
@@ -33,20 +37,38 @@ from protocols.core import (
     show,
 )
 from protocols.probing import onsets, search
+from protocols.probing.finding import Finding
+from protocols.probing.ladder import Ladder, polarity_name
 from protocols.probing.neighbours import REST, Neighbours
 from protocols.probing.onsets import PAST_WORKING, Climber, Found, Switching
 from protocols.probing.piloted import Piloted
 from protocols.probing.probe import R_OPEN, R_SHORT, Probe, Trains, reading_gently
-from protocols.probing.search import HIGHEST, Ladder, Search
+from protocols.probing.search import HIGHEST, Search
 
 BEHAVIOURS = ("non-volatile", "volatile", "no response", "open", "shorted", "one-way")
+_DECIMALS = 3  # a threshold is given to 1 mV
+
+
+@dataclass(frozen=True)
+class ThresholdNotes(Notes):
+    """What was found. Each pulse depends on the readings before it, so they alone cannot tell."""
+
+    behaviour: str
+    switching: Floats  # a row for each polarity that acts: its threshold, and its direction
+    read_noise: float | None = None  # older files have none
+
+    @classmethod
+    def from_found(cls, found: Found) -> "ThresholdNotes":
+        switching = np.reshape(list(found.switching.values()), (-1, len(Switching._fields)))
+        return cls(found.behaviour, switching, found.noise)
 
 
 class Thresholds(Piloted):
-    """Find the voltage at which each polarity starts to switch a cell, and whether the change lasts.
+    """
+    Find the voltage at which each polarity starts to switch a cell, and whether the change lasts.
 
-    Trains of alternating polarity rise until they swing the cell back and forth. Each polarity then climbs from
-    below three times, with room to act, and the median is its threshold.
+    Trains of alternating polarity rise until they swing the cell back and forth. Each polarity then
+    climbs from below three times, with room to act, and the median is its threshold.
     """
 
     name = "thresholds"
@@ -85,6 +107,8 @@ class Thresholds(Piloted):
         "v_highest": Column("The highest magnitude that the cell was given.", "V"),
     }
 
+    # Procedure
+
     def trains(self) -> Trains:
         return Trains(self.width, self.count, r_short=self.r_short, r_open=self.r_open)
 
@@ -92,78 +116,93 @@ class Thresholds(Piloted):
         self.search(board, task.cells[0], neighbours)
 
     def search(self, board: Board, cell: Cell, neighbours: Neighbours) -> Found:
-        """Each pulse depends on the readings before it, so what was found is kept as notes."""
+        """Measure one cell. What was found is also kept as notes."""
         board.mark(search.STAGE)
         with reading_gently(board, self.v_read):
-            found = self._find(
-                Probe(board, cell, self.trains()),
-                self._ladder(neighbours, self.top(board)),
-                neighbours,
-            )
-        switching = np.reshape(list(found.switching.values()), (-1, 2))
-        board.keep(behaviour=found.behaviour, switching=switching, read_noise=found.noise)
+            probe = Probe(board, cell, self.trains())
+            ladder = self._ladder(neighbours, self.top(board))
+            found = self._search_and_climb(probe, ladder, neighbours)
+        ThresholdNotes.from_found(found).keep(board)
         return found
 
     def _ladder(self, neighbours: Neighbours, top: float) -> Ladder:
-        return neighbours.ladder(top, self.growth, self.min_change, self.v_start, self.rest)
+        return neighbours.ladder(
+            top, self.growth, least=self.min_change, lowest=self.v_start, rest=self.rest
+        )
 
-    def _find(self, probe: Probe, ladder: Ladder, neighbours: Neighbours) -> Found:
+    def _search_and_climb(self, probe: Probe, ladder: Ladder, neighbours: Neighbours) -> Found:
         if probe.open:
             return Found("open")
         origin = probe.level
         noise = probe.read_noise
         finding = Search(probe, ladder).run()
         neighbours.add(finding)
-        switching = {
-            sign: Switching(sign * volts, finding.directions[sign])
-            for sign, volts in finding.onsets.items()
-        }
         if finding.switches:
-            own = min(
-                PAST_WORKING * max(finding.onsets.values()), ladder.reserve
-            )  # it may lie just under the top
-            ladder = replace(ladder, top=max(ladder.top, own, *finding.volts.values()))
+            ladder = _with_room_to_climb(ladder, finding)
             switching = Climber(probe, finding, ladder, self.v_start, origin).thresholds()
+        else:  # a one-way cell cannot climb again, so its onset must do
+            switching = {
+                sign: Switching(sign * volts, finding.directions[sign])
+                for sign, volts in finding.onsets.items()
+            }
         if probe.shorted:  # a breakdown is no threshold
             return Found("shorted")
         return Found(finding.behaviour, switching, ladder.top, noise)
 
+    # Analysis
+
     def analyse(self, readings: Readings) -> Row:
-        row: Row = {
-            "behaviour": readings.notes["behaviour"],
-            "noise": readings.notes.get("read_noise"),
-            "v_highest": np.abs(readings.amplitude).max() or None,
-        }
-        for volts, direction in readings.notes["switching"]:
-            side = "positive" if volts > 0 else "negative"
-            row[f"v_threshold_{side}"] = round(volts, 3)
+        notes = ThresholdNotes.of(readings)
+        row: Row = {"behaviour": notes.behaviour, "noise": notes.read_noise, "v_highest": None}
+        if readings.amplitude.any():
+            row["v_highest"] = np.abs(readings.amplitude).max()
+        for volts, direction in notes.switching:
+            side = polarity_name(volts)
+            row[f"v_threshold_{side}"] = round(volts, _DECIMALS)
             row[f"direction_{side}"] = "raises" if direction > 0 else "lowers"
         return row
 
-    def figure(self, outcome: Outcome) -> Figure:
-        found = np.r_[
-            outcome.column("v_threshold_negative"), outcome.column("v_threshold_positive")
-        ]
-        paths = [
-            Series(p.amplitude[p.width > 0], p.resistance[p.width > 0], p.label, "points")
-            for p in outcome.parts
-        ]
-        return [histogram(found, Axis("Threshold", "V")), Panel(VOLTAGE, RESISTANCE, paths)]
-
     def summarise(self, rows: Sequence[Row]) -> str:
-        return "; ".join(filter(None, [self.count_labels(rows), threshold_text(rows)]))
+        return "; ".join(filter(None, [self.count_labels(rows), _median_thresholds(rows)]))
+
+    # Figure
+
+    def figure(self, outcome: Outcome) -> Figure:
+        thresholds = np.concatenate(
+            [outcome.column("v_threshold_negative"), outcome.column("v_threshold_positive")]
+        )
+        paths = []
+        for part in outcome.parts:
+            pulsed = part.width > 0
+            paths.append(
+                Series(part.amplitude[pulsed], part.resistance[pulsed], part.label, "points")
+            )
+        return [histogram(thresholds, Axis("Threshold", "V")), Panel(VOLTAGE, RESISTANCE, paths)]
+
+    # Limits and cost
 
     def peak_voltage(self) -> float:
         return self.v_max or HIGHEST
 
     def cost(self, profile: Profile) -> Cost:
         ladder = self._ladder(Neighbours(), self.peak_voltage())
-        return ladder.cost(profile, self.trains()).plus(onsets.cost(profile, self.trains(), ladder))
+        searching = search.cost(profile, self.trains(), ladder)
+        return searching.plus(onsets.cost(profile, self.trains(), ladder))
 
 
-def threshold_text(rows: Sequence[Row]) -> str:
-    medians = [
-        median(Outcome(rows, []).column(f"v_threshold_{side}")) for side in ("positive", "negative")
-    ]
-    known = [show(volts, "V", 3) for volts in medians if not math.isnan(volts)]
-    return f"median threshold {' and '.join(known)}" if known else ""
+def _with_room_to_climb(ladder: Ladder, finding: Finding) -> Ladder:
+    """A cell's threshold may lie just under the top, so its climbs may use the reserve."""
+    past_its_onsets = min(PAST_WORKING * max(finding.onsets.values()), ladder.reserve)
+    top = max(ladder.top, past_its_onsets, *finding.volts.values())
+    return replace(ladder, top=top)
+
+
+def _median_thresholds(rows: Sequence[Row]) -> str:
+    known = []
+    for name in "v_threshold_positive", "v_threshold_negative":
+        volts = median(Outcome(rows, []).column(name))
+        if not math.isnan(volts):
+            known.append(show(volts, "V", 3))
+    if not known:
+        return ""
+    return f"median threshold {' and '.join(known)}"

@@ -1,10 +1,21 @@
+"""volatility: how much of a pulse's effect relaxes away. `responses` has the analysis."""
+
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from protocols.characterise.responses import (
+    BEFORE,
+    RELAXING,
+    REPEATS,
+    RETENTION,
+    Judge,
+    after_pulse,
+)
 from protocols.core import (
     AUTO,
     CHANGE,
@@ -19,6 +30,7 @@ from protocols.core import (
     Figure,
     Floats,
     Fraction,
+    Notes,
     Number,
     Ohms,
     Outcome,
@@ -34,56 +46,58 @@ from protocols.core import (
     Width,
     change,
     check_rises,
-    logarithm,
     mean,
     median,
     param,
-    spread,
     steps,
     welch_t,
 )
+from protocols.probing.finding import Finding
+from protocols.probing.ladder import POSITIVE
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.onsets import MOST_OVERDRIVE
 from protocols.probing.piloted import Piloted
 from protocols.probing.probe import Trains
-from protocols.probing.recovery import CLEAR
-from protocols.probing.search import HIGHEST, Finding
+from protocols.probing.search import HIGHEST
 
-BEFORE, RELAXING, RETENTION = range(3)
 _PUBLISHED_LAST = 3.0  # V
 _PUBLISHED_STEP = 0.2  # V, and the first amplitude too
-_FROM, _TO, _STEP = 0.7, 1.3, 0.05  # shares of the voltage at which the search saw the cell move
-_NOISES = 4
-_HINT = (
-    0.5  # of the least change; a smaller one counts if it leads straight up to those that are sure
-)
-_ALONE = 2  # times the least change, for a last amplitude that none repeats
-_REPEATS = 2  # amplitudes in a row; one alone may be the drift of a minute
-_GAP = 0.02  # s between the middles of the readings before a pulse and of those after it, about
+# A cell's own amplitudes, as shares of the voltage at which the search saw it move.
+_OWN_FIRST = 0.7
+_OWN_LAST = 1.3
+_OWN_STEP = 0.05
+_MOST_SAMPLES = 200_000  # in a batch: one second's worth
+_RETENTION_INTERVAL = 1.0  # s between two readings
 
 
-class Response(NamedTuple):
-    """What one amplitude did. I to IV are the thesis's four points; the changes are fractions."""
+@dataclass(frozen=True)
+class VolatilityNotes(Notes):
+    """Kept only where the amplitudes are the cell's own."""
 
-    amplitude: float
-    prompt: float  # from I to II
-    volatile: float  # from IV to II
-    lasting: float  # from I to IV
-    settle_time: float  # from II to III
+    search: str  # the behaviour that the search found
+
+
+class Batch(NamedTuple):
+    """Quick readings of a relaxing cell."""
+
+    times: Floats  # s since the pulse
+    ohms: Floats
 
 
 class Volatility(Piloted):
     """Pulse each cell ever harder, and watch how much of each change relaxes away.
 
     For each amplitude: read; pulse once; read in batches until the stop rule says that the cell has
-    settled; then read for the retention time. With v_max given as a voltage it is the method of Gupta (2018),
-    section 3.7.2. Otherwise a search first finds the cell's polarity, and the amplitudes span its own threshold.
+    settled; then read for the retention time. With v_max given as a voltage it is the method of
+    Gupta (2018), section 3.7.2. Otherwise a search first finds the cell's polarity, and the
+    amplitudes span its own threshold.
     """
 
     name = "volatility"
     v_max: AmplitudeOrAuto | None = param(
         None,
-        "Last amplitude, with its sign; published: -3 V. By default the cell's own, up to 3 V; auto: up to 4.5 V.",
+        "Last amplitude, with its sign; published: -3 V. By default the cell's own, up to 3 V; "
+        "auto: up to 4.5 V.",
     )
     v_start: Volts | None = param(
         None, "Magnitude of the first pulse; by default the cell's own, or 0.2 V.", gt=0
@@ -135,251 +149,218 @@ class Volatility(Piloted):
         check_rises(self.v_start or _PUBLISHED_STEP, self.peak_voltage())
         if 2 * self.compared > self.batch_size:
             raise ValueError("batch_size must be at least twice compared")
-        if self.batch_size * self.average > 200_000:
+        if self.batch_size * self.average > _MOST_SAMPLES:
             raise ValueError(
-                "batch_size × average is above 200000, which would take more than a second"
+                f"batch_size × average is above {_MOST_SAMPLES}, "
+                "which would take more than a second"
             )
         return self
+
+    @property
+    def _given_last(self) -> float | None:
+        """The last amplitude, with its sign. None if each cell has its own."""
+        if self.v_max == AUTO:
+            return None
+        return self.v_max
+
+    @property
+    def _judge(self) -> Judge:
+        return Judge(self.compared, self.batch_size, self.min_change, self.lasting_share)
+
+    # Procedure
 
     def trains(self) -> Trains:
         return Trains(self.width, r_open=self.r_open)
 
     def wants_pilots(self, cells: Sequence[Cell]) -> bool:
-        return self._given is None and super().wants_pilots(cells)
+        return self._given_last is None and super().wants_pilots(cells)
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         cell = task.cells[0]
-        if self._given is None:
-            amplitudes = self._own_amplitudes(board, cell, neighbours)
+        if self._given_last is None:
+            self._measure_at_own_amplitudes(board, cell, neighbours)
         else:
-            amplitudes = steps(
-                self.v_start or _PUBLISHED_STEP, self.v_step or _PUBLISHED_STEP, self._given
-            )
-        responses = 0  # in a row
+            self._measure_as_published(board, cell, self._given_last, neighbours)
+
+    def _measure_as_published(
+        self, board: Board, cell: Cell, last: float, neighbours: Neighbours
+    ) -> None:
+        """With one safeguard: a cell that is not responding stops at the neighbours' ceiling."""
+        amplitudes = self._published_amplitudes(last)
+        in_a_row = 0  # amplitudes that it has responded to; at REPEATS it is known to work
         with board.reading_at(self.v_read):
             for number, volts in enumerate(amplitudes):
-                if (
-                    self._given
-                    and neighbours.quorate
-                    and abs(volts) > neighbours.ceiling
-                    and not responses
-                ):
+                if in_a_row == 0 and neighbours.quorate and abs(volts) > neighbours.ceiling:
                     return
-                board.mark(BEFORE, number)
-                before = median([board.read(cell) for _ in range(self.compared)])
-                if not before < self.r_open:
+                r_before = self._read_before(board, cell, number)
+                if r_before is None:
                     return
-                responded = self._pulse_and_watch(
-                    board, cell, Pulse(volts, self.width), number, before
-                )
-                if responses < 2:
-                    responses = responses + 1 if responded else 0
-                    if responses == 2 and self._given:
-                        neighbours.add(Finding("volatile", onsets={1: abs(amplitudes[number - 1])}))
+                responded = self._pulse_and_watch(board, cell, volts, number, r_before)
+                if in_a_row == REPEATS:
+                    continue
+                in_a_row = in_a_row + 1 if responded else 0
+                if in_a_row == REPEATS:
+                    onset = abs(amplitudes[number + 1 - REPEATS])
+                    # A cell's only onset stands for both polarities, whichever is named.
+                    neighbours.add(Finding("volatile", onsets={POSITIVE: onset}))
 
-    def _own_amplitudes(self, board: Board, cell: Cell, neighbours: Neighbours) -> list[float]:
+    def _published_amplitudes(self, last: float) -> list[float]:
+        return steps(self.v_start or _PUBLISHED_STEP, self.v_step or _PUBLISHED_STEP, last)
+
+    def _measure_at_own_amplitudes(self, board: Board, cell: Cell, neighbours: Neighbours) -> None:
         finding = self.find(board, cell, neighbours)
-        board.keep(search=finding.behaviour)
+        VolatilityNotes(search=finding.behaviour).keep(board)
         if not finding.switches:
-            return []
-        sign = min(
-            finding.volts, key=lambda polarity: finding.directions[polarity]
-        )  # the one that lowers it
+            return
+        # The polarity that lowers it; or the only one, of a volatile cell.
+        sign = min(finding.volts, key=lambda polarity: finding.directions[polarity])
+        top = min(neighbours.ceiling, self.top(board))
         with board.reading_at(self.v_read):
             if -sign in finding.volts:  # give it room to act
                 for _ in range(self.trains().count):
                     board.pulse(cell, -sign * finding.volts[-sign], self.width)
-        board.wait(self.time_limit)
-        onset = finding.onsets[sign]
-        last = min(_TO * onset, onset + MOST_OVERDRIVE, neighbours.ceiling, self.top(board))
-        first = min(self.v_start or round(_FROM * onset, 2), last)
-        return steps(first, self.v_step or round(_STEP * onset, 3), sign * last)
+            board.wait(self.time_limit)  # for what the search did to relax
+            for number, volts in enumerate(self._own_amplitudes(sign, finding.onsets[sign], top)):
+                r_before = self._read_before(board, cell, number)
+                if r_before is None:
+                    return
+                self._pulse_and_watch(board, cell, volts, number, r_before)
+
+    def _own_amplitudes(self, sign: int, onset: float, top: float) -> list[float]:
+        first = self.v_start or round(_OWN_FIRST * onset, 2)
+        step = self.v_step or round(_OWN_STEP * onset, 3)
+        last = min(_OWN_LAST * onset, onset + MOST_OVERDRIVE, top)
+        return steps(min(first, last), step, sign * last)
+
+    def _read_before(self, board: Board, cell: Cell, number: int) -> float | None:
+        """Point I. None for a cell that is open, or gives no valid reading."""
+        board.mark(BEFORE, number)
+        ohms = median([board.read(cell) for _ in range(self.compared)])
+        return ohms if ohms < self.r_open else None
 
     def _pulse_and_watch(
-        self, board: Board, cell: Cell, pulse: Pulse, number: int, before: float
+        self, board: Board, cell: Cell, volts: float, number: int, r_before: float
     ) -> bool:
-        """Whether the pulse changed the cell by more than its noise."""
-        batches: list[tuple[Floats, Floats]] = []
-
-        def more(times: Floats, ohms: Floats) -> bool:
-            batches[1:] = []  # only the first and the last are needed
-            batches.append((times, ohms))
-            return self.unsettled(times, ohms)
-
+        """Points II to IV. Gives whether the pulse changed the cell by more than its noise."""
         board.mark(RELAXING, number)
-        board.relax(cell, pulse, self.batch_size, self.average, more)
+        first, last = self._pulse_and_settle(board, cell, volts)
+
         board.mark(RETENTION, number)
-        for second in range(math.ceil(self.retention)):
-            board.wait(min(1.0, self.retention - second))
+        for waited in np.arange(0, self.retention, _RETENTION_INTERVAL).tolist():
+            board.wait(min(_RETENTION_INTERVAL, self.retention - waited))
             board.read(cell)
         for _ in range(self.compared):
             board.read(cell)
-        prompt = change(before, mean(batches[0][1][: self.compared]))
-        return bool(abs(prompt) > max(self.min_change, _NOISES * self._noise(*batches[-1])))
 
-    def _noise(self, times: Floats, ohms: Floats) -> float:
-        """Between two means of a settled cell's readings that lie as far apart as those on either side of a pulse."""
-        if len(ohms) < 2 * self.compared:
-            return math.nan
-        means = np.convolve(logarithm(ohms), np.ones(self.compared) / self.compared, "valid")
-        lag = max(int(np.searchsorted(times - times[0], _GAP)), self.compared)
-        lag = max(min(lag, len(means) // 2), 1)
-        return spread(means[lag:] - means[:-lag])
+        prompt = change(r_before, mean(first.ohms[: self.compared]))
+        noise = self._judge.noise(last.times, last.ohms)
+        return bool(abs(prompt) > self._judge.least_change(noise))
 
-    @property
-    def _given(self) -> float | None:
-        return None if self.v_max == AUTO else self.v_max
+    def _pulse_and_settle(self, board: Board, cell: Cell, volts: float) -> tuple[Batch, Batch]:
+        """Gives the first batch and the last."""
+        batches: list[Batch] = []
 
-    def unsettled(self, times: Floats, ohms: Floats) -> bool:
+        def needs_more(times: Floats, ohms: Floats) -> bool:
+            del batches[1:]  # those between are not needed
+            batches.append(Batch(times, ohms))
+            return self._is_unsettled(times, ohms)
+
+        board.relax(cell, Pulse(volts, self.width), self.batch_size, self.average, needs_more)
+        return batches[0], batches[-1]
+
+    def _is_unsettled(self, times: Floats, ohms: Floats) -> bool:
+        """The stop rule, for one batch."""
         if times[-1] >= self.time_limit:
             return False
+        if self.stop_rule == "time":
+            return True
         if self.stop_rule == "t-test":
             return welch_t(ohms[: self.compared], ohms[-self.compared :]) >= self.t_limit
-        good = np.isfinite(ohms)
-        if self.stop_rule == "slope" and good.sum() > 2:
-            slope = np.polyfit(times[good], ohms[good], 1)[0]
-            return bool(abs(slope) >= self.slope_limit * abs(mean(ohms)))
-        return self.stop_rule == "time"
+        valid = np.isfinite(ohms)
+        if valid.sum() <= 2:  # too few to fit a line to
+            return False
+        slope, _ = np.polyfit(times[valid], ohms[valid], 1)
+        return bool(abs(slope) >= self.slope_limit * abs(mean(ohms)))
+
+    # Analysis
 
     def analyse(self, readings: Readings) -> Row:
-        responses, least = self._responses(readings), self._least_change(readings)
-        row: Row = {"behaviour": "no response"}
-        if not responses and readings.notes.get("search", "open") == "open":
+        r_initial = median(readings.where(stage=BEFORE, index=0).resistance)
+        row: Row = {"behaviour": "no response", "r_initial": r_initial}
+        responses = self._judge.responses(readings)
+        if responses:
+            return row | self._judge.results(readings, responses)
+        # It got no amplitude: either it read as open, or the search did not switch it.
+        notes = VolatilityNotes.if_kept(readings)
+        if notes is None or notes.search == "open":
             row["behaviour"] = "open"
-        row["r_initial"] = median(readings.where(stage=BEFORE, index=0).resistance)
-        if not responses:
-            return row
-        onset = _onset([response.prompt for response in responses], least)
-        if onset is None:
-            return row
-        active = responses[onset:]
-        pure = self._purely_volatile(active, least)
-        # A volatile cell comes at least a third of the way back; drift alone does not do that.
-        relaxes = sum(r.volatile * r.prompt for r in active) > sum(r.prompt**2 for r in active) / 3
-        return row | {
-            "behaviour": "volatile" if relaxes else "non-volatile",
-            "v_threshold": (active[0].amplitude + _before(responses, onset)) / 2,
-            "v_volatile_from": pure[0] if pure and relaxes else None,
-            "v_volatile_to": pure[-1] if pure and relaxes else None,
-            "settle_time": median([r.settle_time for r in active]),
-            "volatile_change": max(np.nan_to_num([r.volatile for r in active]), key=abs),
-            "lasting_change": max(np.nan_to_num([r.lasting for r in active]), key=abs),
-        }
+        return row
 
-    def _purely_volatile(self, responses: Sequence[Response], least: float) -> list[float]:
-        """The first range of amplitudes whose change relaxed away. A lasting change ends it only if it repeats."""
-        amplitudes: list[float] = []
-        misses = 0  # in a row
-        for response in responses:
-            tolerated = max(least, self.lasting_share * abs(response.volatile))
-            if abs(response.volatile) > least and abs(response.lasting) <= tolerated:
-                amplitudes.append(response.amplitude)
-                misses = 0
-            elif amplitudes:
-                misses += 1
-                if misses == _REPEATS:
-                    break
-        return amplitudes
-
-    def _responses(self, readings: Readings) -> list[Response]:
-        responses = []
-        for number in np.unique(readings.where(stage=RETENTION).index).tolist():
-            relaxing = _after_pulse(readings, number)
-            before = mean(readings.where(stage=BEFORE, index=number).resistance)
-            prompt = mean(relaxing.resistance[: self.compared])
-            end = mean(readings.where(stage=RETENTION, index=number).resistance[-self.compared :])
-            changes = change([before, end, before], [prompt, prompt, end]).tolist()
-            responses.append(
-                Response._make([relaxing.amplitude[0], *changes, np.ptp(relaxing.time)])
-            )
-        return responses
-
-    def _least_change(self, readings: Readings) -> float:
-        noises = []
-        for number in np.unique(readings.where(stage=RETENTION).index).tolist():
-            last_batch = Readings(_after_pulse(readings, number).records[-self.batch_size - 1 : -1])
-            noises.append(self._noise(last_batch.time, last_batch.resistance))
-        return max(self.min_change, _NOISES * median(noises))
+    # Figure
 
     def figure(self, outcome: Outcome) -> Figure:
-        curves, changes = [], []
-        for part in outcome.parts[-1:]:
-            for number in np.unique(part.where(stage=RELAXING).index)[::-2][::-1].tolist():
-                if len(curve := _after_pulse(part, number)):
-                    curves.append(
-                        Series(
-                            curve.time - curve.time[0],
-                            curve.resistance,
-                            f"{curve.amplitude[0]:g} V",
-                        )
-                    )
-        for n, part in enumerate(outcome.parts):
-            volts, _, volatile, lasting, _ = np.reshape(self._responses(part), (-1, 5)).T
-            changes += [
-                Series(volts, 100 * volatile, part.label, "line", n),
-                Series(volts, 100 * lasting, "", "points", n),
-            ]
-        cell = outcome.parts[-1].label if outcome.parts else ""
+        curves = []
+        cell = ""
+        if outcome.parts:
+            curves = _relaxation_curves(outcome.parts[-1])
+            cell = outcome.parts[-1].label
+        changes = []
+        for colour, part in enumerate(outcome.parts):
+            responses = self._judge.responses(part)
+            volts = [response.amplitude for response in responses]
+            volatile = [100 * response.volatile for response in responses]
+            lasting = [100 * response.lasting for response in responses]
+            changes.append(Series(volts, volatile, part.label, "line", colour))
+            changes.append(Series(volts, lasting, "", "points", colour))
         return [
             Panel(Axis("Time after the pulse", "s"), RESISTANCE, curves, f"Relaxation of {cell}"),
             Panel(VOLTAGE, CHANGE, changes, "Volatile (lines) and lasting (points) change"),
         ]
 
+    # Limits and cost
+
     def peak_voltage(self) -> float:
+        if self.v_max is None:
+            return _PUBLISHED_LAST
         if self.v_max == AUTO:
             return HIGHEST
-        return _PUBLISHED_LAST if self.v_max is None else abs(self.v_max)
+        return abs(self.v_max)
 
     def longest_job(self, profile: Profile) -> float:
-        return self.width + profile.capabilities.timing.relaxation_job_time(
-            self.batch_size, self.average
-        )
+        timing = profile.capabilities.timing
+        return self.width + timing.relaxation_job_time(self.batch_size, self.average)
 
     def cost(self, profile: Profile) -> Cost:
-        batch_time = self.batch_size * profile.capabilities.timing.relaxation_read_time(
-            self.average
-        )
+        timing = profile.capabilities.timing
+        batch_time = self.batch_size * timing.relaxation_read_time(self.average)
         batches = math.ceil(self.time_limit / batch_time) + 1
-        readings = batches * self.batch_size + 2 * self.compared + math.ceil(self.retention) + 2
-        pulses = self._most_amplitudes()
-        own = Cost(pulses, pulses * readings, pulses * (batches * batch_time + self.retention))
-        if self._given is None:
-            return own.plus(self.finding_cost(profile)).plus(Cost(0, 0, self.time_limit))
-        return own
+        relaxing = batches * self.batch_size + 2  # with a read before the pulse, and one at the end
+        retained = math.ceil(self.retention / _RETENTION_INTERVAL) + self.compared
+        one_amplitude = Cost(
+            pulses=1,
+            readings=self.compared + relaxing + retained,
+            seconds=batches * batch_time + self.retention,
+        )
+        total = Cost(0, 0, 0).plus(one_amplitude, times=self._most_amplitudes())
+        if self._given_last is None:
+            wait_after_the_search = Cost(0, 0, self.time_limit)
+            return total.plus(self.finding_cost(profile)).plus(wait_after_the_search)
+        return total
 
     def _most_amplitudes(self) -> int:
-        if self._given or self.v_step:
-            return len(
-                steps(
-                    self.v_start or _PUBLISHED_STEP,
-                    self.v_step or _PUBLISHED_STEP,
-                    self.peak_voltage(),
-                )
-            )
-        return math.ceil((_TO if self.v_start else _TO - _FROM) / _STEP) + 2
+        if self._given_last is not None or self.v_step is not None:
+            return len(self._published_amplitudes(self.peak_voltage()))
+        first = _OWN_FIRST if self.v_start is None else 0.0
+        return math.ceil((_OWN_LAST - first) / _OWN_STEP) + 2  # the first, and one for the rounding
 
 
-def _onset(prompts: Sequence[float], least: float) -> int | None:
-    """Where the cell starts to respond and goes on responding, the same way; a lone blip is noise."""
-    for number, prompt in enumerate(prompts):
-        way = math.copysign(1, prompt)
-        following = prompts[number + 1] if number + 1 < len(prompts) else prompt / _ALONE
-        if min(way * prompt, way * following) > least or abs(prompt) > max(CLEAR, least):
-            while number and way * prompts[number - 1] > _HINT * least:
-                number -= 1
-            return number
-    return None
-
-
-def _before(responses: Sequence[Response], number: int) -> float:
-    """The amplitude before this one, or what it would have been."""
-    if number:
-        return responses[number - 1].amplitude
-    if len(responses) > 1 and abs(responses[1].amplitude) < 2 * abs(responses[0].amplitude):
-        return 2 * responses[0].amplitude - responses[1].amplitude
-    return 0.0
-
-
-def _after_pulse(readings: Readings, number: int) -> Readings:
-    relaxing = readings.where(stage=RELAXING, index=number)
-    return Readings(relaxing.records[np.cumsum(relaxing.width) > 0])
+def _relaxation_curves(readings: Readings) -> list[Series]:
+    """Of every second amplitude, up to the last."""
+    numbers = np.unique(readings.where(stage=RELAXING).index).tolist()
+    curves = []
+    for number in sorted(numbers[::-2]):
+        curve = after_pulse(readings, number)
+        if len(curve):
+            seconds = curve.time - curve.time[0]
+            curves.append(Series(seconds, curve.resistance, f"{curve.amplitude[0]:g} V"))
+    return curves

@@ -1,4 +1,8 @@
-"""The thresholds of a cell that a search has shown to switch."""
+"""The thresholds of a cell that a search has shown to switch.
+
+Each polarity climbs from below, with room to act, until the cell has clearly moved. That is done
+three times, and the median is the threshold.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,29 +12,40 @@ from typing import NamedTuple
 
 from protocols.core import Cost, Profile
 from protocols.probing import recovery
-from protocols.probing.probe import Probe, Trains, where_it_began
-from protocols.probing.search import Behaviour, Finding, Ladder
+from protocols.probing.finding import SWITCHING, Behaviour, Finding
+from protocols.probing.ladder import POLARITIES, Ladder, rounded
+from protocols.probing.probe import NOISE_TRAINS, Probe, Trains, where_it_began
 
 MOST_OVERDRIVE = 0.45  # V past a threshold that is safe
+PAST_WORKING = 1.15  # the working voltage may only just switch it
 _REPEATS = 3  # the median of three passes over one trap, and evens out a set that comes by chance
+
+# Making room.
+_RETURN_TRAINS = 3  # of the other polarity, which take a non-volatile cell back
+_SETTLED = 0.6  # the share of its change that a volatile cell gives back before the next climb
+
+# Where a climb starts.
 _FIRST_FROM = 0.4  # of the working voltage, which the other polarity's threshold may have set
 _AGAIN_FROM = 0.75  # of the threshold that was last found
-PAST_WORKING = 1.15  # the working voltage may only just switch it
-_RETURN_TRAINS = 3
+
+# Where it ends.
 _GOAL = 0.25  # of ln R; enough to be sure that it is switching
 _GOAL_SHARE = 0.4  # or this share of the change that the other polarity made
-_GOAL_NOISES = 5
+_GOAL_NOISES = 5  # but no less than this many times its noise
 _SLACK = 0.5  # of the noise, taken off each step, so that noise does not add up to the goal
-_SETTLED = 0.6  # the share of its change that a volatile cell gives back before the next climb
 
 
 class Switching(NamedTuple):
+    """What one polarity does to a cell."""
+
     volts: float  # the threshold, with its sign
     direction: int  # 1 if it raises the resistance
 
 
 @dataclass(frozen=True)
 class Found:
+    """A cell's behaviour and thresholds, for the protocols that go on to use them."""
+
     behaviour: Behaviour
     switching: Mapping[int, Switching] = field(default_factory=dict)  # by polarity
     top: float = math.inf  # the highest magnitude that its neighbours allow
@@ -38,16 +53,22 @@ class Found:
 
     @property
     def switches(self) -> bool:
-        return self.behaviour in ("non-volatile", "volatile")
+        """Whether it works, be it volatile or not."""
+        return self.behaviour in SWITCHING
 
     def safe(self, sign: int, overdrive: float) -> float:
         """The voltage that lies this share past a threshold, as far as that is safe."""
         threshold = abs(self.switching[sign].volts)
-        return sign * min(threshold + min(overdrive * threshold, MOST_OVERDRIVE), self.top)
+        return sign * min(overdriven(threshold, overdrive), self.top)
+
+
+def overdriven(threshold: float, share: float) -> float:
+    """The magnitude that lies this share past a threshold, and no more than MOST_OVERDRIVE."""
+    return threshold + min(share * threshold, MOST_OVERDRIVE)
 
 
 class Climber:
-    """Each polarity is raised from below, with room to act, until the cell has clearly moved."""
+    """Measures the thresholds of one cell, after its search."""
 
     def __init__(
         self, probe: Probe, finding: Finding, ladder: Ladder, lowest: float, origin: float
@@ -61,26 +82,19 @@ class Climber:
         self._found: dict[int, list[float]] = {sign: [] for sign in finding.volts}
 
     def thresholds(self) -> dict[int, Switching]:
+        """Make all the climbs. The result is by polarity."""
         for _ in range(_REPEATS):
             for sign, found in self._found.items():
                 room = self._make_room(sign)
-                volts = None if self._probe.shorted else self._climb(sign, room)
-                if volts:
-                    found.append(volts)
-        # The search has shown that it repeats. If no climb could place it, the search's voltage is the best bound.
-        return {
-            sign: Switching(
-                sign * median(found or [self._finding.onsets[sign]]), self._finding.directions[sign]
-            )
-            for sign, found in self._found.items()
-        }
-
-    def _highest(self, sign: int) -> float:
-        known = min(self._found[sign], default=math.inf) * PAST_WORKING**2
-        return min(round(min(self._finding.volts[sign] * PAST_WORKING, known), 4), self._ladder.top)
+                if self._probe.shorted:
+                    continue
+                threshold = self._climb(sign, room)
+                if threshold is not None:
+                    found.append(threshold)
+        return {sign: self._switching(sign) for sign in self._found}
 
     def _make_room(self, sign: int) -> float:
-        """Gives how far the cell is then known to be able to move."""
+        """Take the cell to where this polarity can act. Gives how far it is then known to move."""
         probe = self._probe
         if self._finding.behaviour == "volatile":
             before = probe.level
@@ -94,29 +108,55 @@ class Climber:
         return abs(probe.level - before)
 
     def _climb(self, sign: int, room: float) -> float | None:
-        probe, ladder = self._probe, self._ladder
+        """Gives the threshold's magnitude, or None if the cell did not move far enough."""
+        probe = self._probe
+        growth = self._ladder.growth
         direction = self._finding.directions[sign]
-        goal = max(min(_GOAL, _GOAL_SHARE * room), _GOAL_NOISES * probe.noise, ladder.least)
-        volts = _FIRST_FROM * self._finding.volts[sign]
-        if self._found[sign]:
-            volts = _AGAIN_FROM * self._found[sign][-1]
-        volts = max(round(volts, 4), self._lowest)
+        within_reach = min(_GOAL, _GOAL_SHARE * room)
+        goal = max(within_reach, _GOAL_NOISES * probe.noise, self._ladder.least)
+
         rungs: list[float] = []
         changes: list[float] = []
         moved = 0.0
+        volts = self._first_rung(sign)
         while volts <= self._highest(sign):
+            change = probe.train(sign * volts) * direction
             rungs.append(volts)
-            changes.append(probe.train(sign * volts) * direction)
-            moved = max(moved + changes[-1] - _SLACK * probe.noise, 0.0)
+            changes.append(change)
+            moved = max(moved + change - _SLACK * probe.noise, 0.0)
             if moved > goal:
-                return where_it_began(rungs, changes, ladder.growth)
-            volts = round(volts * (1 + ladder.growth), 4)
+                return where_it_began(rungs, changes, growth)
+            volts = rounded(volts * (1 + growth))
         return None
+
+    def _first_rung(self, sign: int) -> float:
+        if self._found[sign]:
+            volts = _AGAIN_FROM * self._found[sign][-1]
+        else:
+            volts = _FIRST_FROM * self._finding.volts[sign]
+        return max(rounded(volts), self._lowest)
+
+    def _highest(self, sign: int) -> float:
+        """A little past what switched it in the search, and not far past a threshold found."""
+        past_working = self._finding.volts[sign] * PAST_WORKING
+        past_threshold = min(self._found[sign], default=math.inf) * PAST_WORKING**2
+        return min(rounded(min(past_working, past_threshold)), self._ladder.top)
+
+    def _switching(self, sign: int) -> Switching:
+        if self._found[sign]:
+            threshold = median(self._found[sign])
+        else:  # the search has shown that it repeats, and its onset is then the best bound
+            threshold = self._finding.onsets[sign]
+        return Switching(sign * threshold, self._finding.directions[sign])
 
 
 def cost(profile: Profile, trains: Trains, ladder: Ladder) -> Cost:
-    climbs = 2 * _REPEATS
-    count = climbs * (ladder.rounds() + _RETURN_TRAINS + 1)
-    readings = (count + 3 * climbs) * (trains.count + 1) + _REPEATS * 2 * recovery.MOST_LOOKS
-    pulses = count * trains.count
-    return Cost.of(profile, pulses, readings, pulses * trains.width + _REPEATS * ladder.rest)
+    """Of climbs that each take the whole ladder."""
+    climbs = len(POLARITIES) * _REPEATS
+    making_room = 1 + _RETURN_TRAINS
+    train_count = climbs * (making_room + ladder.rounds())
+    pulses = train_count * trains.count
+    readings = (train_count + NOISE_TRAINS * climbs) * trains.readings
+    readings += _REPEATS * recovery.MOST_READINGS
+    seconds = pulses * trains.width + _REPEATS * ladder.rest
+    return Cost.of(profile, pulses, readings, seconds)

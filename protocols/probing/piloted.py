@@ -1,15 +1,17 @@
-"""The base class of the protocols whose cells learn from their neighbours how far they may be taken."""
+"""The base class of the protocols whose cells learn from their neighbours how far they may go."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any
 
 from protocols.core import Board, Cell, Cost, Guarded, Number, Profile, Task, param
 from protocols.probing import pilots, search
+from protocols.probing.finding import Finding
 from protocols.probing.neighbours import HEADROOM, Neighbours
+from protocols.probing.pilot_notes import Kept
 from protocols.probing.pilots import Flight
 from protocols.probing.probe import Probe, Trains, reading_gently
-from protocols.probing.search import Finding, Search
+from protocols.probing.search import Search
 
 
 class Piloted(Guarded):
@@ -17,50 +19,58 @@ class Piloted(Guarded):
 
     headroom: Number = param(
         HEADROOM,
-        "A cell that does not respond is taken to about this many times what switched its neighbours.",
+        "A cell that does not respond is taken to about this many times what switched its "
+        "neighbours.",
         gt=1,
     )
 
     def trains(self) -> Trains:
+        """What its searches pulse with."""
         raise NotImplementedError
-
-    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
-        raise NotImplementedError
-
-    def measure_task(self, board: Board, task: Task) -> None:
-        self.measure_among(board, task, Neighbours(self.headroom))
-
-    def wants_pilots(self, cells: Sequence[Cell]) -> bool:
-        """A single cell is its own pilot."""
-        return len(cells) > 1
-
-    def fly_pilots(self, board: Board, cells: Sequence[Cell], earlier: Mapping[str, Any]) -> None:
-        """What they show is kept as notes. `earlier` are those of an attempt that was cut short."""
-        board.mark(search.STAGE)
-        chosen = self.choose_pilots(board, Flight(board, cells, earlier))
-        with reading_gently(board, getattr(self, "v_read", None)):
-            trains = replace(self.trains(), width=min(self.trains().width, board.limits.width))
-            searches = pilots.searches_of(
-                (Probe(board, cell, trains) for cell in chosen), self.top(board)
-            )
-            pilots.rise_together(board, searches, Neighbours(self.headroom, earlier))
-
-    def choose_pilots(self, board: Board, flight: Flight) -> Mapping[Cell, float]:
-        trains = self.trains()
-        with reading_gently(board, getattr(self, "v_read", None)):
-            return flight.choose(lambda ohms: trains.r_short <= ohms < trains.r_open)
-
-    def pilots_cost(self, profile: Profile, cells: Sequence[Cell]) -> Cost:
-        return pilots.cost(profile, len(cells), self.trains(), self.peak_voltage())
 
     def top(self, board: Board) -> float:
         """The highest magnitude that a search may use."""
         return min(self.peak_voltage(), board.limits.voltage)
 
+    # The pilots
+
+    def wants_pilots(self, cells: Sequence[Cell]) -> bool:
+        """A single cell is its own pilot."""
+        return len(cells) > 1
+
+    def fly_pilots(self, board: Board, cells: Sequence[Cell], earlier: Kept) -> None:
+        """What they show is kept as notes. `earlier` are those of an attempt that was cut short."""
+        board.mark(search.STAGE)
+        chosen = self.choose_pilots(board, Flight(board, cells, earlier))
+        trains = self.trains()
+        trains = replace(trains, width=min(trains.width, board.limits.width))
+        with self._reading_for_search(board):
+            probes = [Probe(board, cell, trains) for cell in chosen]
+            searches = pilots.searches_of(probes, self.top(board))
+            pilots.rise_together(board, searches, Neighbours(self.headroom, earlier))
+
+    def choose_pilots(self, board: Board, flight: Flight) -> Mapping[Cell, float]:
+        """The pilots, with their resistances. By default any cell that conducts will do."""
+        with self._reading_for_search(board):
+            return flight.choose(self.trains().conducts)
+
+    def pilots_cost(self, profile: Profile, cells: Sequence[Cell]) -> Cost:
+        """The most that `fly_pilots` may take."""
+        return pilots.cost(profile, len(cells), self.trains(), self.peak_voltage())
+
+    # Each cell
+
+    def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
+        """The procedure, in place of `measure`. What it finds is added to `neighbours`."""
+        raise NotImplementedError
+
+    def measure_task(self, board: Board, task: Task) -> None:
+        self.measure_among(board, task, Neighbours(self.headroom))
+
     def find(self, board: Board, cell: Cell, neighbours: Neighbours) -> Finding:
         """Search for what switches a cell. One that reads as open gets no pulse."""
         board.mark(search.STAGE)
-        with reading_gently(board, getattr(self, "v_read", None)):
+        with self._reading_for_search(board):
             probe = Probe(board, cell, self.trains())
             if probe.open:
                 return Finding("open")
@@ -69,4 +79,9 @@ class Piloted(Guarded):
         return finding
 
     def finding_cost(self, profile: Profile) -> Cost:
-        return Neighbours().ladder(self.peak_voltage()).cost(profile, self.trains())
+        """The most that `find` may take."""
+        return search.cost(profile, self.trains(), Neighbours().ladder(self.peak_voltage()))
+
+    def _reading_for_search(self, board: Board) -> AbstractContextManager[None]:
+        """At the protocol's own `v_read`, if it has such a parameter and that is given."""
+        return reading_gently(board, getattr(self, "v_read", None))

@@ -1,31 +1,38 @@
-"""Pilots: a few cells that rise together before a step, and show how far its other cells may be taken."""
+"""Pilots: a few cells that rise together before a step, and show how far the rest may be taken.
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+Since they rise together, the first to switch set a ceiling before a dead one has gone far.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
 from random import Random
-from typing import Any
 
 from protocols.core import Board, Cell, Cost, Profile
+from protocols.probing import search
 from protocols.probing.neighbours import Neighbours
+from protocols.probing.pilot_notes import Kept, UsedPilots
 from protocols.probing.probe import Probe, Trains
 from protocols.probing.search import Search
 
 PILOTS = 8  # with 40% of them dead, three or more are alive on 19 chips of 20
 _MOST_CANDIDATES = 128  # cells that are read in search of pilots
-_MANY_OF_THEM = 0.45
-_FEW_OF_THEM = (
-    0.3  # it is less likely that all the rest are dead than that these few switch unusually low
-)
+_SEED = 0  # the candidates are scattered over the step's cells, in the same order each time
+
+# While only these shares of the pilots have switched, the rest may pass the highest of them.
+# It is less likely that all the rest are dead than that these few switch unusually low.
+_MANY_OF_THEM = 0.45  # by the headroom
+_FEW_OF_THEM = 0.3  # by _FAR times the headroom
 _FAR = 1.4
 
 
 class Flight:
-    """Chooses pilots among a step's cells. `earlier` are the notes of an attempt that was cut short."""
+    """Chooses pilots among a step's cells. `earlier` is what an attempt that was cut short kept."""
 
-    def __init__(self, board: Board, cells: Sequence[Cell], earlier: Mapping[str, Any]) -> None:
+    def __init__(self, board: Board, cells: Sequence[Cell], earlier: Kept) -> None:
         self._board = board
-        self._used = [Cell(*map(int, cell)) for cell in earlier.get("pilots", ())]
-        scattered = Random(0).sample(list(cells), len(cells))
-        self._candidates = [cell for cell in scattered if cell not in self._used][:_MOST_CANDIDATES]
+        self._used = [Cell(int(word), int(bit)) for word, bit in UsedPilots.among(earlier).pilots]
+        scattered = Random(_SEED).sample(list(cells), len(cells))
+        unused = [cell for cell in scattered if cell not in self._used]
+        self._candidates = unused[:_MOST_CANDIDATES]
         self._ohms: dict[Cell, float] = {}
 
     def choose(self, suits: Callable[[float], bool]) -> dict[Cell, float]:
@@ -38,50 +45,56 @@ class Flight:
                 self._ohms[cell] = self._board.read(cell)
             if cell not in self._used and suits(self._ohms[cell]):
                 chosen[cell] = self._ohms[cell]
-        self._used += chosen
-        self._board.keep(pilots=self._used)
+        self._used.extend(chosen)
+        UsedPilots(self._used).keep(self._board)
         return chosen
 
 
 def searches_of(probes: Iterable[Probe], top: float) -> list[Search]:
+    """Each starts from the lowest voltage, as if it had no neighbour."""
     return [Search(probe, Neighbours().ladder(top)) for probe in probes]
 
 
-def rise_together(board: Board, searches: Sequence[Search], shown: Neighbours) -> None:
+def rise_together(board: Board, searches: Sequence[Search], neighbours: Neighbours) -> None:
     """The lowest goes next, until each has switched or is at the ceiling that the others have set.
 
-    What they show is added to `shown`, and kept at once, so that a fault of the link loses none of it.
+    What they show is added to `neighbours` and kept at once, so that a fault loses none of it.
     """
     while True:
-        rising = [
-            each
-            for each in searches
-            if not each.finding and each.highest <= _ceiling(each, searches, shown)
-        ]
+        rising = [pilot for pilot in searches if _may_go_on(pilot, searches, neighbours)]
         if not rising:
             return
-        lowest = min(rising, key=lambda search: search.highest)
+        lowest = min(rising, key=lambda pilot: pilot.highest)
         lowest.step()
         if lowest.finding:
-            shown.add(lowest.finding)
-            board.keep(**shown.as_notes())
+            neighbours.add(lowest.finding)
+            neighbours.shown().keep(board)
 
 
-def _ceiling(search: Search, searches: Sequence[Search], shown: Neighbours) -> float:
-    """The first pilots to switch are the lowest, so while most are left the rest may pass the highest of those."""
-    ceiling = shown.ceiling_of(search.alive)
-    onsets = [
-        max(each.finding.onsets.values())
-        for each in searches
-        if each.finding and each.finding.switches
-    ]
-    if onsets and len(onsets) < _FEW_OF_THEM * len(searches):
-        return max(ceiling, min(_FAR * shown.headroom * max(onsets), shown.breakdown))
-    if onsets and len(onsets) < _MANY_OF_THEM * len(searches):
-        return max(ceiling, min(shown.headroom * max(onsets), shown.breakdown))
-    return ceiling
+def _may_go_on(pilot: Search, searches: Sequence[Search], neighbours: Neighbours) -> bool:
+    if pilot.finding:
+        return False
+    ceiling = neighbours.ceiling_if_alive if pilot.alive else neighbours.ceiling
+    return pilot.highest <= max(ceiling, _early_ceiling(searches, neighbours))
+
+
+def _early_ceiling(searches: Sequence[Search], neighbours: Neighbours) -> float:
+    """The first pilots to switch are the lowest, so the rest may go further while most are left.
+
+    It is 0 V where that does not apply.
+    """
+    findings = [pilot.finding for pilot in searches if pilot.finding]
+    onsets = [max(finding.onsets.values()) for finding in findings if finding.switches]
+    if not onsets or len(onsets) >= _MANY_OF_THEM * len(searches):
+        return 0.0
+    headroom = neighbours.headroom
+    if len(onsets) < _FEW_OF_THEM * len(searches):
+        headroom *= _FAR
+    return min(headroom * max(onsets), neighbours.breakdown)
 
 
 def cost(profile: Profile, cells: int, trains: Trains, top: float) -> Cost:
-    looking = Cost.of(profile, 0, min(cells, _MOST_CANDIDATES))
-    return looking.plus(Neighbours().ladder(top).cost(profile, trains), min(cells, PILOTS))
+    """Of choosing the pilots among so many cells, and of a whole search on each."""
+    choosing = Cost.of(profile, pulses=0, readings=min(cells, _MOST_CANDIDATES))
+    one_search = search.cost(profile, trains, Neighbours().ladder(top))
+    return choosing.plus(one_search, times=min(cells, PILOTS))

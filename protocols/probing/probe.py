@@ -6,14 +6,16 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from protocols.core import SHORT_JOB, Board, Cell, Floats, Ramp
 
 R_SHORT = 500.0  # Ω; less is the resistance of a broken cell's leads
 R_OPEN = 10e6  # Ω; more is mostly the board's noise and the neighbours' current
+NOISE_TRAINS = 3  # the noise is watched for as long as this many trains take
+READS_A_LEVEL = 2  # that are averaged for one look at a cell
+_LATEST_READS = 3  # of those that show the noise; their median is the level, past one outlier
 _GENTLE_READ = 0.2  # V; thresholds go down to 0.5 V, where the usual read would be a write
-_NOISE_TRAINS = 3  # the noise is watched for as long as this many trains take
+_ROUNDING = 1e-9  # of ln R; a mean of readings that are all open may fall short by its rounding
 
 
 @dataclass(frozen=True)
@@ -22,51 +24,73 @@ class Trains:
 
     width: float
     count: int = 6  # several pulses show a slow cell at a lower voltage than one would
-    series: float = 0.0
+    series: float = 0.0  # Ω; 0: no series resistor
     r_short: float = R_SHORT
     r_open: float = R_OPEN
 
+    @property
+    def readings(self) -> int:
+        """Of one train: one before it, and one after each pulse."""
+        return self.count + 1
+
+    def conducts(self, ohms: float) -> bool:
+        """Whether a cell that reads so is neither shorted nor open."""
+        return self.r_short <= ohms < self.r_open
+
 
 def reading_gently(board: Board, v_read: float | None = None) -> AbstractContextManager[None]:
-    """Read at `v_read` inside a `with` block; by default at a voltage too low to switch any cell."""
-    bench = board.profile.v_read
+    """Read at `v_read` inside a `with` block; by default at a voltage that switches no cell."""
     if v_read is not None:
         return board.reading_at(v_read)
+    usual = board.profile.v_read
     if board.profile.read_mode == "classic":  # it has no other voltage
-        return board.reading_at(bench)
-    return board.reading_at(math.copysign(min(abs(bench), _GENTLE_READ), bench))
+        return board.reading_at(usual)
+    size = min(abs(usual), _GENTLE_READ)
+    return board.reading_at(math.copysign(size, usual))
 
 
 def lagged_noise(logs: Floats, lag: int) -> float:
-    """The rms change of ln R over `lag` readings. With 1/f noise it is well above that between two neighbours."""
+    """The rms change of ln R over `lag` readings, or between two neighbours if that is more.
+
+    With 1/f noise the first is well above the second.
+    """
     lag = min(lag, len(logs) - 1)
-    return max(math.sqrt(np.mean((logs[step:] - logs[:-step]) ** 2)) for step in (1, lag))
+    return max(_rms_change(logs, 1), _rms_change(logs, lag))
+
+
+def _rms_change(logs: Floats, lag: int) -> float:
+    changes = logs[lag:] - logs[:-lag]
+    return math.sqrt(np.mean(changes**2))
 
 
 def where_it_began(rungs: Sequence[float], changes: Sequence[float], growth: float) -> float:
     """The voltage, midway between two rungs, from which the trains' changes are best explained.
 
-    From its threshold on, a cell moves either by equal steps or in proportion to the overdrive. Fitting those two
-    finds the start of a slow cell's response, which by itself is still hidden in the noise.
+    From its threshold on, a cell moves either by equal steps or in proportion to the overdrive.
+    Fitting those two finds the start of a slow cell's response, which by itself is still hidden
+    in the noise.
     """
     volts = np.array(rungs)
-    thresholds = volts / (1 + growth / 2)
-    overdrives = np.maximum(volts - thresholds[:, None], 0)  # a row for each threshold
-    shapes = np.concatenate([overdrives, overdrives > 0])
+    thresholds = volts / (1 + growth / 2)  # the candidates: half a step below each rung
+    # Each shape has a row for each candidate, and a column for each train.
+    in_proportion = np.maximum(volts - thresholds[:, None], 0)
+    by_equal_steps = in_proportion > 0
+    shapes = np.concatenate([in_proportion, by_equal_steps])
     explained = shapes @ changes / np.linalg.norm(shapes, axis=1)
-    return float(thresholds[explained.argmax() % len(volts)])
+    best = explained.argmax() % len(thresholds)
+    return float(thresholds[best])
 
 
 class Probe:
-    """`level` is the cell's latest ln R, and `noise` what it changes by, unpulsed, in the time of one train."""
+    """One cell under a search. Making it measures the cell's noise, and gives no pulse."""
 
     def __init__(self, board: Board, cell: Cell, trains: Trains) -> None:
         self.board = board
         self.cell = cell
         self.trains = trains
-        self.level = math.nan
-        self.noise = math.nan
-        self.read_noise = math.nan
+        self.level = math.nan  # the latest ln R
+        self.noise = math.nan  # what that changes by, unpulsed, in the time of one train
+        self.read_noise = math.nan  # of one read
         self.pace = 0.0  # the change of ln R for each pulse, in the second half of the last train
         self.measure_noise()
 
@@ -76,45 +100,48 @@ class Probe:
 
     @property
     def open(self) -> bool:
-        return self.level >= math.log(self.trains.r_open) - 1e-9
+        return self.level >= math.log(self.trains.r_open) - _ROUNDING
 
-    def read(self, count: int = 2) -> float:
-        self.level = float(np.mean(self._logs(self.board.read_many([self.cell] * count))))
+    def read(self, count: int = READS_A_LEVEL) -> float:
+        """Renew `level` from the mean of a few readings, and give it."""
+        self.level = float(np.mean(self._read_logs(count)))
         return self.level
 
     def measure_noise(self) -> None:
         """It depends on the cell's state, so it is measured again when that has changed."""
-        logs = self._logs(
-            self.board.read_many([self.cell] * (_NOISE_TRAINS * self.trains.count + 1))
-        )
-        self.level = float(np.median(logs[-3:]))
+        logs = self._read_logs(NOISE_TRAINS * self.trains.count + 1)
+        self.level = float(np.median(logs[-_LATEST_READS:]))
         self.noise = lagged_noise(logs, self.trains.count)
         self.read_noise = lagged_noise(logs, 1) / math.sqrt(2)
 
     def train(self, volts: float) -> float:
         """Apply one train, and give the change of ln R from just before it to just after."""
-        trains = self.trains
-        in_one_job = max(1, int(SHORT_JOB / (trains.width + self.board.profile.read_time)))
-        ohms: list[float] = []
-        for done in range(0, trains.count, in_one_job):
-            ramp = Ramp(
-                volts,
-                volts,
-                trains.width,
-                count=min(in_one_job, trains.count - done),
-                series=trains.series,
-            )
-            ohms += self.board.ramp(self.cell, ramp).tolist()
+        ohms = self._apply(volts)
+        half = max(self.trains.count // 2, 1)
+        before = self._log(ohms[0])
+        midway = self._log(ohms[-1 - half])
         self.level = self._log(ohms[-1])
-        half = max(trains.count // 2, 1)
-        self.pace = (self.level - self._log(ohms[-1 - half])) / half
-        return self.level - self._log(ohms[0])
+        self.pace = (self.level - midway) / half
+        return self.level - before
 
-    def _logs(self, ohms: ArrayLike) -> Floats:
-        return np.array([self._log(value) for value in np.asarray(ohms, float).tolist()])
+    def _apply(self, volts: float) -> list[float]:
+        """A train of long pulses is cut into several jobs, so that Stop can come between them."""
+        trains = self.trains
+        pulse_time = trains.width + self.board.profile.read_time
+        most_in_a_job = max(1, int(SHORT_JOB / pulse_time))
+        ohms: list[float] = []
+        for done in range(0, trains.count, most_in_a_job):
+            count = min(most_in_a_job, trains.count - done)
+            flat = Ramp(volts, volts, trains.width, count=count, series=trains.series)
+            ohms += self.board.ramp(self.cell, flat).tolist()
+        return ohms
+
+    def _read_logs(self, count: int) -> Floats:
+        readings = self.board.read_many([self.cell] * count)
+        return np.array([self._log(ohms) for ohms in readings.tolist()])
 
     def _log(self, ohms: float) -> float:
         """All that reads as open is one level, so that the noise up there passes for no change."""
-        if not 0 < ohms < self.trains.r_open:
+        if not 0 < ohms < self.trains.r_open:  # written so that NaN counts as open too
             return math.log(self.trains.r_open)
         return math.log(ohms)

@@ -1,3 +1,5 @@
+"""converge: the vendor's way of taking a cell to a resistance."""
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -13,11 +15,13 @@ from protocols.core import (
     Column,
     Cost,
     Figure,
+    Floats,
     Fraction,
     Ohms,
     Outcome,
     Panel,
     Profile,
+    Pulse,
     Ramp,
     Readings,
     Row,
@@ -40,17 +44,18 @@ from protocols.probing.probe import Trains, lagged_noise
 _HIGHEST = 2.5  # V, with no v_max
 _RAMPS = 6  # the vendor's first, and its five reversals
 _CHECK_READS = 3  # a change must show in the median of these too
-_QUIET_READS = 20
-_NOISES = 4
+_QUIET_READS = 20  # before the first pulse, which show the noise
+_NOISES = 4  # a change must be this many times the noise to count
 _LONGEST = 10.0  # s of ramps on one cell; more is taken for a slip in a unit
-_MOST_STEPS = 1000
+_MOST_STEPS = 1000  # in a ramp; one with more is refused before its pulses are listed
 
 
 class Converge(Piloted):
     """Ramp each cell to a resistance, reversing up to five times.
 
-    It is the vendor's method, made by the host a pulse at a time. A ramp that does not move the cell goes no
-    further than its neighbours needed. Ramps that could take more than 10 s in all are refused.
+    It is the vendor's method, made by the host a pulse at a time. A ramp that does not move the
+    cell goes no further than its neighbours needed. Ramps that could take more than 10 s in all are
+    refused.
     """
 
     name = "converge"
@@ -58,7 +63,8 @@ class Converge(Piloted):
     tolerance: Fraction = param(0.05, "How near is near enough.", gt=0, lt=1)
     v_max: Amplitude | None = param(
         None,
-        "Last voltage of a ramp, and the first one's polarity; by default what the pilots allow, up to 2.5 V.",
+        "Last voltage of a ramp, and the first one's polarity; by default what the pilots allow, "
+        "up to 2.5 V.",
     )
     v_start: Volts = param(0.5, "Magnitude of a ramp's first pulse.", gt=0)
     v_step: Volts = param(0.05, "Rise from one voltage to the next.", ge=0.001)
@@ -81,104 +87,135 @@ class Converge(Piloted):
     def _is_short(self) -> Self:
         check_rises(self.v_start, self._last)
         steps = (abs(self._last) - self.v_start) / self.v_step * self.count
-        if self.width <= 0 or steps > _MOST_STEPS or self._ramp_time(Profile()) > _LONGEST:
+        if self.width <= 0 or steps > _MOST_STEPS or self._time_of_ramps(Profile()) > _LONGEST:
             raise ValueError("its ramps could take more than 10 s; use fewer or shorter pulses")
         return self
 
+    @property
+    def _last(self) -> float:
+        """A ramp's last voltage, with the sign of the first ramp."""
+        return _HIGHEST if self.v_max is None else self.v_max
+
+    # The pilots
+
     def trains(self) -> Trains:
-        return Trains(max(self.width, self.width_max or 0))
+        longest = max(self.width, self.width_max or self.width)
+        return Trains(longest)
 
     def wants_pilots(self, cells: Sequence[Cell]) -> bool:
-        """Also for one cell: a ramp toward the end that it is already at would show nothing until it broke."""
+        """Also for one cell: a ramp toward the end that it is at shows nothing until it breaks."""
         return True
 
     def choose_pilots(self, board: Board, flight: Flight) -> Mapping[Cell, float]:
         trains = self.trains()
-        return flight.choose(
-            lambda ohms: trains.r_short <= ohms < trains.r_open and not self._arrived(ohms)
-        )
+        return flight.choose(lambda ohms: trains.conducts(ohms) and not self._arrived(ohms))
+
+    # Each cell
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         cell = task.cells[0]
         quiet = board.read_many([cell] * _QUIET_READS)
-        logs = finite(logarithm(quiet))
-        noise = lagged_noise(logs, _QUIET_READS // 2) if len(logs) > 1 else math.inf
+        band = max(self.astray, _NOISES * _noise(quiet))
         ohms = level(quiet[-_CHECK_READS:])
         sign = math.copysign(1, self._last)
         for _ in range(_RAMPS):
             if self._arrived(ohms):
                 return
-            ohms = self._ramp_once(
-                board, cell, sign, ohms, max(self.astray, _NOISES * noise), neighbours.ceiling
-            )
+            ohms = self._ramp_once(board, cell, sign, ohms, band, neighbours.ceiling)
             sign = -sign
 
     def _ramp_once(
-        self, board: Board, cell: Cell, sign: float, start: float, band: float, ceiling: float
+        self, board: Board, cell: Cell, sign: float, r_start: float, band: float, ceiling: float
     ) -> float:
-        """Until it arrives, overshoots, goes the wrong way or runs out. Gives the resistance then."""
+        """Until it arrives, overshoots, goes the wrong way or runs out. Gives the resistance then.
 
-        def ends(ohms: float) -> bool:
-            overshot = (ohms - self.r_target) * (start - self.r_target) < 0
-            astray = abs(ohms - self.r_target) > abs(start - self.r_target) + start * band
-            return self._arrived(ohms) or overshot or astray
-
-        ohms = start
-        for volts, width in self._ramp(sign, min(self.top(board), self.peak_voltage())).pulses():
-            responds = self.v_max is not None and abs(change(start, ohms)) > band
-            if abs(volts) > ceiling and not responds:
+        `band` is the least change that counts. A ramp passes the neighbours' `ceiling` only if
+        v_max is given, and it is moving the cell.
+        """
+        ohms = r_start
+        for volts, width in self._pulses(sign, self.top(board)):
+            may_pass = self.v_max is not None and abs(change(r_start, ohms)) > band
+            if abs(volts) > ceiling and not may_pass:
                 break
             ohms = board.pulse(cell, volts, width)
             board.wait(self.gap)
-            if ends(ohms):
-                ohms = level(board.read_many([cell] * _CHECK_READS))
-                if ends(ohms):
+            if self._ends_the_ramp(r_start, ohms, band):
+                ohms = _read_again(board, cell)
+                if self._ends_the_ramp(r_start, ohms, band):
                     return ohms
-        return level(board.read_many([cell] * _CHECK_READS))
+        return _read_again(board, cell)
+
+    def _ends_the_ramp(self, r_start: float, ohms: float, band: float) -> bool:
+        miss_at_start = r_start - self.r_target
+        miss = ohms - self.r_target
+        overshot = miss * miss_at_start < 0
+        went_astray = abs(miss) > abs(miss_at_start) + r_start * band
+        return self._arrived(ohms) or overshot or went_astray
 
     def _arrived(self, ohms: float) -> bool:
         return abs(ohms - self.r_target) <= self.r_target * self.tolerance
 
-    def _ramp(self, sign: float, last: float) -> Ramp:
-        first = min(self.v_start, last)
-        return Ramp(
-            sign * first,
-            sign * last,
-            self.width,
-            self.v_step,
-            self.width_max or 0,
+    def _pulses(self, sign: float, last: float) -> list[Pulse]:
+        """Of one ramp, up to the magnitude `last`."""
+        ramp = Ramp(
+            first=sign * min(self.v_start, last),
+            last=sign * last,
+            width=self.width,
+            step=self.v_step,
+            last_width=self.width_max or 0,
             count=self.count,
         )
+        return ramp.pulses()
 
-    @property
-    def _last(self) -> float:
-        return _HIGHEST if self.v_max is None else self.v_max
+    # Analysis
 
     def analyse(self, readings: Readings) -> Row:
         last_pulse = np.flatnonzero(readings.width).max(initial=0)
-        ohms = level(readings.resistance[last_pulse:][-_CHECK_READS:])
+        since_then = readings.resistance[last_pulse:]
+        ohms = level(since_then[-_CHECK_READS:])
+        v_highest = None
+        if readings.amplitude.any():
+            v_highest = np.abs(readings.amplitude).max()
         return {
             "outcome": "reached" if self._arrived(ohms) else "missed",
             "resistance": ohms,
             "error": float(change(self.r_target, ohms)),
             "pulses": (readings.width > 0).sum(),
-            "v_highest": np.abs(readings.amplitude).max() or None,
+            "v_highest": v_highest,
         }
 
+    # Figure
+
     def figure(self, outcome: Outcome) -> Figure:
-        band = self.r_target * (1 - self.tolerance), self.r_target * (1 + self.tolerance)
-        ohms, volts = super().figure(outcome)
-        assert isinstance(ohms, Panel)
-        return [replace(ohms, band=band), volts]
+        lowest = self.r_target * (1 - self.tolerance)
+        highest = self.r_target * (1 + self.tolerance)
+        resistances, pulses = super().figure(outcome)
+        assert isinstance(resistances, Panel)
+        return [replace(resistances, band=(lowest, highest)), pulses]
+
+    # Limits and cost
 
     def peak_voltage(self) -> float:
         return abs(self._last)
 
     def cost(self, profile: Profile) -> Cost:
-        pulses = _RAMPS * len(self._ramp(1, self.peak_voltage()).pulses())
-        checks = (pulses + _RAMPS) * _CHECK_READS + _QUIET_READS
-        return Cost.of(profile, pulses, pulses + checks, self._ramp_time(profile))
+        pulses = _RAMPS * len(self._pulses(1, self.peak_voltage()))
+        checks = pulses + _RAMPS  # one may follow each pulse, and one ends each ramp
+        readings = _QUIET_READS + pulses + checks * _CHECK_READS
+        return Cost.of(profile, pulses, readings, self._time_of_ramps(profile))
 
-    def _ramp_time(self, profile: Profile) -> float:
-        pulses = self._ramp(1, self.peak_voltage()).pulses()
-        return _RAMPS * sum(width + self.gap + profile.read_time for _, width in pulses)
+    def _time_of_ramps(self, profile: Profile) -> float:
+        pulses = self._pulses(1, self.peak_voltage())
+        return _RAMPS * sum(pulse.width + self.gap + profile.read_time for pulse in pulses)
+
+
+def _noise(quiet: Floats) -> float:
+    """Of ln R. It is infinite for a cell that cannot be read, so that no change of its counts."""
+    logs = finite(logarithm(quiet))
+    if len(logs) < 2:
+        return math.inf
+    return lagged_noise(logs, _QUIET_READS // 2)
+
+
+def _read_again(board: Board, cell: Cell) -> float:
+    return level(board.read_many([cell] * _CHECK_READS))

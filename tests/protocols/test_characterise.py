@@ -1,3 +1,5 @@
+"""form, classify, volatility and thresholds, on the cells of Gupta (2018)."""
+
 from collections import Counter
 
 import numpy as np
@@ -6,7 +8,8 @@ from support import chip_of
 
 from drivers.board import Cell
 from protocols.characterise.classify import Classify
-from protocols.core.parts import Outcome
+from protocols.characterise.responses import RELAXING
+from protocols.core.protocol import Outcome
 from protocols.core.readings import READING, Readings
 
 
@@ -16,10 +19,9 @@ def test_forming_stops_at_the_first_reading_under_the_target(connect):
     before = {address: (cell.kind, cell.onset) for address, cell in chip.cells.items()}
     rows = bench.measure("form", "w1-3b1-32").rows
     for row in rows:
-        (kind, onset), pulses = (
-            before[row["word"], row["bit"]],
-            [p for p in chip.received if p[1:3] == (row["word"], row["bit"])],
-        )
+        address = row["word"], row["bit"]
+        kind, onset = before[address]
+        pulses = [p for p in chip.received if p[1:3] == address]
         assert row["outcome"] == {"open": "not formed", "shorted": "shorted"}.get(kind, "formed")
         if row["outcome"] == "formed":
             assert onset < row["v_form"] == pulses[-1].amplitude < onset + 0.3
@@ -44,10 +46,8 @@ def test_the_verdict_beats_the_plain_p_value(connect):
         [kind == "switching" for word, _, kind in chip_of(bench).truth() if word <= 12]
     )
     results = bench.measure("classify", "w1-12b1-32", amplitude=4.5).results
-    ours, plain = (
-        results["verdict"] == "switching",
-        (results["p_value"] <= 0.1) & ~results["dropped"],
-    )
+    ours = results["verdict"] == "switching"
+    plain = (results["p_value"] <= 0.1) & ~results["dropped"]
     assert truth[ours].mean() >= 0.95 > truth[plain].mean()
     assert ours[truth].mean() >= 0.95
     ranked = np.argsort(results["rank"])[: (~results["dropped"]).sum()]
@@ -65,9 +65,8 @@ def test_the_volleys_are_the_published_ones(connect):
 
 def classified(start, levels, noise=0.003):
     records = np.zeros(61, READING)
-    records["resistance"] = np.r_[start, np.repeat(levels, 15)] * np.random.default_rng(0).normal(
-        1, noise, 61
-    )
+    scatter = np.random.default_rng(0).normal(1, noise, 61)
+    records["resistance"] = np.r_[start, np.repeat(levels, 15)] * scatter
     return Classify(amplitude=4.5).analyse(Readings(records)) | {"status": "done"}
 
 
@@ -95,50 +94,39 @@ def test_each_verdict(verdict, start, levels):
 
 def test_the_verdict_weighs_the_number_of_cells():
     def among(others):
-        rows = [classified(1e4, [1e4, 1.05e4] * 2) | {"contrast": 3.3}] + [
-            classified(200, [200] * 4)
-        ] * others
-        return Classify().conclude(rows)[0]["verdict"]
+        weak = classified(1e4, [1e4, 1.05e4] * 2) | {"contrast": 3.3}
+        shorted = classified(200, [200] * 4)
+        return Classify().conclude([weak] + [shorted] * others)[0]["verdict"]
 
     assert (among(10), among(1000)) == ("weak", "stuck")
 
 
 def test_the_histogram_is_in_tenths_and_leaves_cross_talk_out():
     rows = [{"p_value": p, "dropped": p == 0.5} for p in (0, 0.1, 0.11, 0.5, 1)]
-    assert Classify().figure(Outcome(rows, []))[0].series[0].y.tolist() == [
-        2,
-        1,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        0,
-        1,
-    ]
+    (bars,) = Classify().figure(Outcome(rows, []))[0].series
+    assert bars.y.tolist() == [2, 1, 0, 0, 0, 0, 0, 0, 0, 1]
 
 
 def test_volatility_finds_the_threshold_and_the_volatile_range(connect):
     bench = connect("sim://tiox-volatile?seed=1")
     chip = chip_of(bench)
-    run = bench.measure("volatility", "w1b1-6", v_max=-3)
+    run = bench.measure("volatility", "w1b1-2", v_max=-3)
     for row in run.rows:
         assert row["behaviour"] == "volatile"
-        assert row["v_threshold"] == pytest.approx(-chip.cells[1, row["bit"]].threshold, abs=0.2)
+        # It lies midway between two amplitudes that are 0.2 V apart.
+        assert row["v_threshold"] == pytest.approx(-chip.cells[1, row["bit"]].threshold, abs=0.1)
         assert row["v_threshold"] > row["v_volatile_from"] > row["v_volatile_to"] == -3
-        assert 0.8 < row["settle_time"] < 10
+        assert 4 < row["settle_time"] < 7
+        assert -0.45 < row["volatile_change"] < -0.25
+        assert -0.1 < row["lasting_change"] < 0
     assert [p.amplitude for p in chip.received[:15]] == pytest.approx(-0.2 * np.arange(1, 16))
     assert set(run.readings["v_read"]) == {0.2}
 
 
 def test_volatility_tells_other_cells_apart(connect):
     def behaviour(port):
-        return (
-            connect(port)
-            .measure("volatility", "w1b1", v_max=-2.6, retention=2)
-            .rows[0]["behaviour"]
-        )
+        run = connect(port).measure("volatility", "w1b1", v_max=-2.6, retention=2)
+        return run.rows[0]["behaviour"]
 
     assert behaviour("sim://tiox?seed=1") == "non-volatile"
     assert behaviour("sim://resistors") == "no response"
@@ -158,44 +146,34 @@ def test_each_stop_rule(connect, rule, quiet, relaxing):
             "time_limit": 6.5,
             "retention": 0,
         }
-        stages = Counter(
-            connect(f"sim://{preset}")
-            .measure("volatility", [Cell(1, 1)], **options)
-            .readings["stage"]
-        )
-        return stages[1] // 1000
+        run = connect(f"sim://{preset}").measure("volatility", [Cell(1, 1)], **options)
+        return Counter(run.readings["stage"])[RELAXING] // 1000
 
     assert batches("resistors") in quiet
     assert batches("tiox-volatile") in relaxing
 
 
-@pytest.mark.parametrize(("preset", "tolerance"), [("tiox", 0.08), ("tiox-crossbar", 0.15)])
-def test_thresholds_finds_both_polarities_and_harms_nothing(connect, preset, tolerance):
+@pytest.mark.parametrize("preset", ["tiox", "tiox-crossbar"])
+def test_thresholds_finds_both_polarities_and_harms_nothing(connect, preset):
     bench = connect(f"sim://{preset}?seed=1")
-    working = {
-        a: cell for a, cell in list(chip_of(bench).cells.items())[:40] if cell.kind == "switching"
-    }
+    first_cells = list(chip_of(bench).cells.items())[:40]
+    working = {address: cell for address, cell in first_cells if cell.kind == "switching"}
     results = bench.measure("thresholds", working).results
-    for side, true in ("positive", "set_threshold"), ("negative", "reset_threshold"):
-        errors = (
-            np.abs(results[f"v_threshold_{side}"])
-            / [getattr(cell, true) for cell in working.values()]
-            - 1
-        )
-        assert np.mean(np.abs(errors) < tolerance) >= 0.9
-    assert (set(results["direction_positive"]) - {""}, set(results["behaviour"])) == (
-        {"lowers"},
-        {"non-volatile"},
-    )
+    sets = [cell.set_threshold for cell in working.values()]
+    resets = [-cell.reset_threshold for cell in working.values()]
+    assert results["v_threshold_positive"] == pytest.approx(sets, rel=0.02)  # a rung is 3%
+    assert results["v_threshold_negative"] == pytest.approx(resets, rel=0.02)
+    assert set(results["direction_positive"]) == {"lowers"}
+    assert set(results["direction_negative"]) == {"raises"}
+    assert set(results["behaviour"]) == {"non-volatile"}
     assert {cell.kind for cell in working.values()} == {"switching"}
 
 
 def test_thresholds_tells_volatile_cells_and_spares_unformed_ones(connect):
     row = connect("sim://tiox-volatile").measure("thresholds", "w1b1").rows[0]
-    assert (row["behaviour"], row["direction_negative"], row["v_threshold_positive"]) == (
-        "volatile",
-        "lowers",
-        None,
-    )
+    assert row["behaviour"] == "volatile"
+    assert row["direction_negative"] == "lowers"
+    assert row["v_threshold_positive"] is None
     run = connect("sim://tiox-pristine?wiring.crossbar=false").measure("thresholds", "w1b2")
-    assert (run.rows[0]["behaviour"], run.readings["amplitude"].any()) == ("open", False)
+    assert run.rows[0]["behaviour"] == "open"
+    assert not run.readings["amplitude"].any()

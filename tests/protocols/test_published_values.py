@@ -7,56 +7,17 @@ from scipy import stats
 from protocols.core.statistics import change, t_test, welch_t
 from protocols.neural.bins import Score, noise_band, read_points
 
+# Table 3.7, in kΩ: the two ends of the first batch, and those of the last.
+TABLE_3_7 = """
+430.430 430.779 430.065 429.221 431.048 430.563 424.894 427.879 429.672 430.802
+520.741 517.044 514.365 515.162 515.226 514.206 516.916 514.152 517.625 511.324
+541.548 541.713 543.308 542.657 543.320 545.474 542.598 542.468 541.007 541.043
+539.134 543.060 545.988 547.596 541.090 540.972 540.937 545.330 539.426 538.272
+"""
+
 
 def test_welch_t_of_table_3_7():
-    first = [
-        430.430,
-        430.779,
-        430.065,
-        429.221,
-        431.048,
-        430.563,
-        424.894,
-        427.879,
-        429.672,
-        430.802,
-    ]
-    second = [
-        520.741,
-        517.044,
-        514.365,
-        515.162,
-        515.226,
-        514.206,
-        516.916,
-        514.152,
-        517.625,
-        511.324,
-    ]
-    third = [
-        541.548,
-        541.713,
-        543.308,
-        542.657,
-        543.320,
-        545.474,
-        542.598,
-        542.468,
-        541.007,
-        541.043,
-    ]
-    fourth = [
-        539.134,
-        543.060,
-        545.988,
-        547.596,
-        541.090,
-        540.972,
-        540.937,
-        545.330,
-        539.426,
-        538.272,
-    ]
+    first, second, third, fourth = np.loadtxt(TABLE_3_7.splitlines())
     assert welch_t(first, second) == pytest.approx(85.93, abs=0.005)
     assert welch_t(third, fourth) == pytest.approx(0.306, abs=0.0005)
     assert t_test(third, fourth) == pytest.approx(stats.ttest_ind(third, fourth).pvalue)

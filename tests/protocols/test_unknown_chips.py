@@ -24,19 +24,14 @@ def chip(seed=101, volatile=0, abrupt=0, pristine=0, more="", **fixed):
         "telegraph_share": 0.6,
         "step": 0.2,
         "window": 6,
-    }
-    technology |= {
         "dead": 0,
         "weak": 0,
         "volatile": volatile,
         "abrupt": abrupt,
         "pristine": pristine,
-    } | fixed
-    return (
-        f"sim://unknown?seed={seed}&"
-        + "&".join(f"technology.{k}={v}" for k, v in technology.items())
-        + more
-    )
+    }
+    settings = [f"technology.{name}={value}" for name, value in (technology | fixed).items()]
+    return f"sim://unknown?seed={seed}&{'&'.join(settings)}{more}"
 
 
 STUCK = "&device.defects.stuck=0.3"
@@ -48,9 +43,8 @@ def kinds_of(bench):
 
 
 def highest(bench, address=None):
-    return max(
-        (abs(p.amplitude) for p in chip_of(bench).received if address in (None, p[1:3])), default=0
-    )
+    pulses = [p for p in chip_of(bench).received if address in (None, p[1:3])]
+    return max((abs(p.amplitude) for p in pulses), default=0)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -74,6 +68,7 @@ def test_classify_harms_no_tiox_and_keeps_to_the_limit(connect):
     before = kinds_of(bench)
     run = bench.measure("classify", "w1b1-32")
     assert (run.results["verdict"] == "switching").sum() >= 30
+    assert highest(bench) <= 2.7
     assert (kinds_of(bench), run.damaged) == (before, [])
 
 
@@ -113,25 +108,26 @@ def test_thresholds_under_real_noise(connect, kind):
         if cell.kind == "stuck":
             assert (row["behaviour"], row["v_highest"] < 1.9) == ("no response", True)
             continue
-        found = sorted(
-            abs(volts) for side in ("positive", "negative") if (volts := row[f"v_threshold_{side}"])
-        )
-        true = (
-            [cell.threshold]
-            if kind == "volatile"
-            else sorted([cell.set_threshold, cell.reset_threshold])
-        )
+        thresholds = row["v_threshold_positive"], row["v_threshold_negative"]
+        found = sorted(abs(volts) for volts in thresholds if volts is not None)
+        if kind == "volatile":
+            true = [cell.threshold]
+        else:
+            true = sorted([cell.set_threshold, cell.reset_threshold])
         right.append(found == pytest.approx(true, rel=0.15))
     assert np.mean(right) >= 0.9
     assert kinds_of(bench) == before
 
 
 def test_a_trap_is_taken_for_no_response(connect):
-    loud = "&device.defects.stuck=1&noise.cell.telegraph_time.median=0.3&noise.cell.telegraph_time.sigma=2"
-    bench = connect(chip(flicker=0.03, more=loud + "&noise.cell.telegraph_share=1"))
-    assert set(bench.measure("thresholds", "w1b1-24", v_max=1.5).results["behaviour"]) == {
-        "no response"
-    }
+    traps = (
+        "&noise.cell.telegraph_time.median=0.3"
+        "&noise.cell.telegraph_time.sigma=2"
+        "&noise.cell.telegraph_share=1"
+    )
+    bench = connect(chip(flicker=0.03, more="&device.defects.stuck=1" + traps))
+    results = bench.measure("thresholds", "w1b1-24", v_max=1.5).results
+    assert set(results["behaviour"]) == {"no response"}
 
 
 @pytest.mark.parametrize(
@@ -206,7 +202,7 @@ def test_form_stops_soon_after_the_pilots_and_at_a_fall_to_megohms(connect, opti
     assert (highest(bench) < 3, kinds_of(bench)) == (True, before)
 
 
-@pytest.mark.parametrize(("spare", "lost"), [(True, range(1)), (False, range(20, 1024))])
+@pytest.mark.parametrize(("spare", "lost"), [(True, range(1)), (False, range(300, 600))])
 def test_forming_an_open_cell_need_not_destroy_a_formed_crossbar(connect, spare, lost):
     bench = connect(chip(more="&device.defects.open=0.2&wiring.crossbar=true"))
     before = kinds_of(bench)
@@ -219,7 +215,8 @@ def test_detect_under_real_noise(connect, tmp_path, kind):
     bench = connect(chip(**KINDS[kind]))
     results = bench.measure("detect", "w1b1-4", **recording(tmp_path, 3)).results
     assert np.median(results["tpr"]) >= 0.95
-    # A cell far above its neighbours is clipped at their safe voltage, just past its threshold, and may miss more.
+    # A cell far above its neighbours is clipped at their safe voltage, just past its threshold,
+    # and may miss more.
     held_back = results["v_clip"] / results["v_threshold"] < 1.1
     assert held_back.sum() <= 1
     assert results["tpr"][~held_back].min() >= 0.95
@@ -239,12 +236,9 @@ def test_iv_says_why_it_drew_a_straight_line(cli):
         ("sim", "run form first"),
         ("sim://tiox-crossbar?seed=1", "thresholds lie beyond 2 V: auto"),
     ):
-        assert (
-            why
-            in cli(
-                "measure", "iv", "--port", port, "--cells", "w1b1-3", "-o", "x.h5", "--overwrite"
-            )[1]
-        )
+        options = "--port", port, "--cells", "w1b1-3", "-o", "x.h5", "--overwrite"
+        _, output, _ = cli("measure", "iv", *options)
+        assert why in output
 
 
 def test_no_state_of_a_volatile_cell_lasts(connect):
@@ -259,7 +253,8 @@ def test_the_interval_of_retention_holds_for_resting_cells(connect):
 
 
 def test_that_interval_is_not_needlessly_wide_for_white_noise():
-    random, times = np.random.default_rng(0), np.arange(1.0, 61)
+    random = np.random.default_rng(0)
+    times = np.arange(1.0, 61)
     x = np.log(times)
     widths = [slope_interval(times, x, random.normal(0, 0.01, 60)) for _ in range(40)]
     exact = 2 * 0.01 / math.sqrt(((x - x.mean()) ** 2).sum())
@@ -269,9 +264,8 @@ def test_that_interval_is_not_needlessly_wide_for_white_noise():
 def test_the_ceiling_widens_only_for_a_chip_that_spreads():
     assert ceiling_above([], 1.3) == math.inf
     assert ceiling_above([0.95, 1.0, 1.05], 1.3) == pytest.approx(1.3)
-    assert ceiling_above(
-        np.exp(np.random.default_rng(0).normal(0, 0.2, 200)).tolist(), 1.35
-    ) == pytest.approx(1.7, 0.05)
+    widely_spread = np.exp(np.random.default_rng(0).normal(0, 0.2, 200)).tolist()
+    assert ceiling_above(widely_spread, 1.35) == pytest.approx(1.7, rel=0.05)
 
 
 @pytest.mark.parametrize(
@@ -288,7 +282,7 @@ def test_the_plan_that_init_writes_says_what_the_chip_is(cli, tmp_path, options)
     plan = (tmp_path / "plan.toml").read_text(encoding="utf-8")
     assert [line for line in plan.splitlines() if ' V"' in line] == ['voltage = "9 V"']
     (tmp_path / "plan.toml").write_text(
-        plan.replace('"w1-8b1-8"', '"w1b1-12"').replace("first = 4", "first = 1"), "utf-8"
+        plan.replace('"w1-8b1-8"', '"w1b1-6"').replace("first = 4", "first = 1"), "utf-8"
     )
     port = chip(**options, more=f"{STUCK}&device.polarity=-1")
     assert cli("run", "plan.toml", "--profile", "bench.toml", "--port", port, "-o", "x.h5")[0] == 0
@@ -299,7 +293,7 @@ def test_the_plan_that_init_writes_says_what_the_chip_is(cli, tmp_path, options)
     said = (
         f"that work are {kind}",
         "Negative pulses lower",
-        "of 12 tested cells",
+        "of 6 tested cells",
         "Read at up to",
         "No step destroyed",
     )

@@ -7,6 +7,7 @@ import pytest
 from support import chip_of, write
 
 import arcontrol
+from protocols.characterise.switch_search import RAMPS
 
 TIOX = "sim://tiox?seed=1"
 
@@ -15,14 +16,14 @@ TIOX = "sim://tiox?seed=1"
 def test_iv_finds_set_and_reset(connect, mode):
     bench = connect(TIOX)
     cells = chip_of(bench).cells
-    for row in bench.measure(
-        "iv", "w1b1-4", v_positive=2.6, v_negative=-2.6, cycles=3, mode=mode
-    ).rows:
+    run = bench.measure("iv", "w1b1-4", v_positive=2.6, v_negative=-2.6, cycles=3, mode=mode)
+    for row in run.rows:
         cell = cells[1, row["bit"]]
-        assert (row["v_set"], -row["v_reset"]) == pytest.approx(
-            (cell.set_threshold, cell.reset_threshold), abs=0.15
-        )
-        assert (row["half_loops"], row["on_off_ratio"] > 3) == (6, True)
+        # A cell moves most steeply a step or so past its threshold.
+        assert 0 < row["v_set"] - cell.set_threshold < 0.075
+        assert 0 < -row["v_reset"] - cell.reset_threshold < 0.075
+        assert 4.5 < row["on_off_ratio"] < 7
+        assert row["half_loops"] == 6
 
 
 def test_iv_on_a_resistor_and_its_cutoff(connect):
@@ -47,10 +48,8 @@ def test_iv_runs_until_it_is_stopped(connect):
 
 def test_retention_reads_in_turn_and_fits_the_drift(connect):
     bench = connect("sim://resistors")
-    cell, start = (
-        chip_of(bench).cells[1, 1],
-        bench._station.connection.driver.session.wire.link.now(),
-    )
+    cell = chip_of(bench).cells[1, 1]
+    start = bench._station.connection.driver.session.wire.link.now()
     cell.resistance = lambda time, _: 1e4 * (time - start) ** 0.05
     run = bench.measure("retention", "w1b1-2", duration="10 h", rounds=5, spacing="log")
     assert run.readings["bit"].tolist() == [1, 2] * 5
@@ -64,39 +63,35 @@ def test_a_long_endurance_run_stores_all_and_analyses_some(connect, monkeypatch)
     run = bench.measure(
         "endurance", "w1b1", cycles=5000, v_positive=2.6, v_negative=-2.6, width="1 ms"
     )
-    assert (len(run.readings), len(run.outcome().parts[0]), run.rows[0]["cycles_done"]) == (
-        10_000,
-        200,
-        5000,
-    )
+    assert len(run.readings) == 10_000
+    assert len(run.outcome().parts[0]) == 200
+    assert run.rows[0]["cycles_done"] == 5000
     ohms = run.readings["resistance"]
-    assert run.rows[0]["failed_at"] == pytest.approx(
-        np.argmax(ohms[1::2] / ohms[::2] < 1.1), abs=200
-    )
+    first_shut = np.argmax(ohms[1::2] / ohms[::2] < 1.1) + 1
+    assert 0 <= run.rows[0]["failed_at"] - first_shut < 50  # one cycle in 50 is analysed
 
 
 def test_both_switch_searches_find_the_thresholds_and_the_fast_one_pulses_less(connect):
-    pulses = []
+    pulses = {}
     for method in "slow", "fast":
         bench = connect(TIOX)
-        chip = chip_of(bench)
-        row, cell = (
-            bench.measure("switch-search", "w1b1", method=method, cycles=6).rows[0],
-            chip.cells[1, 1],
-        )
-        assert (row["v_set"] - 0.1, -row["v_reset"] - 0.1) == pytest.approx(
-            (cell.set_threshold, cell.reset_threshold), abs=0.2
-        )
+        cell = chip_of(bench).cells[1, 1]
+        run = bench.measure("switch-search", "w1b1", method=method, cycles=6)
+        row = run.rows[0]
+        # The first of the rungs, 0.2 V apart, that is past the threshold.
+        assert 0 < row["v_set"] - cell.set_threshold < 0.2
+        assert 0 < -row["v_reset"] - cell.reset_threshold < 0.2
         assert row["switchings"] == 7
-        pulses.append(len(chip.received))
-    assert pulses[1] < 0.7 * pulses[0]
+        # The search before the ramps is the same for both.
+        of_the_ramps = run.readings["stage"] == RAMPS
+        pulses[method] = np.count_nonzero(run.readings["width"][of_the_ramps])
+    assert pulses["fast"] < 0.6 * pulses["slow"]
 
 
 def test_converge(connect):
-    results = (
-        connect(TIOX).measure("converge", "w1b1-8", r_target="7 kΩ", v_step=0.02, v_max=2.5).results
-    )
-    assert results["resistance"] == pytest.approx(7e3, rel=0.05)
+    run = connect(TIOX).measure("converge", "w1b1-8", r_target="7 kΩ", v_step=0.02, v_max=2.5)
+    assert run.results["resistance"] == pytest.approx(7e3, rel=0.05)
+    assert set(run.results["outcome"]) == {"reached"}
     assert connect("sim://resistors").measure("converge", "w1b1").rows[0]["outcome"] == "missed"
     with pytest.raises(arcontrol.InputError, match="more than 10 s"):
         connect(TIOX).measure("converge", "w1b1", width=1)
@@ -106,8 +101,9 @@ def test_multistate_counts_fewer_states_in_more_noise(connect):
     def states(port):
         return connect(port).measure("multistate", "w1b1").rows[0]["states"]
 
-    assert states(TIOX) > 2 * states(TIOX + "&noise.relative=0.03") > 8
-    assert states("sim://tiox?device.defects.stuck=0.98") <= 2
+    assert states(TIOX) == pytest.approx(105, rel=0.15)
+    assert states(TIOX + "&noise.relative=0.03") == pytest.approx(13, abs=3)
+    assert states("sim://tiox?device.defects.stuck=0.98") == 1
 
 
 def test_constant_bias(connect):
@@ -122,18 +118,17 @@ def test_bitline_sums_currents_and_shows_the_disturbance(connect):
     row = connect("sim://resistors").measure("bitline", "w1b2,w3b2").rows[0]
     assert row["current"] == pytest.approx(0.5 / 1020 + 0.5 / 3020)
     bench = connect("sim://tiox-crossbar")
-    gentle, hard = (
-        bench.measure("bitline", "w1-4b2", amplitude=volts).results for volts in (4, -8)
-    )
-    assert abs(gentle["disturbance"][0]) < 0.2 < abs(hard["disturbance"][0])
-    assert np.nanmin(gentle["resistance"] / gentle["r_initial"]) < 0.95
+    gentle = bench.measure("bitline", "w1-4b2", amplitude=4).results
+    hard = bench.measure("bitline", "w1-4b2", amplitude=-8).results
+    assert abs(gentle["disturbance"][0]) < 0.1
+    assert abs(hard["disturbance"][0]) > 0.9
+    assert np.nanmin(gentle["resistance"] / gentle["r_initial"]) < 0.8
 
 
 def test_the_three_routings(connect):
     on_bncs = {"routing": "bnc", "firmware": {"halve_bnc_readings": True}}
-    assert connect("sim://resistors?board.bnc_factor=2", profile=on_bncs).measure(
-        "read", "all"
-    ).results["resistance"] == [1010]
+    doubling = connect("sim://resistors?board.bnc_factor=2", profile=on_bncs)
+    assert doubling.measure("read", "all").results["resistance"] == [1010]
     matrix = connect("sim://resistors", profile={"routing": "matrix"})
     matrix.measure("select", "w3b7")
     assert matrix._station.connection.emulator.board.selected == (3, 7)
@@ -175,15 +170,16 @@ def test_a_fitted_twin_predicts_another_sequence(cli, connect, tmp_path):
 
     bench = connect(TIOX + "&device.cycle_sigma=0")  # which no twin could predict
     rows = bench.measure("fit", "w1b2").rows
-    assert (rows[0]["residual"] < 0.03, len(rows), rows[2]["residual"] < 0.03) == (True, 11, True)
+    assert len(rows) == 11  # the model, and ten trains
+    assert rows[0]["residual"] < 0.03
+    assert rows[2]["residual"] < 0.03
     for kind, name in ("preset", "twin.toml"), ("verilog-a", "cell.va"):
         assert cli("export", bench.file.path, "--format", kind, "-o", name)[0] == 0
-    true, twin = respond(bench), respond(connect("sim://twin.toml"))
+    true = respond(bench)
+    twin = respond(connect("sim://twin.toml"))
     assert true.max() > 2 * true.min()
     assert np.abs(twin / true - 1).max() < 0.03
     model = (tmp_path / "cell.va").read_text()
-    assert (
-        "module rram_w1b2" in model,
-        f"rate = {rows[0]['rate']:.6e}" in model,
-        "$" in model,
-    ) == (True, True, False)
+    assert "module rram_w1b2" in model
+    assert f"rate = {rows[0]['rate']:.6e}" in model
+    assert "$" not in model

@@ -1,6 +1,7 @@
 """form, classify, volatility and thresholds, on the cells of Gupta (2018)."""
 
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ from support import chip_of
 
 from drivers.board import Cell
 from protocols.characterise.classify import Classify
+from protocols.characterise.forming import FormingRamp, Target
 from protocols.characterise.responses import RELAXING
+from protocols.characterise.thresholds import Thresholds
 from protocols.core.protocol import Outcome
 from protocols.core.readings import READING, Readings
 
@@ -38,6 +41,13 @@ def test_forming_with_a_negative_ramp_never_passes_v_max(connect):
     run = bench.measure("form", "w1b1-16", v_max="-6.6 V")
     assert min(p.amplitude for p in chip.received) == -6.5
     assert {"formed", "not formed"} <= set(run.results["outcome"])
+
+
+@pytest.mark.parametrize(("second_reading", "formed"), [(5e6, True), (40e6, False)])
+def test_a_fall_to_megohms_forms_a_cell_only_if_a_second_reading_agrees(second_reading, formed):
+    board = SimpleNamespace(ramp=lambda *_: [40e6, 5e6], read=lambda _: second_reading)
+    ramp = FormingRamp(1, 0.25, 1, 100e-6, 100e3, Target(None))
+    assert ramp.pulse_forms(board, Cell(1, 1), 3.0, r_start=40e6) == formed
 
 
 def test_the_verdict_beats_the_plain_p_value(connect):
@@ -90,6 +100,15 @@ def test_each_verdict(verdict, start, levels):
     row = classified(start, levels)
     assert row["verdict"] == verdict
     assert row["reason"]
+
+
+@pytest.mark.parametrize(
+    ("levels", "polarity"), [([1e4, 7e4] * 2, "positive"), ([7e4, 1e4] * 2, "negative")]
+)
+def test_a_switching_cell_has_its_window_and_the_polarity_that_lowers_it(levels, polarity):
+    row = classified(3e4, levels)
+    assert row["lowered_by"] == polarity
+    assert (row["r_low"], row["r_high"], row["on_off_ratio"]) == pytest.approx((1e4, 7e4, 7), 0.01)
 
 
 def test_the_verdict_weighs_the_number_of_cells():
@@ -177,3 +196,11 @@ def test_thresholds_tells_volatile_cells_and_spares_unformed_ones(connect):
     run = connect("sim://tiox-pristine?wiring.crossbar=false").measure("thresholds", "w1b2")
     assert run.rows[0]["behaviour"] == "open"
     assert not run.readings["amplitude"].any()
+
+
+def test_thresholds_of_a_file_that_kept_no_noise_are_still_analysed():
+    notes = {"behaviour": "volatile", "switching": np.array([[-1.5, -1]])}
+    row = Thresholds().analyse(Readings(np.zeros(1, READING), notes))
+    assert row["v_threshold_negative"] == -1.5
+    assert row["direction_negative"] == "lowers"
+    assert row["noise"] is None

@@ -55,6 +55,7 @@ def test_retention_reads_in_turn_and_fits_the_drift(connect):
     assert run.readings["bit"].tolist() == [1, 2] * 5
     assert run.readings["time"][::2] == pytest.approx([0, 36, 360, 3600, 36_000], abs=0.1)
     assert run.results["exponent"] == pytest.approx([0.05, 0], abs=1e-4)
+    assert run.results["drift"] == pytest.approx([10**0.05 - 1, 0], abs=1e-3)
 
 
 def test_a_long_endurance_run_stores_all_and_analyses_some(connect, monkeypatch):

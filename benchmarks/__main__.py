@@ -23,7 +23,8 @@ def main(wanted: list[str]) -> int:
         )
         return 2
     print(
-        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}"
     )
     missed = 0
     for name in wanted or names:

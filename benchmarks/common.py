@@ -67,7 +67,11 @@ def served(*arguments: str) -> Iterator[str]:
 def measured(*arguments: object) -> tuple[float, float]:
     """An arcontrol command's seconds, and its peak memory in MB."""
     # A small process starts it, because a child's peak counts the memory that it was forked with.
-    meter = "import os, sys; a = sys.argv[1:]; _, s, u = os.wait4(os.spawnv(1, a[0], a), 0); print(s, u.ru_maxrss)"
+    meter = (
+        "import os, sys; command = sys.argv[1:]; "
+        "_, status, used = os.wait4(os.spawnv(os.P_NOWAIT, command[0], command), 0); "
+        "print(status, used.ru_maxrss)"
+    )
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", meter, *COMMAND, *map(str, arguments)],

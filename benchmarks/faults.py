@@ -15,7 +15,8 @@ from sim_board.faults import KINDS
 
 FAULTS = 10_000
 LIMIT = 3.0
-TIMED = 'v_max = -3, stop_rule = "time", time_limit = 0.1'
+PLAYBACK = 'recording = "signal.npy", rate = 1e4, method = "published", gain = 1'
+TIMED = 'v_max = -3, v_step = 2, retention = 0, stop_rule = "time", time_limit = 0.1'
 PLAN = f"""
 limits.voltage = {LIMIT}
 step = [
@@ -23,14 +24,14 @@ step = [
     {{ protocol = "pulse", cells = "w5b1-16", amplitude = -1.25, count = 8 }},
     {{ protocol = "endurance", cells = "w6b1-16", cycles = 6 }},
     {{ protocol = "form", cells = "w7b1-16", v_start = 2, v_max = 3, r_target = 1 }},
-    {{ protocol = "detect", cells = "w8b1-8", recording = "signal.npy", rate = 1e4, method = "published", gain = 1 }},
-    {{ protocol = "volatility", cells = "w9b1-8", v_step = 2, retention = 0, batch_size = 20, compared = 2, {TIMED} }},
+    {{ protocol = "detect", cells = "w8b1-8", {PLAYBACK} }},
+    {{ protocol = "volatility", cells = "w9b1-8", batch_size = 20, compared = 2, {TIMED} }},
 ]
 """
 
 
 def campaign(folder: Path, faults: int, first_seed: int = 1) -> Counter[str]:
-    """Each step has cells of its own, which must receive the start of what a faultless run gives them."""
+    """Each step has its own cells, which must get the start of what a faultless run gives them."""
     folder.mkdir(exist_ok=True)
     (folder / "plan.toml").write_text(PLAN)
     np.save(folder / "signal.npy", np.sin(np.arange(1, 80)))
@@ -41,14 +42,23 @@ def campaign(folder: Path, faults: int, first_seed: int = 1) -> Counter[str]:
         port = f"sim://resistors?seed={seed}" + "".join(f"&faults.{kind}=0.005" for kind in kinds)
         with arcontrol.connect(port, folder / "faults.h5", overwrite=True) as bench:
             chip_of(bench).received = record = []
-            runs = bench.run(folder / "plan.toml")
-        assert [run.status for run in runs] == ["done"] * 6
+            try:
+                runs = bench.run(folder / "plan.toml")
+            except arcontrol.LinkError as error:
+                if "faults in a row" not in str(error):
+                    raise
+                found["gave up"] += 1  # as it should, so that such a link does not use up the cells
+            else:
+                assert [run.status for run in runs] == ["done"] * 6
+                found["finished"] += 1
         received = defaultdict(list)
         for pulse in record:
             received[pulse.word, pulse.bit].append((pulse.amplitude, round(pulse.width, 9)))
         return received, bench.file.readings(), bench._station.connection.emulator.faults.counts
 
-    wanted, found = run(0, ())[0], Counter()
+    found = Counter()
+    wanted = run(0, ())[0]
+    found.clear()
     for seed in count(first_seed):
         corrupting = seed % 2  # without it, every reading that is stored as good must be exact
         received, readings, struck = run(
@@ -84,7 +94,9 @@ def measure(folder: Path) -> Iterator[Figure]:
             pool.map(campaign, [folder / "a", folder / "b"], [FAULTS // 2] * 2, [1, 100_001]),
             Counter(),
         )
-    yield Figure("Faults of six kinds, with every run finished", found["faults"], least=FAULTS)
+    yield Figure("Faults of six kinds, with no hang", found["faults"], least=FAULTS)
+    yield Figure("Runs that finished", found["finished"])
+    yield Figure("Runs that gave up, after ten faults in a row", found["gave up"])
     yield Figure("Shifted readings stored as good", found["shifted"], most=0)
     yield Figure("Pulses over the limit", found["over"], most=0)
     yield Figure("Cells with a repeated or a stray pulse", found["repeated"], most=0)

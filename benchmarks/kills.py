@@ -1,4 +1,7 @@
-"""Kills at random moments, on a board that stays inside its job. A third come while the HDF5 file is being made."""
+"""Kills at random moments, on a board that stays inside its job.
+
+A third come while the HDF5 file is being made.
+"""
 
 import multiprocessing
 import queue
@@ -17,6 +20,7 @@ import arcontrol
 from arcontrol.engine.emulation import make_emulator
 from arcontrol.engine.recorder import Recorder
 from benchmarks.common import Figure
+from benchmarks.faults import PLAYBACK
 from sim_board.chip import Received
 from sim_board.server import Server
 
@@ -32,7 +36,7 @@ step = [
     {{ protocol = "endurance", cells = "w2b1-6", cycles = 15 }},
     {{ protocol = "retention", cells = "w3b1-8", duration = 0.03, rounds = 4 }},
     {{ protocol = "form", cells = "w4b1-3", v_start = 2, v_max = 3, r_target = 1 }},
-    {{ protocol = "detect", cells = "w5b1-2", recording = "signal.npy", rate = 1e4, method = "published", gain = 1 }},
+    {{ protocol = "detect", cells = "w5b1-2", {PLAYBACK} }},
     {{ protocol = "volatility", cells = "w6b1-2", batch_size = 20, {TIMED} }},
     {{ protocol = "bitline", cells = "w7-8b1-2", amplitude = 1.5 }},
 ]
@@ -72,7 +76,7 @@ class Rig:
         )
 
     def kill(self, path: Path, readings: int | None, delay: float) -> list[float]:
-        """A moment after that many readings, or after the run. Gives how long before it each reading was made."""
+        """A moment after that many readings, or after the run. Gives each reading's age then."""
         ours, theirs = self.processes.Pipe(duplex=False)
         process = self.processes.Process(target=victim, args=(self.plan, self.port, path, theirs))
         process.start()
@@ -109,7 +113,7 @@ def by_cell(received: list[Received]) -> dict[tuple[int, int], list[tuple[float,
 
 
 def kills(folder: Path, count: int, seed: int = 1) -> tuple[Counter[str], float]:
-    """What became of the files and the cells, and the most seconds of readings that a file lacked."""
+    """What became of the files and the cells, and the most seconds that a file lacked."""
     rig, random, found, worst = Rig(folder), Random(seed), Counter(), 0.0
     rig.emulator.chip.received = received = []
     readings = rig.run(folder / "whole.h5", found).count

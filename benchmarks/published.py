@@ -1,6 +1,7 @@
-"""The published detector on C_Easy1_noise01, at the best of a grid of settings that all 16 cells share.
+"""The published detector on C_Easy1_noise01, at the best of a few settings that 16 cells share.
 
-The grid is chosen with the truth, which flatters it. A dead band of 0.55 V, under every threshold, saves time.
+The grid is chosen with the truth, which flatters it. A dead band of 0.55 V, under every threshold,
+saves time.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Time and memory at ten times the usual size. In proportion, each grows at most about ten times."""
+"""Time and memory at ten times the usual size. Each should grow about ten times at most."""
 
 import tracemalloc
 from collections.abc import Callable, Iterator

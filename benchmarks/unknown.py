@@ -1,4 +1,4 @@
-"""The plan that `arcontrol init` writes, on chips of which nothing is known, against the emulator's truth.
+"""The plan that `arcontrol init` writes, on unknown chips, against the emulator's truth.
 
 Its recording is C_Easy1_noise01, by Quiroga, Nadasdy and Ben-Shaul (2004), University of Leicester.
 """
@@ -70,7 +70,7 @@ def score(folder: Path, options: str, seed: int) -> Score:
         if technology.model == "volatile" and _is_abrupt(technology):
             kind = "abrupt volatile"
         result.rates[kind] = [(row.get("tpr"), row.get("fpr")) for row in runs["detect"].rows]
-        # The plan gives thresholds only working cells, so dead ones are tried here, among a few of those.
+        # The plan gives thresholds only working cells, so dead ones are tried here, among some.
         dead = [cell for cell in cells if made.cells[cell].kind in ("stuck", "open", "shorted")][
             :16
         ]
@@ -84,7 +84,7 @@ def score(folder: Path, options: str, seed: int) -> Score:
 
 
 def _is_abrupt(device: object) -> bool:
-    """Its rate is that of no gradual cell: 100 µs at 30% past the threshold take it over 60% of its way."""
+    """Whether 100 µs at 30% past the threshold take it over 60% of its way."""
     return device.fast.rate.median * 100e-6 * 0.3 * device.threshold.median > -np.log(0.4)
 
 

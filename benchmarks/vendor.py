@@ -21,7 +21,8 @@ def measure(folder: Path) -> Iterator[Figure]:
         for cell in range(1000):
             for n, ohms in enumerate(random.uniform(1e3, 1e5, 1000)):
                 print(
-                    f"{cell // 32 + 1},{cell % 32 + 1},{ohms:.3f},{2.0 * (-1) ** n},0.0001,{tags[n]},R2,0.5",
+                    f"{cell // 32 + 1},{cell % 32 + 1},{ohms:.3f},"
+                    f"{2.0 * (-1) ** n},0.0001,{tags[n]},R2,0.5",
                     file=log,
                 )
     yield Figure(

@@ -30,7 +30,7 @@ def measure(folder: Path) -> Iterator[Figure]:
         )
         return seconds / count, megabytes
 
-    # The small wafer is run before and after, so that a change in the machine's load falls on both sizes.
+    # The small wafer is run before and after, so that a change of load falls on both sizes.
     (before, _), (each, megabytes), (after, _) = run(10, 4), run(100, 10), run(10, 4)
     yield Figure("10 dies, formed and classified: time for each, before", before, "s")
     yield Figure("  and after", after, "s")

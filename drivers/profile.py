@@ -72,7 +72,7 @@ class Profile(Settings):
             )
         fitted = self.model_copy(update=changes)
         fitted.check_read_voltage(fitted.v_read, fitted.limits)
-        fitted._capabilities = board
+        fitted._capabilities = board  # noqa: SLF001 (a copy of this very object)
         return fitted
 
     def check_read_voltage(self, volts: float, limits: Limits) -> None:

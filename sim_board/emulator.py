@@ -144,5 +144,5 @@ def _draw_die(preset: Preset, radius: float, random: Random) -> Chip:
     defect_factor *= random.lognormvariate(0, _DIE_SIGMA)
     if random.random() < wafer.no_contact:
         all_open = preset.device.model_copy(update={"defects": Defects(open=1)})
-        return Chip(preset.model_copy(update={"device": all_open}), random)
+        return Chip(preset.model_copy(update={"device": all_open, "second": None}), random)
     return Chip(preset, random, defect_factor)

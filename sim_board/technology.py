@@ -244,6 +244,7 @@ class _Draw:
         if self._abrupt:
             median_rate *= _ABRUPT_SPEED_UP
         rate = {"median": median_rate, "sigma": _RATE_SIGMA}
+        slow_rate = dict(rate)  # its own, so that a change to one leaves the other
         return {
             "model": "volatile",
             "baseline": self._resistance(self._r_high),
@@ -257,7 +258,7 @@ class _Draw:
                 "decay_time": {"median": self._value("decay_time"), "sigma": _DECAY_TIME_SIGMA},
                 "stretch": self._value("stretch"),
             },
-            "slow": {"depth": depth * lasting, "rate": rate, "decay_time": _LASTING_TIME},
+            "slow": {"depth": depth * lasting, "rate": slow_rate, "decay_time": _LASTING_TIME},
         }
 
     def _rate(self) -> float:

@@ -1,4 +1,4 @@
-"""Write tests/data/recorded.json again, after a change that is meant to alter what a protocol sends."""
+"""Write tests/data/recorded.json again, after a change that is meant to alter what is sent."""
 
 import sys
 from pathlib import Path

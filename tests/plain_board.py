@@ -4,8 +4,6 @@ from arcontrol.engine.emulation import make_emulator
 from drivers.board import Capabilities
 from drivers.driver import Driver
 
-READ_TIME = 2e-3
-
 
 class PlainBoard(Driver):
     port = "plain"
@@ -13,6 +11,7 @@ class PlainBoard(Driver):
 
     def __init__(self, preset="tiox", seed=1, **changes):
         self.hardware = make_emulator(preset, seed, changes).board
+        self.hardware.scheme = 1  # V/2
 
     def capabilities(self, profile):
         return Capabilities("the plain board", words=4, bits=8, highest_voltage=9, least_width=1e-6)
@@ -25,7 +24,7 @@ class PlainBoard(Driver):
 
     def read(self, cell):
         self.hardware.v_read = self.read_out.volts
-        self.hardware.cycles = self.read_out.cycles
+        self.hardware.read_cycles = self.read_out.cycles
         return self.hardware.read(cell)
 
     def write(self, cell, pulse):

@@ -1,6 +1,6 @@
-"""The bytes that each protocol sends to a seeded emulator, and the names of the notes that it stores.
+"""The bytes that each protocol sends to a seeded emulator, and the names of its stored notes.
 
-After a change that is meant to alter them, `python tests/pin.py` writes tests/data/recorded.json again.
+After a change that is meant to alter them, `python tests/pin.py` records them again.
 A note's name may be added, but an old file's analysis needs every one that was ever released.
 """
 

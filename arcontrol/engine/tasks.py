@@ -108,12 +108,15 @@ class TaskRunner:
         if self._needs_a_look(protocol):
             for cell in task.cells:
                 self._watch.last[cell] = self._board.peek(cell)
-        if earlier is not None:
-            protocol.carry_on(self._board, task, earlier)
-        elif isinstance(protocol, Piloted):
-            protocol.measure_among(self._board, task, step.neighbours)
-        else:
+        if isinstance(protocol, Piloted):
+            if earlier is None:
+                protocol.measure_among(self._board, task, step.neighbours)
+            else:
+                protocol.carry_on_among(self._board, task, earlier, step.neighbours)
+        elif earlier is None:
             protocol.measure_task(self._board, task)
+        else:
+            protocol.carry_on(self._board, task, earlier)
 
     def _needs_a_look(self, protocol: Protocol) -> bool:
         """Whether a cell is read first, to tell one that the step destroys from a dead one."""

@@ -94,10 +94,12 @@ class TwoVoltages(Piloted):
             volts.keep(board)
         self.cycle(board, cell, volts, earlier=Readings(np.empty(0, READING)))
 
-    def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
+    def carry_on_among(
+        self, board: Board, task: Task, earlier: Readings, neighbours: Neighbours
+    ) -> None:
         volts = CycleVoltages.if_kept(earlier) or self._given_voltages()
         if volts is None:  # it was cut short in the search
-            self.measure_task(board, task)
+            self.measure_among(board, task, neighbours)
         else:
             self.cycle(board, task.cells[0], volts, earlier.without(search.STAGE))
 

@@ -231,6 +231,9 @@ class Reservoir(Guarded):
         units = {"accuracy": "%", "control_accuracy": "%", "counting_accuracy": "%"}
         return median_text(rows, units)
 
+    def longest_job(self, profile: Profile) -> float:
+        return _STEPS * self.width
+
     def task_cost(self, profile: Profile, task: Task) -> Cost:
         stretches = len(self._files) * len(task.cells) * self.reads
         pulses = stretches * _STEPS // 2  # spikes in a row are one, so at most every other step

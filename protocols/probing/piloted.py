@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
-from protocols.core import Board, Cell, Cost, Guarded, Number, Profile, Task, param
+from protocols.core import Board, Cell, Cost, Guarded, Number, Profile, Readings, Task, param
 from protocols.probing import pilots, search
 from protocols.probing.finding import Finding
 from protocols.probing.neighbours import HEADROOM, Neighbours
@@ -66,6 +66,15 @@ class Piloted(Guarded):
 
     def measure_task(self, board: Board, task: Task) -> None:
         self.measure_among(board, task, Neighbours(self.headroom))
+
+    def carry_on_among(
+        self, board: Board, task: Task, earlier: Readings, neighbours: Neighbours
+    ) -> None:
+        """In place of `carry_on`. A cell that starts again is still bounded by its neighbours."""
+        self.measure_among(board, task, neighbours)
+
+    def carry_on(self, board: Board, task: Task, earlier: Readings) -> None:
+        self.carry_on_among(board, task, earlier, Neighbours(self.headroom))
 
     def find(self, board: Board, cell: Cell, neighbours: Neighbours) -> Finding:
         """Search for what switches a cell. One that reads as open gets no pulse."""

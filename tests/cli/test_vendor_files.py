@@ -6,6 +6,7 @@ import pytest
 from support import DATA, needs_data, write
 
 import arcontrol
+from arcontrol.exchange.arc_one_log.layout import HEADER
 from arcontrol.storage.records import Incident
 from arcontrol.storage.store import Store
 
@@ -184,3 +185,10 @@ def test_a_missing_column_is_not_filled_by_the_next(cli, tmp_path):
     assert set(arcontrol.open_file("b.h5").readings()["v_read"]) == {0.5, 0.2}
     cli("export", "b.h5", "--format", "arc1", "-o", "b.csv")
     assert (tmp_path / "b.csv").read_text().splitlines()[4] == "1,2,nan,0.0,0.0,FF_s,,0.5"
+
+
+def test_a_pair_of_spikes_with_no_interval_keeps_its_readings(cli, tmp_path):
+    rows = [f"1,2,8000,0.5,0,{tag},R2,0.5" for tag in ("stdp_s", "stdp dt=x after", "stdp_e")]
+    write(tmp_path / "log.csv", "\n".join([HEADER, *rows]))
+    assert cli("import", "log.csv", "-o", "x.h5")[0] == 0
+    assert arcontrol.open_file(tmp_path / "x.h5").count == 3

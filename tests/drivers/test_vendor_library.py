@@ -1,4 +1,4 @@
-"""The vendor's libarc1, unmodified, against our emulator; and our driver's lines against its lines."""
+"""The vendor's libarc1, unmodified, against our emulator; and our lines against its lines."""
 
 import os
 

@@ -1,13 +1,16 @@
 """The link to an emulator in the same process: its lines, its clock and its port."""
 
+from itertools import count
+
 import numpy as np
 import pytest
-from support import emulated_board, floats, write
+from support import ROOT, emulated_board, floats, write
 
-from arcontrol.engine.emulation import simulated_link
+from arcontrol.engine.emulation import make_emulator, simulated_link
 from drivers.base.errors import InputError
 from drivers.board import Cell
 from drivers.requests import Pulse
+from sim_board.preset import load_preset
 
 CELL = Cell(3, 7)
 
@@ -90,3 +93,17 @@ def test_a_bad_second_device_is_named(tmp_path, device, cause):
     text = f'based_on = "tiox"\nsecond = {{ from_word = 17, device = {device} }}'
     with pytest.raises(InputError, match=cause):
         simulated_link(f"sim://{write(tmp_path / 'two.toml', text)}")
+
+
+def test_a_die_with_no_contact_reads_open_on_both_kinds_of_device():
+    preset = str(ROOT / "config/presets/wox-and-ag2s.toml")
+    emulator = make_emulator(preset, 1, {"wafer.no_contact": "1"})
+    emulator.load_die("A1", 0, {})
+    assert {kind for _, _, kind in emulator.chip.truth()} == {"open"}
+
+
+def test_the_two_rates_of_an_unknown_volatile_cell_change_apart():
+    drawn = (load_preset("unknown", seed=seed) for seed in count(1))
+    seed, plain = next((n, p) for n, p in enumerate(drawn, 1) if p.device.model == "volatile")
+    changed = load_preset("unknown", {"device.fast.rate.median": "7"}, seed).device
+    assert (changed.fast.rate.median, changed.slow) == (7, plain.device.slow)

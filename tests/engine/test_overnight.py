@@ -49,7 +49,8 @@ def test_an_untested_die_is_no_pass_unless_the_plan_allows_it(cli, tmp_path, key
 
 
 def moved_by(tmp_path, keys):
-    wafer = f'[wafer]\ndies = [{{ name = "A", x = 0, y = 0 }}]\nmove_on_emulator = true\nmove_timeout = 0.5\n{keys}'
+    wafer = '[wafer]\ndies = [{ name = "A", x = 0, y = 0 }]\n'
+    wafer += f"move_on_emulator = true\nmove_timeout = 0.5\n{keys}"
     return "run", write(tmp_path / "p.toml", ONE_READ + wafer), "--port", PORT, "-o", "x.h5"
 
 
@@ -194,7 +195,8 @@ def test_a_file_that_appears_during_a_run_is_left_alone(tmp_path):
 
 
 def test_on_a_wafer_the_report_names_the_die_of_a_figure_and_shows_unformed_cells(cli, tmp_path):
-    steps = '{ protocol = "form" }, { protocol = "classify", amplitude = 4.5, where = { "form.outcome" = "formed" } }'
+    steps = '{ protocol = "form" }, '
+    steps += '{ protocol = "classify", amplitude = 4.5, where = { "form.outcome" = "formed" } }'
     dies = '[wafer]\ndies = [{ name = "A", x = 0, y = 0 }, { name = "B", x = 1, y = 0 }]'
     write(tmp_path / "p.toml", f'cells = "w1b1-24"\nstep = [{steps}]\n{dies}')
     file = arcontrol.run(
@@ -223,7 +225,8 @@ def test_a_mistyped_result_is_named_once_and_kept(cli, tmp_path):
         tmp_path / "own.py",
         'import arcontrol as arc\nclass Own(arc.Protocol):\n    name = "own"\n'
         '    columns = {"ratio": arc.Column("R.")}\n'
-        '    def measure(self, board, cell): board.read(cell)\n    def analyse(self, r): return {"ration": 2}\n',
+        "    def measure(self, board, cell): board.read(cell)\n"
+        '    def analyse(self, r): return {"ration": 2}\n',
     )
     status, _, err = cli("measure", "own.py", "--port", PORT, "--cells", "w1b1-3", "-o", "x.h5")
     assert (status, err.count("unknown result 'ration'; did you mean 'ratio'?")) == (0, 1)

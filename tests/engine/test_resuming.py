@@ -1,4 +1,4 @@
-"""A run that is cut short and resumed measures what the unbroken run would, and never passes in its place."""
+"""A resumed run measures what the unbroken run would, and never passes where that would fail."""
 
 import shutil
 import sqlite3
@@ -20,7 +20,7 @@ NUMBERS = count()
 
 
 class Night:
-    """One chip and one clock, over several runs of a plan. A kill leaves the journal as it was at that moment."""
+    """One chip and one clock, over several runs of a plan. A kill leaves the journal as it is."""
 
     def __init__(self, folder, monkeypatch, plan, port="sim://resistors"):
         self.folder = folder / str(next(NUMBERS))
@@ -44,12 +44,12 @@ class Night:
                     closing(sqlite3.connect(snapshot)) as copy,
                 ):
                     live.backup(copy)
-                recorder.control.stop()
+                recorder.checkpoint.__self__.stop()
 
         self.link.sleep(away)
         with self._patch.context() as patch:
-            patch.setattr("arcontrol.engine.connection.open_link", lambda _: self.link)
-            patch.setattr("arcontrol.engine.bench._seconds_gone", lambda _: self.link.now() - 1.2)
+            patch.setattr("arcontrol.engine.connection.simulated_link", lambda _: self.link)
+            patch.setattr("arcontrol.engine.station._seconds_gone", lambda _: self.link.now() - 1.2)
             patch.setattr(Recorder, "reading", reading)
             passed = False
             with suppress(arcontrol.Stopped, arcontrol.CriteriaNotMet):
@@ -122,7 +122,10 @@ def stop_at(link, time):
 @pytest.mark.parametrize("analysed", [20_000, 40])
 def test_endurance_gives_what_it_has_and_its_retry_does_the_rest(tmp_path, monkeypatch, analysed):
     monkeypatch.setattr("protocols.basic.endurance._ANALYSED", analysed)
-    step = '{ protocol = "endurance", cycles = 800, v_positive = 2.6, v_negative = -2.6, width = "1 ms" }'
+    step = (
+        '{ protocol = "endurance", cycles = 800, '
+        'v_positive = 2.6, v_negative = -2.6, width = "1 ms" }'
+    )
     plan, port = f'cells = "w1b1-2"\nstep = [{step}]', f"sim://tiox?device.endurance=150&{PERFECT}"
     whole, night = (
         Night(tmp_path, monkeypatch, plan, port),
@@ -171,6 +174,27 @@ def test_the_others_that_go_on_in_time_carry_on_too(
     night.run(killed_after)
     night.run(retry_interrupted=True)
     assert (night["x"].rows[0] | {"readings": len(night["x"].readings)})[column] == value
+
+
+@pytest.mark.parametrize("protocol", ["iv", "endurance"])
+def test_a_retried_search_is_still_bounded_by_the_neighbours(tmp_path, monkeypatch, protocol):
+    step = f'protocol = "{protocol}", v_positive = "auto", v_negative = "auto", cycles = 1'
+    plan = f'cells = "w1b1-6"\nstep = [{{ {step} }}]'
+
+    def night():
+        made = Night(tmp_path, monkeypatch, plan, f"sim://filament?seed=1&{PERFECT}")
+        made.chip.cells[1, 6].resistance = lambda *_: 2e4  # it never responds
+        return made
+
+    def highest(made):
+        return max(abs(pulse.amplitude) for pulse in made.chip.received if pulse.bit == 6)
+
+    whole, cut = night(), night()
+    whole.run()
+    cut.run(killed_after=whole[protocol].readings.size - 50)
+    cut.run(retry_interrupted=True)
+    assert cut[protocol].rows[-1]["status"] == "skipped"
+    assert highest(cut) == pytest.approx(highest(whole), rel=0.1)
 
 
 # In each plan one cell is bad, and shows it only after all that the plan does to it.

@@ -17,7 +17,8 @@ CONTACT = "sim://resistors?wafer.no_contact=0"
 ECHO = [
     sys.executable,
     "-c",
-    "import sys; print(sys.argv[1:], file=open('said.txt', 'a')); sys.exit('jam' * ('J' in sys.argv) or 0)",
+    "import sys; print(sys.argv[1:], file=open('said.txt', 'a')); "
+    "sys.exit('jam' * ('J' in sys.argv) or 0)",
 ]
 
 
@@ -130,7 +131,8 @@ def test_the_operator_is_asked_and_the_run_resumes_at_the_next_die(cli, tmp_path
 
 
 def test_a_die_can_have_its_own_emulator_settings(tmp_path):
-    dies = '[{ name = "A", x = 0, y = 0, emulator = { "device.per_bit" = 1 } }, { name = "B", x = 1, y = 0 }]'
+    dies = '[{ name = "A", x = 0, y = 0, emulator = { "device.per_bit" = 1 } }, '
+    dies += '{ name = "B", x = 1, y = 0 }]'
     file = arcontrol.run(
         write(tmp_path / "p.toml", f'cells = "w1b1"\nwafer.dies = {dies}\n{READ}'),
         CONTACT,
@@ -147,7 +149,8 @@ def test_a_die_with_no_contact_gets_no_pulse(tmp_path):
 
 
 def test_yield_falls_toward_the_edge_and_decides_the_exit_status(cli, tmp_path):
-    steps = '[[step]]\nprotocol = "classify"\ncells = "w1-4b1-32"\n[[require]]\nwhere.classify.verdict = "switching"\n'
+    steps = '[[step]]\nprotocol = "classify"\ncells = "w1-4b1-32"\n'
+    steps += '[[require]]\nwhere.classify.verdict = "switching"\n'
     port = "sim://tiox-crossbar?wafer.no_contact=0"
     wafer(tmp_path, dies="L,-1,0\nM,0,0\nR,1,0\n", steps=steps + 'min_yield = "35 %"')
     assert cli("run", "plan.toml", "--port", port, "-o", "x.h5")[0] == 0
@@ -231,7 +234,8 @@ def test_a_command_runs_at_the_end(cli, tmp_path, port, said):
 def test_a_dry_run_needs_no_board_and_bounds_the_real_one(cli, tmp_path, monkeypatch):
     write(
         tmp_path / "plan.toml",
-        'cells = "w1b1-8"\nthresholds = "3 V"\nstep = [{ protocol = "form" }, { protocol = "classify" }]',
+        'cells = "w1b1-8"\nthresholds = "3 V"\n'
+        'step = [{ protocol = "form" }, { protocol = "classify" }]',
     )
     with monkeypatch.context() as patch:
         patch.setattr("arcontrol.engine.connection.open_link", pytest.fail)

@@ -12,7 +12,7 @@ from protocols.characterise.classify import Classify
 from protocols.characterise.forming import FormingRamp, Target
 from protocols.characterise.responses import RELAXING
 from protocols.characterise.thresholds import Thresholds
-from protocols.core.protocol import Outcome
+from protocols.core.parts import Outcome
 from protocols.core.readings import READING, Readings
 
 

@@ -29,7 +29,10 @@ _TAG = re.compile(
     """,
     re.VERBOSE,
 )
-_STDP_TAG = re.compile(r"dt=(?P<interval>\S+) (?P<when>before|after)", re.IGNORECASE)
+_STDP_TAG = re.compile(
+    r"dt=(?P<interval>[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?) (?P<when>before|after)",
+    re.IGNORECASE,
+)
 
 
 class _Meaning(NamedTuple):

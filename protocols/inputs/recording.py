@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 
 from drivers.base.errors import InputError
 from drivers.board import Floats
-from protocols.inputs.table import read_table
+from protocols.inputs.table import Table, read_table
 
 _BLOCK = 2**20  # samples held at once
+_TIME_NAMES = ("time", "t", "times", "spiketime", "spiketimes", "timestamp", "ms", "sec")
+_UNIT_NAMES = ("unit", "units", "class", "cluster")
+_ZERO_DECIMALS = re.compile(r"[.,]0+$")  # a spreadsheet may save unit 2 as 2.00
 
 
 class Truth(NamedTuple):
@@ -25,38 +28,36 @@ class Truth(NamedTuple):
 
 @dataclass
 class Recording:
+    """Time runs along the longest axis of `data`; the other axes are the channels."""
+
     path: Path
     data: Any  # indexed like an array, and read from the file only then
-    rate: float | None = None
+    rate: float | None = None  # Hz, if the file gives it
     scale: float = 1.0  # to volts, if the file names its unit
-    zero: float = 0.0
+    zero: float = 0.0  # the value that stands for 0 V
     truth: Truth | None = None
 
     @property
     def length(self) -> int:
+        """The samples in each channel."""
         return int(max(self.data.shape, default=0))
 
     @property
     def channels(self) -> int:
-        """Time runs along the longest axis; the other axes are the channels."""
+        """How many there are."""
         return int(np.prod(self.data.shape)) // max(self.length, 1)
 
     @property
     def grid(self) -> tuple[int, ...]:
-        return tuple(
-            size
-            for size in np.delete(self.data.shape, np.argmax(self.data.shape)).tolist()
-            if size > 1
-        )
+        """How the channels are laid out: rows and columns, for an array of electrodes."""
+        sizes = list(self.data.shape)
+        del sizes[self._time_axis]
+        return tuple(int(size) for size in sizes if size > 1)
 
     def samples(self, channel: int, start: int = 0, stop: int | None = None) -> Floats:
-        """A stretch of one channel, which counts from 1."""
-        shape = list(self.data.shape)
-        axis = int(np.argmax(shape))
-        shape[axis] = 1
-        where: list[int | slice] = [int(n) for n in np.unravel_index(channel - 1, shape)]
-        where[axis] = slice(start, stop)
-        values: Floats = (np.asarray(self.data[tuple(where)], float) - self.zero) * self.scale
+        """A stretch of one channel, which counts from 1. Raises InputError at a gap."""
+        stored = self.data[self._index(channel, slice(start, stop))]
+        values: Floats = (np.asarray(stored, float) - self.zero) * self.scale
         if not np.isfinite(values).all():
             at = int(np.argmin(np.isfinite(values)))
             raise InputError(
@@ -65,25 +66,46 @@ class Recording:
         return values
 
     def blocks(self, channel: int) -> Iterator[Floats]:
+        """A whole channel, a stretch at a time."""
         for start in range(0, self.length, _BLOCK):
             yield self.samples(channel, start, start + _BLOCK)
 
+    @property
+    def _time_axis(self) -> int:
+        return int(np.argmax(self.data.shape))
+
+    def _index(self, channel: int, stretch: slice) -> tuple[int | slice, ...]:
+        time_axis = self._time_axis
+        one_instant = list(self.data.shape)
+        one_instant[time_axis] = 1
+        index: list[int | slice] = [int(n) for n in np.unravel_index(channel - 1, one_instant)]
+        index[time_axis] = stretch
+        return tuple(index)
+
+
+def is_real(array: Any) -> bool:
+    """Whether it holds integers or floats, and not text, truth values or complex numbers."""
+    return array.dtype.kind in "iuf"
+
 
 def read_truth(path: Path) -> Truth:
+    """From a table of times, and optionally units. The spikes are put in order."""
     table = read_table(path)
-    time = table.require(
-        0, "time", "t", "times", "spiketime", "spiketimes", "timestamp", "ms", "sec"
-    )
-    unit = (
-        table.find("unit", "units", "class", "cluster")
-        if table.names
-        else 1
-        if table.width > 1
-        else None
-    )
-    times = table.numbers(time, "s")
+    times = table.numbers(table.require(0, *_TIME_NAMES), "s")
     if (times < 0).any():
         raise table.error(int(np.argmax(times < 0)), "the time is negative")
     order = np.argsort(times, kind="stable")
-    units = [] if unit is None else [re.sub(r"[.,]0+$", "", text) for text in table.texts(unit)]
-    return Truth(times[order], np.array(units)[order] if any(units) else None)
+    units = _units(table)
+    if not any(units):
+        return Truth(times[order], None)
+    return Truth(times[order], np.array(units)[order])
+
+
+def _units(table: Table) -> list[str]:
+    """From the named column, or the second if there is no header. Empty if there is neither."""
+    column = table.find(*_UNIT_NAMES)
+    if not table.names and table.width > 1:
+        column = 1
+    if column is None:
+        return []
+    return [_ZERO_DECIMALS.sub("", text) for text in table.texts(column)]

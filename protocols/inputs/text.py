@@ -3,26 +3,27 @@
 import codecs
 import gzip
 import zlib
+from io import BufferedIOBase
 from pathlib import Path
 
 from drivers.base.errors import InputError
 
-LARGEST_TEXT = 500 * 2**20  # bytes, after unpacking
+_MEGABYTE = 2**20
+LARGEST_TEXT = 500 * _MEGABYTE  # bytes, after unpacking
+_GZIP_MARK = b"\x1f\x8b"
+_BYTE_ORDER_MARK = "\ufeff"
+_DOS_END_OF_FILE = "\x1a"
+_SNIFFED = 400  # bytes from which the encoding is told
+_UTF16_ZEROS = 1 / 3  # of the bytes; ASCII in UTF-16 has a half, and other text has none
 
 
 def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
     """UTF-8, UTF-16 or cp1252, gzipped or not, with its line ends made \\n."""
-    too_large = InputError(f"{path} is larger than the limit of {largest // 2**20} MB")
+    too_large = InputError(f"{path} is larger than the limit of {largest // _MEGABYTE} MB")
     try:
         if path.stat().st_size > largest:
             raise too_large
-        with path.open("rb") as file:
-            source = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            data = bytearray()
-            while len(data) <= largest and (
-                piece := source.read(2**20)
-            ):  # one read would reserve the whole limit
-                data += piece
+        data = _unpacked(path, largest)
     except (OSError, EOFError, zlib.error) as error:
         raise unreadable(path, error) from None
     if len(data) > largest:
@@ -30,26 +31,45 @@ def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
     text = _decode(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace(_BYTE_ORDER_MARK, "").rstrip(_DOS_END_OF_FILE)
 
 
 def unreadable(path: Path, error: Exception) -> InputError:
+    """A library's or the system's error, in a user's words, for the caller to raise."""
     if isinstance(error, FileNotFoundError):
         return InputError(f"{path}: there is no such file")
-    return InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}")
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"cannot read {path}: {cause}")
+
+
+def _unpacked(path: Path, largest: int) -> bytearray:
+    """It stops once it has more than `largest` bytes."""
+    data = bytearray()
+    with path.open("rb") as file:
+        source: BufferedIOBase = file
+        if file.peek(len(_GZIP_MARK)).startswith(_GZIP_MARK):
+            source = gzip.GzipFile(fileobj=file)
+        while piece := source.read(_MEGABYTE):  # one read would reserve the whole limit
+            data += piece
+            if len(data) > largest:
+                break
+    return data
 
 
 def _decode(data: bytearray) -> str:
-    head = data[:400]
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head.count(0) > len(head) / 3:  # UTF-16 with no mark: every other byte of ASCII is zero
-        encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8"
     try:
-        return data.decode(encoding)
+        return data.decode(_encoding(data[:_SNIFFED]))
     except UnicodeError:
         return data.decode("cp1252", "replace")
+
+
+def _encoding(head: bytearray) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head.count(0) > _UTF16_ZEROS * len(head):  # UTF-16 with no mark
+        zeros_come_second = head[1::2].count(0) > head[0::2].count(0)
+        return "utf-16-le" if zeros_come_second else "utf-16-be"
+    return "utf-8"

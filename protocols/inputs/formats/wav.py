@@ -1,0 +1,31 @@
+"""Sound files, in which full scale is ±1."""
+
+import warnings
+
+from protocols.inputs.formats.format import Request
+from protocols.inputs.recording import Recording
+
+
+def claims(request: Request) -> bool:
+    """By its suffix."""
+    return request.suffix == ".wav"
+
+
+def read(request: Request) -> Recording:
+    """With the file's own rate."""
+    from scipy.io import wavfile
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", wavfile.WavFileWarning)  # of chunks that hold no sound
+        try:
+            rate, data = wavfile.read(request.path, mmap=True)
+        except ValueError:  # 24-bit samples cannot be mapped
+            rate, data = wavfile.read(request.path)
+    recording = Recording(request.path, data, float(rate))
+    if data.dtype.kind != "f":  # whole numbers
+        bits = 8 * data.dtype.itemsize
+        full_scale = 2.0 ** (bits - 1)
+        recording.scale = 1 / full_scale
+        if data.dtype.kind == "u":  # with no sign, silence lies in the middle
+            recording.zero = full_scale
+    return recording

@@ -1,0 +1,158 @@
+"""A table that has been read: its columns by name, as text or as numbers."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.base.errors import InputError
+from drivers.board import Floats
+from protocols.inputs.table.headings import scale_of
+from protocols.inputs.table.lines import Fields, filled, split_fields
+from protocols.inputs.table.numerals import (
+    UnclearNumber,
+    decimal_mark,
+    has_number,
+    is_number,
+    parse_number,
+)
+
+_MARK_SAMPLE = 2000  # rows from which the decimal mark is told; whole numbers do not show it
+_LARGEST_INTEGER = 2**31  # so that a huge number is refused, and does not wrap around
+
+
+@dataclass
+class Table:
+    """Rows and columns count from 0. Every error names the file, and the line if there is one."""
+
+    path: Path
+    preamble: list[Fields]  # the rows above the header
+    names: list[str]  # in lower case, with no unit; empty if there is no header
+    units: list[str]
+    head: list[Fields]  # the first rows
+    raw: list[str]  # every row, not yet split
+    lines: NDArray[np.int64]  # of each row in the file
+    separator: str
+    width: int
+    plain: NDArray[np.void] | None = None  # every column, if numpy could read them
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @cached_property
+    def columns(self) -> list[list[str]]:
+        """As text. A short row ends in empty fields, and a long one is refused."""
+        rows = split_fields(self.path, self.raw, self.separator)
+        for number, row in enumerate(rows):
+            if len(row) < self.width:
+                row.extend([""] * (self.width - len(row)))
+            elif len(row) > self.width and filled(row) > self.width:
+                raise self.error(
+                    number,
+                    f"it has {filled(row)} fields, not {self.width}; "
+                    "is a comma both separator and decimal?",
+                )
+        return [[row[column] for row in rows] for column in range(self.width)]
+
+    def find(self, *names: str) -> int | None:
+        """The first column with one of these names, whatever its spaces and underscores."""
+        own_names = [re.sub(r"[\W_]", "", name) for name in self.names]
+        for name in names:
+            if name in own_names:
+                return own_names.index(name)
+        return None
+
+    def require(self, position: int, *names: str) -> int:
+        """The named column, or the one at `position` in a table with no header."""
+        column = self.find(*names) if self.names else position
+        if column is None or column >= self.width:
+            has = ", ".join(self.names) or f"{self.width} and no header"
+            raise InputError(f"{self.path}: no column '{names[0]}' (it has {has})")
+        return column
+
+    def unit_of(self, column: int) -> str:
+        """As its header spells it; empty if that names none."""
+        if column < len(self.units):
+            return self.units[column]
+        return ""
+
+    def is_text(self, column: int) -> bool:
+        """Whether none of the first rows has a number there."""
+        return not has_number(row[column] for row in self.head if column < len(row))
+
+    def texts(self, column: int) -> list[str]:
+        """A column's fields, without the spaces around them."""
+        if self.plain is not None and self.plain.dtype[column].hasobject:
+            return list(map(str.strip, self.plain[str(column)]))
+        return list(map(str.strip, self.columns[column]))
+
+    def numbers(self, column: int, unit: str = "", finite: bool = True) -> Floats:
+        """A column as numbers, converted to `unit` if its header names another."""
+        if self.plain is not None and not self.plain.dtype[column].hasobject:
+            values = np.array(self.plain[str(column)], float)
+        else:
+            texts = self.texts(column)
+            values = np.array([self._number(text, row, column) for row, text in enumerate(texts)])
+        if finite and not np.isfinite(values).all():
+            row = int(np.argmin(np.isfinite(values)))
+            raise self.error(
+                row, f"{self._title(column)} is {values[row]}, which is not a finite number"
+            )
+        return np.asarray(values * self._factor(column, unit))
+
+    def integers(self, column: int) -> list[int]:
+        """A column that must hold whole numbers."""
+        values = self.numbers(column)
+        bad = (values != np.round(values)) | (np.abs(values) > _LARGEST_INTEGER)
+        if bad.any():
+            row = int(np.argmax(bad))
+            raise self.error(
+                row, f"{self._title(column)} is {values[row]:g}, which is not a whole number"
+            )
+        return list(values.astype(int).tolist())
+
+    def error(self, row: int, cause: str) -> InputError:
+        """For the caller to raise."""
+        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+    def _title(self, column: int) -> str:
+        if column < len(self.names) and self.names[column]:
+            return self.names[column]
+        return f"column {column + 1}"
+
+    def _factor(self, column: int, unit: str) -> float:
+        symbol = self.unit_of(column)
+        if not (unit and symbol):
+            return 1.0
+        factor = scale_of(symbol, unit)
+        if factor is None:
+            raise InputError(
+                f"{self.path}: {self._title(column)} is in '{symbol}', which is no unit of {unit}"
+            )
+        return float(factor)
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        numbers: list[str] = []
+        for fields in self.columns:
+            numbers.extend(field.strip() for field in fields[:_MARK_SAMPLE] if is_number(field))
+        return decimal_mark(numbers, self.separator)
+
+    def _number(self, text: str, row: int, column: int) -> float:
+        if not text:
+            raise self.error(row, f"{self._title(column)} is empty")
+        if not is_number(text):
+            raise self._no_number(text, row, column)
+        mark = self._decimal_mark
+        try:
+            return parse_number(text, mark)
+        except UnclearNumber as unclear:
+            raise self.error(row, str(unclear)) from None
+        except ValueError:
+            raise self._no_number(text, row, column) from None
+
+    def _no_number(self, text: str, row: int, column: int) -> InputError:
+        return self.error(row, f"{self._title(column)} is '{text}', which is not a number")

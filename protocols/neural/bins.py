@@ -13,11 +13,12 @@ Integers = NDArray[np.int64]
 
 
 def read_points(length: int, batch: int, size: int) -> Integers:
-    """After how many samples the cell is read. A batch's end and the next one's start are both read."""
+    """After how many samples the cell is read: twice where one batch ends and the next starts."""
     points: list[int] = []
     for start in range(0, length, batch):
         end = min(start + batch, length)
-        points += [*range(start, end, size), end]
+        points.extend(range(start, end, size))
+        points.append(end)
     return np.array(points)
 
 
@@ -30,7 +31,10 @@ def noise_band(noise: Floats, sigmas: float, volatile: bool) -> tuple[float, flo
     samples = finite(noise)
     if volatile:
         falls = -samples[samples < 0]
-        return -(falls.mean() + sigmas * falls.std()) if len(falls) else 0.0, math.inf
+        if not len(falls):
+            return 0.0, math.inf
+        deepest = falls.mean() + sigmas * falls.std()
+        return -deepest, math.inf
     if len(samples) < 2:
         return math.nan, math.nan
     width = sigmas * samples.std(ddof=1)
@@ -39,10 +43,14 @@ def noise_band(noise: Floats, sigmas: float, volatile: bool) -> tuple[float, flo
 
 def spiking_bins(spikes: Floats | Integers, edges: Integers) -> Flags:
     """Which bins hold a peak. `spikes` are in samples."""
-    return np.diff(np.searchsorted(np.sort(np.round(spikes)), edges)) > 0
+    peaks = np.sort(np.round(spikes))
+    peaks_before_each_edge = np.searchsorted(peaks, edges)
+    return np.diff(peaks_before_each_edge) > 0
 
 
 class Score(NamedTuple):
+    """How many bins are true and false positives, and true and false negatives."""
+
     tp: int
     fp: int
     tn: int
@@ -50,13 +58,37 @@ class Score(NamedTuple):
 
     @classmethod
     def of(cls, detected: Flags, truth: Flags) -> "Score":
-        kinds = detected & truth, detected & ~truth, ~detected & ~truth, ~detected & truth
-        return cls._make(int(kind.sum()) for kind in kinds)
+        """Compare the detected bins with those that hold a spike."""
+        return cls(
+            tp=int(np.sum(detected & truth)),
+            fp=int(np.sum(detected & ~truth)),
+            tn=int(np.sum(~detected & ~truth)),
+            fn=int(np.sum(~detected & truth)),
+        )
 
     @property
     def tpr(self) -> float:
+        """The share of the bins with a spike that were detected."""
         return ratio(self.tp, self.tp + self.fn)
 
     @property
     def fpr(self) -> float:
+        """The share of the bins with no spike that were detected."""
         return ratio(self.fp, self.fp + self.tn)
+
+
+def roc(evidence: Floats, truth: Flags) -> tuple[Floats, Floats]:
+    """FPR and TPR for every width of the noise band, from the widest down."""
+    strongest_first = np.argsort(-evidence, kind="stable")
+    # Bins with equal evidence leave the band together, so only the last of them makes a point.
+    last_of_equals = np.ones(len(evidence), bool)
+    last_of_equals[:-1] = np.diff(evidence[strongest_first]) != 0
+
+    def share_detected(kind: Flags) -> Floats:
+        counts = np.cumsum(kind[strongest_first])[last_of_equals]
+        total = kind.sum()
+        if not total:
+            return np.full(len(counts) + 1, np.nan)
+        return np.asarray(np.append(0, counts) / total)
+
+    return share_detected(~truth), share_detected(truth)

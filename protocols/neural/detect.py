@@ -1,6 +1,11 @@
+"""Spike detection: a cell is played a recording, and a bin that moves it counts as a spike.
+
+This file has what all methods share. What the cell sees, when it is reset and what counts as
+noise is in each method's own file, in `detecting`.
+"""
+
 import math
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import ClassVar, Literal
@@ -14,7 +19,6 @@ from protocols.core import (
     Column,
     Cost,
     Figure,
-    Floats,
     InputError,
     Limits,
     Number,
@@ -26,55 +30,44 @@ from protocols.core import (
     Volts,
     Width,
     log_level,
-    logarithm,
     median_text,
     param,
-    ratio,
     show,
 )
-from protocols.neural import detection
-from protocols.neural.bins import Integers, Score, read_points, spiking_bins
-from protocols.neural.detect_figure import THIRDS, array_figure, playback_figure
-from protocols.neural.detection import END, PLAYING, RESET, START, Bins
+from protocols.neural.bins import Score, spiking_bins
+from protocols.neural.detecting import results
+from protocols.neural.detecting.auto import Auto
+from protocols.neural.detecting.changes import Bins
+from protocols.neural.detecting.cost import playback_cost
+from protocols.neural.detecting.figure import array_figure, playback_figure
+from protocols.neural.detecting.method import Detector, Method
+from protocols.neural.detecting.notes import (
+    END,
+    PLAYING,
+    RESET,
+    START,
+    Calibration,
+    Reference,
+    Stimulus,
+    Timeline,
+)
+from protocols.neural.detecting.published import Published
 from protocols.neural.sensing import Sensing
-from protocols.neural.sensor import HIGHEST, LONGEST_STEP, Sensor, play, steps_of
-from protocols.neural.signal import Polarity, Signal, shaped
+from protocols.neural.signal import Polarity, Signal
 from protocols.neural.software import match_templates
-from protocols.neural.trial import Trial, trial_cost
+from protocols.neural.waveform import play, steps_of
 from protocols.probing.neighbours import Neighbours
-from protocols.probing.onsets import MOST_OVERDRIVE
-from protocols.probing.probe import reading_gently
 
-Voltages = Callable[[int, int], Floats]  # what the cell sees between two samples
-_DEAD_BAND = 0.85  # of the threshold
-_CHOICES = {
-    "device": Column("As measured, or as given.", choices=("non-volatile", "volatile")),
-    "polarity": Column("The side of the spikes that was played; both is rectified."),
-    "gain": Column("Volts for each unit of the recording."),
-    "offset": Column("Added after the gain.", "V"),
-    "baseline": Column("Taken off the recording first, in its units."),
-    "highpass": Column("Corner of the filter; 0 for none.", "Hz"),
-    "noise": Column("Of the recording, in its units."),
-    "v_threshold": Column("The cell's threshold.", "V"),
-    "v_clip": Column("The signal was clipped here.", "V"),
-    "still_sensing": Column(
-        "False if a test spike no longer showed at the end: it may have missed many."
-    ),
-    "dead_band": Column("Weaker samples were not sent.", "V"),
-}
-
-
-def _points(profile: Profile) -> int:
-    """In one waveform: two for each step, and one at each end."""
-    return 2 * profile.capabilities.waveform_steps + 2
+_METHODS: dict[str, type[Method]] = {"auto": Auto, "published": Published}
+_MOST_UNMAPPED = 4  # channels, as of a tetrode; more are drawn as maps
 
 
 class Detect(Sensing):
     """Play a neural recording into each cell, and find the spikes from its changes of resistance.
 
-    auto measures the cell and the recording, and chooses whatever is not given. published is the method of
-    Gupta (2018), sections 4.3 to 5.6, in which the cell sees gain × sample + offset. With no channel
-    given, the channels of a recording are shared out over the cells.
+    auto measures the cell and the recording, and chooses whatever is not given. published is the
+    method of Gupta (2018), sections 4.3 to 5.6, in which the cell sees gain × sample + offset. With
+    no channel given, the channels of a recording are shared out over the cells.
     """
 
     name = "detect"
@@ -120,7 +113,10 @@ class Detect(Sensing):
         "channel": Column("The channel that was played."),
         "detections": Column("Bins outside the noise band."),
         "bins": Column("Bins in all."),
-        **{name: Column(f"Bins that are {name.upper()}.") for name in Score._fields},
+        "tp": Column("Bins that are TP."),
+        "fp": Column("Bins that are FP."),
+        "tn": Column("Bins that are TN."),
+        "fn": Column("Bins that are FN."),
         "band": Column("The edge of the noise band, on the side of the spikes.", "%"),
         "lag": Column("The most that a bin's reading fell behind the recording's timeline.", "s"),
         "resets": Column("Times that the cell was reset, or rested."),
@@ -129,315 +125,227 @@ class Detect(Sensing):
         "energy": Column("V²/R × width of the playback and the resets, without the reads.", "J"),
         "power": Column("The energy over the recording's length.", "W"),
         "total_change": Column("log10 of final over initial resistance, had there been no reset."),
-        **{name: Column(f"Detections in the {name[11:]} third.") for name in THIRDS},
-        **_CHOICES,
+        "detections_early": Column("Detections in the early third."),
+        "detections_middle": Column("Detections in the middle third."),
+        "detections_late": Column("Detections in the late third."),
+        "device": Column("As measured, or as given.", choices=("non-volatile", "volatile")),
+        "polarity": Column("The side of the spikes that was played; both is rectified."),
+        "gain": Column("Volts for each unit of the recording."),
+        "offset": Column("Added after the gain.", "V"),
+        "baseline": Column("Taken off the recording first, in its units."),
+        "highpass": Column("Corner of the filter; 0 for none.", "Hz"),
+        "noise": Column("Of the recording, in its units."),
+        "v_threshold": Column("The cell's threshold.", "V"),
+        "v_clip": Column("The signal was clipped here.", "V"),
+        "still_sensing": Column(
+            "False if a test spike no longer showed at the end: it may have missed many."
+        ),
+        "dead_band": Column("Weaker samples were not sent.", "V"),
     }
+
+    @property
+    def _method(self) -> Method:
+        return _METHODS[self.method](self)
+
+    # Before the first pulse
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         if self.truth and len(self.channels) > 1:
             raise InputError("truth is of one channel; set channel")
-        limits.check_width(
-            self.width or max(1 / self.sampling_rate, 0 if self._published else LONGEST_STEP),
-            "one step",
-        )
-        if self._published and self.reset_interval:
-            limits.check_pulse(self.v_reset, 100e-6)
-            if self.reset_interval <= self.batch_size:
-                raise InputError(
-                    "reset_interval must be longer than a batch, or there would be no noise samples"
-                )
-        if self._given_peak > limits.voltage and not self.clip:
+        self._method.check(limits)
+        if self.given_peak > limits.voltage and not self.clip:
             raise InputError(
-                f"gain × sample + offset reaches {show(self._given_peak, 'V')}, above the limit of "
+                f"gain × sample + offset reaches {show(self.given_peak, 'V')}, above the limit of "
                 f"{show(limits.voltage, 'V')}; lower the gain, or set clip = true"
             )
 
+    @cached_property
+    def given_peak(self) -> float:
+        """The volts that the given gain and offset ask for. Looking also finds any gap."""
+        peak = 0.0
+        for channel in self.channels:
+            for samples in self.source.blocks(channel):
+                volts = self._method.given_volts(samples)
+                peak = max(peak, float(np.abs(volts).max()))
+        return peak
+
+    def plays_waveforms(self) -> bool:
+        return not self.width
+
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
+        """Every cell gets the one channel. Several channels are dealt out to the cells in turn."""
         if len(self.channels) == 1:
             return super().divide(cells)
-        # A channel goes to one of the next two cells, if its own cannot sense.
-        spares = range(1 if self._published else min(3, len(cells)))
-        return [
-            Task(n, tuple(cells[(n + k) % len(cells)] for k in spares))
-            for n in range(len(self.channels))
-        ]
+        tries = min(self._method.cells_tried, len(cells))
+        tasks = []
+        for number in range(len(self.channels)):
+            own_and_spares = [cells[(number + k) % len(cells)] for k in range(tries)]
+            tasks.append(Task(number, tuple(own_and_spares)))
+        return tasks
 
     def wants_pilots(self, cells: Sequence[Cell]) -> bool:
-        return not self._published and super().wants_pilots(cells)
+        return self._method.searches and super().wants_pilots(cells)
+
+    # Procedure
 
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
-        with nullcontext() if self._published else reading_gently(board, self.v_read):
-            self._measure(board, task, neighbours)
+        channel = self.channels[task.number % len(self.channels)]
+        with self._method.reading(board):
+            signal = self.signal(channel)
+            detector = self._method.prepare(board, task, neighbours, signal)
+            Timeline(channel, signal.rate, detector.edges, self._grid()).keep(board)
+            self._reference(signal, detector).keep(board)
+            self._stimulus(board, signal, detector).keep(board)
+            self._play(board, detector)
+            detector.finish()
 
-    def _measure(self, board: Board, task: Task, neighbours: Neighbours) -> None:
-        cell, channel = task.cells[0], self.channels[task.number % len(self.channels)]
-        signal, rate = self.signal(channel), self.sampling_rate
-        if self._published:
-            sensor, dead_band = None, self.dead_band or 0.0
-            volts = self._amplify(board, channel, dead_band)
-            edges = np.unique(read_points(signal.length, self.batch_size, self.bin_size))
-        else:
-            sensor, trial = self._tried_sensor(board, task, neighbours)
-            cell = sensor.cell
-            dead_band = _DEAD_BAND * sensor.threshold if self.dead_band is None else self.dead_band
-            volts = self._condition(board, signal, sensor, dead_band)
-            edges = np.append(np.arange(0, signal.length, self.bin_size), signal.length)
-        spikes = self.known_spikes.times * rate if self.known_spikes else match_templates(signal)
-        board.keep(
-            channel=channel,
-            rate=rate,
-            edges=edges,
-            truth=spiking_bins(spikes, edges),
-            grid=self._grid,
-        )
-        board.keep(reference="truth" if self.known_spikes else "template matching")
-        cuts = signal.outside_spikes(edges) if sensor else edges
-        self._keep_stimulus(board, signal, volts, cuts, dead_band)
-        self._play(
-            board,
-            cell,
-            volts,
-            edges,
-            cuts,
-            dead_band,
-            sensor,
-            reused=task.number > 0 and len(self.channels) > 1,
-        )
-        if sensor:
-            board.keep(still_sensing=trial.still_senses())
+    def _play(self, board: Board, detector: Detector) -> None:
+        """For each bin: reset the cell if that is due, play the samples, and read at the end."""
 
-    def _tried_sensor(
-        self, board: Board, task: Task, neighbours: Neighbours
-    ) -> tuple[Sensor, Trial]:
-        trials = []
-        stretch = self.width * self.sampling_rate if self.width else 1.0
-
-        def prove(sensor: Sensor) -> None:
-            trials.append(Trial(board, sensor, self._bin_time(board.profile), stretch))
-            trials[-1].run()
-
-        (sensor,) = self.working_sensors(board, task.cells, 1, neighbours, self.v_threshold, prove)
-        return sensor, trials[-1]
-
-    def _bin_time(self, profile: Profile) -> float:
-        """How long a bin with no spike takes. With no dead band, it is the upload of its samples."""
-        if self.dead_band != 0:
-            return self.bin_size / self.sampling_rate
-        return self.bin_size * max(
-            1 / self.sampling_rate,
-            2 * profile.capabilities.timing.point_time + 8 * profile.read_time / _points(profile),
-        )
-
-    def _amplify(self, board: Board, channel: int, dead_band: float) -> Voltages:
-        gain, limit = self._gain, board.limits.voltage
-        board.keep(gain=gain, offset=self.offset, dead_band=dead_band)
-        return lambda start, stop: np.clip(
-            gain * self.source.samples(channel, start, stop) + self.offset, -limit, limit
-        )
-
-    def _condition(
-        self, board: Board, signal: Signal, sensor: Sensor, dead_band: float
-    ) -> Voltages:
-        """The level that parts spikes from noise lands on the cell's threshold."""
-        polarity, sign = self.polarity or signal.polarity, sensor.sign
-        gain = abs(
-            self.gain or ratio(sensor.threshold - sign * self.offset, signal.level)
-            if signal.level
-            else 0.0
-        )
-        board.keep(gain=sign * gain, offset=self.offset, polarity=polarity, dead_band=dead_band)
-        board.keep(
-            baseline=signal.baseline,
-            highpass=signal.highpass,
-            noise=signal.noise,
-            direction=sensor.direction,
-        )
-        board.keep(v_threshold=sign * sensor.threshold, v_clip=sign * sensor.ceiling)
-        board.keep(device="volatile" if sensor.volatile else "non-volatile")
-        return lambda start, stop: (
-            sign
-            * np.clip(
-                gain * shaped(signal.get(start, stop), polarity) + sign * self.offset,
-                0,
-                sensor.ceiling,
-            )
-        )
-
-    def _keep_stimulus(
-        self, board: Board, signal: Signal, volts: Voltages, cuts: Integers, dead_band: float
-    ) -> None:
-        """Of each bin: the extremes of its samples and voltages, to draw, and V² × width, for the energy."""
-        facts = np.zeros((len(cuts) - 1, 5))
-        for number, span in enumerate(pairwise(cuts.tolist())):
-            board.wait(0)
-            samples, values = signal.get(*span), volts(*span)
-            dose = (values[abs(values) > dead_band] ** 2).sum() * (self.width or 1 / signal.rate)
-            facts[number] = samples.min(), samples.max(), values.min(), values.max(), dose
-        board.keep(waveform=facts[:, :2], extremes=facts[:, 2:4], doses=facts[:, 4])
-
-    def _play(
-        self,
-        board: Board,
-        cell: Cell,
-        volts: Voltages,
-        edges: Integers,
-        cuts: Integers,
-        dead_band: float,
-        sensor: Sensor | None,
-        reused: bool,
-    ) -> None:
         def read(stage: int, number: int) -> float:
             board.mark(stage, number)
-            return log_level(board, cell, 2 if sensor else 1)
+            return log_level(board, detector.cell, detector.reads)
 
         def reset(number: int) -> None:
             board.mark(RESET, number)
-            if sensor:
-                sensor.reset()
-            else:
-                board.pulse(cell, self.v_reset, 100e-6)
+            detector.reset()
 
-        if reused and self.reset_interval and not sensor:
+        if detector.resets_first:
             reset(0)
-        rate, interval = self.sampling_rate, self.reset_interval
-        level, started = read(END, 0), board.now()
-        for number, (start, stop) in enumerate(pairwise(cuts.tolist())):
-            if interval:
-                spent = number > 0 and edges[number] // interval > edges[number - 1] // interval
-            else:
-                spent = sensor is not None and sensor.spent(level)
-            if spent:
+        level = read(END, 0)
+        started = board.now()
+        for number, (start, stop) in enumerate(pairwise(detector.cuts.tolist())):
+            if self._reset_is_due(detector, number, level):
                 reset(number)
-            if spent or (not sensor and number and start % self.batch_size == 0):
+                read(START, number)
+            elif detector.reads_again_at(start):
                 read(START, number)
             board.mark(PLAYING, number)
-            if self.width:
-                for value in volts(start, stop).tolist():
-                    board.write(cell, value, self.width) if abs(value) > dead_band else None
-            else:
-                play(board, cell, steps_of(volts(start, stop), 1 / rate, dead_band))
-            board.wait(started + stop / rate - board.now() - 2 * board.profile.read_time)
+            self._send(board, detector, start, stop)
+            bin_ends = started + stop / self.sampling_rate
+            board.wait(bin_ends - board.now() - 2 * board.profile.read_time)  # time for two reads
             level = read(END, number + 1)
 
+    def _reset_is_due(self, detector: Detector, number: int, level: float) -> bool:
+        """Before a bin: at the given interval, or else when the method finds the cell spent."""
+        if not self.reset_interval:
+            return detector.spent(level)
+        if number == 0:
+            return False
+        intervals_now = detector.edges[number] // self.reset_interval
+        intervals_before = detector.edges[number - 1] // self.reset_interval
+        return bool(intervals_now > intervals_before)
+
+    def _send(self, board: Board, detector: Detector, start: int, stop: int) -> None:
+        """Those samples that lie outside the dead band: in waveforms, or each as a pulse."""
+        volts = detector.volts(start, stop)
+        if self.width:
+            for amplitude in volts.tolist():
+                if abs(amplitude) > detector.dead_band:
+                    board.write(detector.cell, amplitude, self.width)
+        else:
+            steps = steps_of(volts, 1 / self.sampling_rate, detector.dead_band)
+            play(board, detector.cell, steps)
+
+    def _reference(self, signal: Signal, detector: Detector) -> Reference:
+        if self.known_spikes:
+            peaks = self.known_spikes.times * signal.rate
+            return Reference("truth", spiking_bins(peaks, detector.edges))
+        matches = match_templates(signal)
+        return Reference("template matching", spiking_bins(matches, detector.edges))
+
+    def _stimulus(self, board: Board, signal: Signal, detector: Detector) -> Stimulus:
+        count = len(detector.cuts) - 1
+        waveform = np.zeros((count, 2))
+        extremes = np.zeros((count, 2))
+        doses = np.zeros(count)
+        sample_width = self.width or 1 / signal.rate
+        for number, (start, stop) in enumerate(pairwise(detector.cuts.tolist())):
+            board.wait(0)  # lets Stop act, since a long recording takes a while
+            samples = signal.get(start, stop)
+            volts = detector.volts(start, stop)
+            sent = volts[abs(volts) > detector.dead_band]
+            waveform[number] = (samples.min(), samples.max())
+            extremes[number] = (volts.min(), volts.max())
+            doses[number] = (sent**2).sum() * sample_width
+        return Stimulus(waveform, extremes, doses)
+
+    def _grid(self) -> tuple[int, int]:
+        """Rows and columns of the electrodes: as given, as in the file, or else near a square."""
+        count = len(self.channels)
+        if count <= 1:
+            return 1, 1
+        if self.grid_columns:
+            columns = self.grid_columns
+        elif len(self.source.grid) == 2:
+            _, columns = self.source.grid
+        else:
+            columns = math.ceil(math.sqrt(count))
+        return math.ceil(count / columns), columns
+
+    # Analysis
+
     def analyse(self, readings: Readings) -> Row:
-        bins, notes = self._bins(readings), readings.notes
-        ends, resets, extremes = (
-            readings.where(stage=END),
-            readings.where(stage=RESET),
-            notes["extremes"],
-        )
-        score, timeline = Score.of(bins.detected, notes["truth"]), notes["edges"] / notes["rate"]
-        joules = detection.energy(notes["doses"], bins.before)
-        joules += detection.energy(resets.amplitude**2 * resets.width, resets.resistance)
-        peaks = detection.peaks_of(extremes)
+        bins = self._bins(readings)
+        reference = Reference.of(readings)
+        score = Score.of(bins.detected, reference.truth)
+        sensing_cell = readings.where(stage=END).cells[0]  # it may be a spare
         return {
-            **{name: notes[name] for name in ("reference", "channel", *_CHOICES) if name in notes},
-            **dict(zip(THIRDS, map(np.sum, np.array_split(bins.detected, 3)), strict=True)),
-            **score._asdict(),
-            **ends.cells[0]._asdict(),
+            **sensing_cell._asdict(),
             "tpr": score.tpr,
             "fpr": score.fpr,
+            **score._asdict(),
+            "reference": reference.reference,
             "device": self._device(readings),
-            "board_time": np.ptp(ends.time),
-            "detections": bins.detected.sum(),
-            "band": min(bins.band, key=abs),
-            "bins": len(bins.detected),
-            "lag": (ends.time - ends.time[0] - timeline[ends.index]).max(),
-            "resets": len(np.unique(resets.index)),
-            "v_effective": detection.effective_threshold(peaks, bins.detected),
-            "compression": notes["edges"][-1] / (len(ends) + len(readings.where(stage=START))),
-            "energy": joules,
-            "power": joules / timeline[-1],
-            "total_change": np.nansum(logarithm(1 + bins.changes)) / math.log(10),
+            **results.detections(readings, bins),
+            **results.pace(readings),
+            **results.consumption(readings, bins),
+            **results.choices(readings),
         }
 
     def spikes(self, task: Task, readings: Readings) -> list[Row]:
         """The middle of each detected bin."""
-        times = np.convolve(readings.notes["edges"], [0.5, 0.5], "valid") / readings.notes["rate"]
-        return [
-            {"channel": readings.notes["channel"], "time": time}
-            for time in times[self._bins(readings).detected]
-        ]
+        timeline = Timeline.of(readings)
+        times = timeline.middles[self._bins(readings).detected]
+        return [{"channel": timeline.channel, "time": time} for time in times]
 
     def _bins(self, readings: Readings) -> Bins:
-        volatile = self._device(readings) == "volatile"
-        if self._published:
-            return detection.published_bins(readings, self.sigmas or 2.0, volatile)
-        return detection.calibrated_bins(
-            readings, self.sigmas, volatile, readings.notes["direction"]
-        )
+        return self._method.bins(readings, volatile=self._device(readings) == "volatile")
 
     def _device(self, readings: Readings) -> str:
-        return self.device or str(readings.notes.get("device", "non-volatile"))
-
-    def figure(self, outcome: Outcome) -> Figure:
-        parts = [part for part in outcome.parts if "extremes" in part.notes]
-        if not parts:
-            return []
-        rows, columns = parts[-1].notes["grid"]
-        if rows * columns > 4 and len(outcome.rows) > 1:
-            return array_figure(outcome, (rows, columns))
-        return playback_figure(parts[-1], self._bins(parts[-1]))
+        if self.device:
+            return self.device
+        calibration = Calibration.if_kept(readings)
+        if calibration:
+            return calibration.device
+        return "non-volatile"
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        reference = next((row["reference"] for row in rows if row.get("reference")), None)
         text = median_text(rows, {"tpr": "%", "fpr": "%"})
-        if reference:
-            text += f", against {reference}"
-        if deaf := sum(row.get("still_sensing") is False for row in rows):
+        references = [row["reference"] for row in rows if row.get("reference")]
+        if references:
+            text += f", against {references[0]}"
+        deaf = sum(row.get("still_sensing") is False for row in rows)
+        if deaf:
             text += f"; {deaf} had stopped sensing by the end"
         return text
 
+    # Figure and cost
+
+    def figure(self, outcome: Outcome) -> Figure:
+        played = [part for part in outcome.parts if Stimulus.if_kept(part)]
+        if not played:
+            return []
+        last = played[-1]
+        rows, columns = Timeline.of(last).grid
+        if rows * columns > _MOST_UNMAPPED and len(outcome.rows) > 1:
+            return array_figure(outcome, rows, columns)
+        return playback_figure(last, self._bins(last))
+
     def peak_voltage(self) -> float:
-        if self._published:
-            return max(self._given_peak, abs(self.v_reset) if self.reset_interval else 0)
-        return self.v_max or max(HIGHEST, abs(self.v_threshold or 0) + MOST_OVERDRIVE)
+        return self._method.peak_voltage()
 
     def cost(self, profile: Profile) -> Cost:
-        """With a dead band it is an estimate, for spikes in a tenth of the samples."""
-        length = self.source.length
-        setup = Cost(0, 0, 0)
-        if not self._published:
-            setup = Sensor.cost(profile).plus(trial_cost(profile, self._bin_time(profile)))
-        sent = (
-            length
-            if self.dead_band == 0 or (self._published and not self.dead_band)
-            else length // 10
-        )
-        bins = 2 * length // min(self.bin_size, self.batch_size) + 2
-        readings = 6 * bins + (sent if self.width else 8 * sent // _points(profile))
-        seconds = max(
-            readings * profile.read_time + sent * 2.1 * profile.capabilities.timing.point_time,
-            length / self.sampling_rate,
-        )
-        return setup.plus(Cost(sent + bins, readings, seconds))
-
-    @property
-    def _published(self) -> bool:
-        return self.method == "published"
-
-    @property
-    def _gain(self) -> float:
-        return 1.0 if self.gain is None else self.gain
-
-    @cached_property
-    def _given_peak(self) -> float:
-        """What a gain that the user gave would ask for. Looking also finds any gap in the recording."""
-        peak = 0.0
-        for channel in self.channels:
-            for block in self.source.blocks(channel):
-                volts = (
-                    self._gain * block
-                    if self._published
-                    else (self.gain or 0) * (block - np.median(block))
-                )
-                peak = max(peak, float(np.abs(volts + self.offset).max()))
-        return peak
-
-    @property
-    def _grid(self) -> tuple[int, int]:
-        count = len(self.channels)
-        shape = self.source.grid if count > 1 else ()
-        columns = self.grid_columns or (shape[1] if len(shape) == 2 else math.isqrt(count - 1) + 1)
-        return (-(-count // columns), columns) if count > 1 else (1, 1)
+        playback = playback_cost(profile, self, self._method.sends_every_sample())
+        return self._method.preparation_cost(profile).plus(playback)

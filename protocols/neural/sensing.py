@@ -1,6 +1,7 @@
 """The base class of the protocols that play a recording to cells, which they first measure."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from protocols.characterise.thresholds import Thresholds
 from protocols.core import Amplitude, Board, Cell, Skip, Volts, param
@@ -11,8 +12,12 @@ from protocols.probing.neighbours import Neighbours
 from protocols.probing.piloted import Piloted
 from protocols.probing.probe import Trains
 
+Ready = TypeVar("Ready")
+
 
 class Sensing(Playback, Piloted):
+    """Its cells are measured as `thresholds` measures them."""
+
     v_max: Amplitude | None = param(
         None, "auto: the highest magnitude, in search and in playback.", gt=0
     )
@@ -26,32 +31,29 @@ class Sensing(Playback, Piloted):
     def top(self, board: Board) -> float:
         return min(self.v_max or HIGHEST, search.HIGHEST, board.limits.voltage)
 
-    def working_sensors(
-        self,
-        board: Board,
-        cells: Sequence[Cell],
-        most: int,
-        neighbours: Neighbours,
-        v_threshold: float | None = None,
-        prove: Callable[[Sensor], object] = lambda _: None,
-    ) -> list[Sensor]:
-        """The first `most` of these cells that can sense. `prove` may raise Skip, as this does if none can."""
+    def measure_sensor(
+        self, board: Board, cell: Cell, neighbours: Neighbours, v_threshold: float | None = None
+    ) -> Sensor:
+        """Find a cell's thresholds and its window. Raises Skip if it cannot sense."""
         width = min(self.trains().width, board.limits.width)
         thresholds = Thresholds(v_max=self.top(board), v_read=self.v_read, width=width)
-        sensors: list[Sensor] = []
-        reason = ""
-        for cell in cells:
-            try:
-                sensor = Sensor(
-                    board, cell, thresholds.search(board, cell, neighbours), self.v_max, v_threshold
-                )
-                prove(sensor)
-            except Skip as skip:
-                reason = str(skip)
-            else:
-                sensors.append(sensor)
-            if len(sensors) == most:
-                break
-        if not sensors:
-            raise Skip(reason)
-        return sensors
+        found = thresholds.search(board, cell, neighbours)
+        return Sensor(board, cell, found, self.v_max, v_threshold)
+
+
+def first_working(
+    cells: Sequence[Cell], most: int, prepare: Callable[[Cell], Ready]
+) -> list[Ready]:
+    """Prepare cells in turn, until `most` have not raised Skip. If all do, so does this."""
+    ready: list[Ready] = []
+    reason = ""
+    for cell in cells:
+        try:
+            ready.append(prepare(cell))
+        except Skip as skip:
+            reason = str(skip)
+        if len(ready) == most:
+            break
+    if not ready:
+        raise Skip(reason)
+    return ready

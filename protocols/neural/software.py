@@ -1,18 +1,34 @@
 """What the host does with no devices: clustering, and template matching to score against."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
 from protocols.core import Floats
 from protocols.neural.bins import Integers
-from protocols.neural.signal import Signal, peaks
+from protocols.neural.signal import Signal
 
-_BEFORE, _AFTER = 0.8e-3, 1.6e-3  # s of a spike around its peak
+# How much of a spike is cut out, around its peak.
+AHEAD = 0.8e-3  # s
+BEHIND = 1.6e-3  # s
+
+_COMPONENTS = 3  # of a waveform, on which software sorts it
+_RUNS = 20  # of k-means from other starts, since one run may end in a poor optimum
+_TEMPLATES = 3  # a recording's own number of units is not known
+_CANDIDATE = 0.8  # of the signal's level; lower, so that a template can find what that misses
+_LEAST_SIZE = 0.7  # of a template; from 0.5 on, it fits better than no spike at all
+
+
+class Confusion(NamedTuple):
+    """How clusters match true units."""
+
+    matrix: Integers  # units down and clusters across, ordered to put the most on the diagonal
+    right: int  # the spikes whose cluster is their unit's best match
 
 
 def cluster(features: Floats, count: int) -> Integers:
-    """The best of 20 seeded runs of k-means. Clusters count from 0, the one nearest the origin first."""
+    """By seeded k-means. Clusters count from 0, the one nearest the origin first."""
     from scipy.cluster.vq import kmeans2
 
     count = min(count, len(np.unique(features, axis=0)))
@@ -20,50 +36,57 @@ def cluster(features: Floats, count: int) -> Integers:
         return np.zeros(len(features), int)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of an empty cluster, in a run that then loses
-        runs = [kmeans2(features, count, 20, minit="++", seed=seed) for seed in range(20)]
+        runs = [kmeans2(features, count, 20, minit="++", seed=seed) for seed in range(_RUNS)]
     centres, labels = min(runs, key=lambda run: ((features - run[0][run[1]]) ** 2).sum())
-    return np.asarray(np.argsort(np.argsort(np.linalg.norm(centres, axis=1)))[labels])
+    nearest_first = np.argsort(np.linalg.norm(centres, axis=1))
+    ranks = np.argsort(nearest_first)
+    return np.asarray(ranks[labels])
+
+
+def principal_components(rows: Floats, most: int) -> Floats:
+    """Where each row lies along the few directions in which the rows differ most."""
+    centred = rows - rows.mean(axis=0)
+    directions = np.linalg.svd(centred, full_matrices=False).Vh
+    return np.asarray(centred @ directions[:most].T)
 
 
 def sort_in_software(waveforms: Floats, count: int) -> Integers:
-    """Three principal components, and k-means."""
-    centred = waveforms - waveforms.mean(0)
-    return cluster(centred @ np.linalg.svd(centred, full_matrices=False)[2][:3].T, count)
+    """Each waveform's cluster, by principal components and k-means."""
+    return cluster(principal_components(waveforms, _COMPONENTS), count)
 
 
 def waveforms(signal: Signal, at: Integers) -> Floats:
-    return np.array(
-        [
-            signal.around(n, round(_BEFORE * signal.rate), round(_AFTER * signal.rate))
-            for n in at.tolist()
-        ]
-    )
+    """A row of samples for each of these peaks."""
+    ahead = round(AHEAD * signal.rate)
+    behind = round(BEHIND * signal.rate)
+    return np.array([signal.around(peak, ahead, behind) for peak in at.tolist()])
 
 
 def match_templates(signal: Signal) -> Integers:
-    """Peaks at which one of three templates, made from the clear spikes, fits better than no spike at all."""
-    clear = signal.cut(
-        signal.survey, peaks(signal.survey, 1.25 * signal.level, signal.rate), _BEFORE, _AFTER
-    )
-    if len(clear) < 3:
+    """The peaks that fit one of a few templates, which are made from the clear spikes."""
+    clear = signal.clear_spikes(AHEAD, BEHIND)
+    if len(clear) < _TEMPLATES:
         return np.empty(0, int)
-    labels = sort_in_software(clear, 3)
-    templates = np.array([np.median(clear[labels == n], 0) for n in np.unique(labels)])
+    labels = sort_in_software(clear, _TEMPLATES)
+    templates = np.array([np.median(clear[labels == n], axis=0) for n in np.unique(labels)])
+    energies = (templates**2).sum(axis=1)
     found = []
-    for first, own, samples in signal.blocks(round(0.01 * signal.rate)):
-        at = peaks(samples, 0.8 * signal.level, signal.rate)
-        at = at[(at >= own.start) & (at < own.stop)]
-        sizes = signal.cut(samples, at, _BEFORE, _AFTER) @ templates.T / (templates**2).sum(1)
-        found.append(first + at[(sizes > 0.7).any(1)])
+    for block in signal.blocks(_CANDIDATE * signal.level):
+        candidates = signal.cut(block.samples, block.peaks, AHEAD, BEHIND)
+        sizes = candidates @ templates.T / energies  # each template's least-squares scale
+        fits = (sizes > _LEAST_SIZE).any(axis=1)
+        found.append(block.first + block.peaks[fits])
     return np.concatenate(found)
 
 
-def confusion(found: Integers, true: Integers) -> tuple[Integers, int]:
-    """True units down and clusters across, ordered to put the most on the diagonal; and how many that is."""
+def confusion(found: Integers, true: Integers) -> Confusion:
+    """From each spike's cluster and its true unit. Both count from 0."""
     from scipy.optimize import linear_sum_assignment
 
-    matrix = np.zeros((true.max(initial=0) + 1, found.max(initial=0) + 1), int)
+    unit_count = true.max(initial=0) + 1
+    cluster_count = found.max(initial=0) + 1
+    matrix = np.zeros((unit_count, cluster_count), int)
     np.add.at(matrix, (true, found), 1)
-    rows, columns = linear_sum_assignment(-matrix)
-    order = [*columns, *(n for n in range(matrix.shape[1]) if n not in columns)]
-    return matrix[:, order], int(matrix[rows, columns].sum())
+    units, matched = linear_sum_assignment(-matrix)
+    unmatched = [n for n in range(cluster_count) if n not in matched]
+    return Confusion(matrix[:, [*matched, *unmatched]], int(matrix[units, matched].sum()))

@@ -9,7 +9,8 @@ from support import DATA, chip_of, needs_data, write
 import arcontrol
 from arcontrol import InputError
 from protocols.inputs.recording import Recording
-from protocols.neural.detection import effective_threshold, roc
+from protocols.neural.bins import roc
+from protocols.neural.detecting.results import effective_threshold
 from protocols.neural.signal import Signal
 from protocols.neural.synthetic import make_recording
 

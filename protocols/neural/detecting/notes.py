@@ -1,0 +1,95 @@
+"""What a playback hands to its analysis: the stages of its readings, and its notes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from protocols.core import Floats, Notes
+from protocols.neural.bins import Flags, Integers
+from protocols.neural.signal import Polarity
+
+# The stages of a playback. A bin lies between an END, or the START that follows it, and the next
+# END. Both have the number of bins played so far as their index.
+END = 0
+START = 1
+PLAYING = 2
+RESET = 3
+
+# Those of the trial before it. The readings at each edge of a bin have an index of their own.
+TRIAL_START = 4  # the edge ends a bin that says nothing of the playback to come
+SHAM = 5  # it ends an unpulsed bin
+TEST = 6  # it ends a bin with a test spike
+TRIAL_PULSES = 7
+
+
+@dataclass(frozen=True)
+class Conditioning(Notes):
+    """How the recording's units became volts."""
+
+    gain: float
+    offset: float  # V
+    dead_band: float  # V
+
+
+@dataclass(frozen=True)
+class Calibration(Notes):
+    """What was measured of the recording and of the cell, by a method that does so."""
+
+    polarity: Polarity
+    baseline: float  # in the recording's units
+    highpass: float  # Hz; 0 for none
+    noise: float  # in the recording's units
+    device: str  # "non-volatile" or "volatile"
+    direction: int  # +1 if a spike raises the resistance, and −1 if it lowers it
+    v_threshold: float
+    v_clip: float
+
+
+@dataclass(frozen=True)
+class Timeline(Notes):
+    """Which channel was played, and where its bins lie."""
+
+    channel: int
+    rate: float  # Hz
+    edges: Integers  # in samples
+    grid: tuple[int, int]  # rows and columns of all the electrodes
+
+    @property
+    def times(self) -> Floats:
+        """Of the edges, in seconds."""
+        return self.edges / self.rate
+
+    @property
+    def middles(self) -> Floats:
+        """Of the bins, in seconds."""
+        return (self.edges[:-1] + self.edges[1:]) / 2 / self.rate
+
+
+@dataclass(frozen=True)
+class Reference(Notes):
+    """What the detections are scored against. It has no part in making them."""
+
+    reference: str  # "truth" or "template matching"
+    truth: Flags  # which bins hold a spike's peak
+
+
+@dataclass(frozen=True)
+class Stimulus(Notes):
+    """A row for each bin, for the figure and the energy. It has no part in the detections."""
+
+    waveform: Floats  # the least and the greatest sample
+    extremes: Floats  # the least and the greatest voltage
+    doses: Floats  # V² × width, summed over the samples that were sent
+
+    @property
+    def peaks(self) -> Floats:
+        """Of each bin's two extremes, the one farther from 0 V."""
+        least, greatest = self.extremes.T
+        return np.asarray(np.where(-least > greatest, least, greatest))
+
+
+@dataclass(frozen=True)
+class LastTest(Notes):
+    """Whether a test spike still showed after the playback."""
+
+    still_sensing: bool | None = None  # None: there was no such test

@@ -1,0 +1,130 @@
+"""The published method: Gupta (2018), sections 4.3 to 5.6.
+
+The cell sees gain × sample + offset, with no calibration. The samples go in batches, and the cell
+is read once at the start of a batch and once at the end of each bin. Nothing is applied between
+a batch's last reading and the next one's first, so those pairs are the samples of its noise.
+"""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from protocols.core import (
+    Board,
+    Cost,
+    Floats,
+    InputError,
+    Limits,
+    Profile,
+    Readings,
+    Task,
+    logarithm,
+)
+from protocols.neural.bins import noise_band, read_points
+from protocols.neural.detecting.changes import Bins, Levels
+from protocols.neural.detecting.method import Detector, Method
+from protocols.neural.detecting.notes import RESET, Conditioning
+from protocols.neural.signal import Signal
+from protocols.probing.neighbours import Neighbours
+
+if TYPE_CHECKING:
+    from protocols.neural.detect import Detect
+
+_RESET_WIDTH = 100e-6  # s; the thesis's usual pulse
+_SIGMAS = 2.0  # the thesis began with 3, and settled on 2
+
+
+class Published(Method):
+    """The user's gain, offset and resets, and a noise band from the gaps between batches."""
+
+    searches = False
+    cells_tried = 1
+
+    def check(self, limits: Limits) -> None:
+        detect = self.detect
+        limits.check_width(detect.width or 1 / detect.sampling_rate, "one step")
+        if detect.reset_interval:
+            limits.check_pulse(detect.v_reset, _RESET_WIDTH)
+            if detect.reset_interval <= detect.batch_size:
+                raise InputError(
+                    "reset_interval must be longer than a batch, or there would be no noise samples"
+                )
+
+    def given_volts(self, samples: Floats) -> Floats:
+        return self._gain() * samples + self.detect.offset
+
+    def reading(self, board: Board) -> AbstractContextManager[None]:
+        return nullcontext()  # at the bench's own voltage
+
+    def prepare(self, board: Board, task: Task, neighbours: Neighbours, signal: Signal) -> Detector:
+        """The cell is taken as it is."""
+        conditioning = Conditioning(
+            gain=self._gain(),
+            offset=self.detect.offset,
+            dead_band=self.detect.dead_band or 0.0,
+        )
+        conditioning.keep(board)
+        return _PlainCell(self.detect, board, task, signal.channel, conditioning)
+
+    def bins(self, readings: Readings, volatile: bool) -> Bins:
+        levels = Levels.of(readings, logarithm(readings.resistance))
+        noise = np.expm1(levels.starts - levels.ends)  # NaN where no batch starts
+        unpulsed = np.ones(len(noise), bool)
+        unpulsed[readings.where(stage=RESET).index] = False
+        band = noise_band(noise[unpulsed], self.detect.sigmas or _SIGMAS, volatile)
+        return Bins(levels.ohms_before, levels.changes, band)
+
+    def peak_voltage(self) -> float:
+        if self.detect.reset_interval:
+            return max(self.detect.given_peak, abs(self.detect.v_reset))
+        return self.detect.given_peak
+
+    def sends_every_sample(self) -> bool:
+        return not self.detect.dead_band
+
+    def preparation_cost(self, profile: Profile) -> Cost:
+        return Cost(pulses=0, readings=0, seconds=0)
+
+    def _gain(self) -> float:
+        if self.detect.gain is None:
+            return 1.0
+        return self.detect.gain
+
+
+class _PlainCell(Detector):
+    def __init__(
+        self, detect: "Detect", board: Board, task: Task, channel: int, conditioning: Conditioning
+    ) -> None:
+        self._detect = detect
+        self._board = board
+        self._channel = channel
+        self._conditioning = conditioning
+        self.cell = task.cells[0]
+        points = read_points(detect.source.length, detect.batch_size, detect.bin_size)
+        self.edges = np.unique(points)
+        self.cuts = self.edges
+        self.dead_band = conditioning.dead_band
+        self.reads = 1
+        # An earlier channel may have been played to the same cell.
+        follows_a_channel = task.number > 0 and len(detect.channels) > 1
+        self.resets_first = follows_a_channel and bool(detect.reset_interval)
+
+    def volts(self, start: int, stop: int) -> Floats:
+        samples = self._detect.source.samples(self._channel, start, stop)
+        volts = self._conditioning.gain * samples + self._conditioning.offset
+        limit = self._board.limits.voltage
+        return np.clip(volts, -limit, limit)
+
+    def spent(self, level: float) -> bool:
+        return False  # with no reset_interval, it is left to saturate
+
+    def reset(self) -> None:
+        self._board.pulse(self.cell, self._detect.v_reset, _RESET_WIDTH)
+
+    def reads_again_at(self, sample: int) -> bool:
+        """At the start of each batch but the first."""
+        return sample > 0 and sample % self._detect.batch_size == 0
+
+    def finish(self) -> None:
+        """The cell is left as it is."""

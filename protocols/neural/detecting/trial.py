@@ -1,0 +1,199 @@
+"""A sensor's trial before a playback: test spikes for its response, unpulsed bins for its noise.
+
+An unpulsed bin is called a sham. Comparisons are written as `not a > b` where a NaN, from a cell
+that gave no valid reading, must count as a failure.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from protocols.core import (
+    SHORTEST_PULSE,
+    Board,
+    Cost,
+    Floats,
+    Profile,
+    Pulse,
+    Readings,
+    Skip,
+    finite,
+    mean,
+    median,
+)
+from protocols.neural.detecting.notes import SHAM, TEST, TRIAL_PULSES, TRIAL_START
+from protocols.neural.sensor import READS, RESET_COST, Sensor
+from protocols.neural.waveform import WAVEFORM_READS
+from protocols.probing import search
+
+_TEST_SPIKE = 200e-6  # s at the ceiling; about what the narrowest spikes give once they are clipped
+
+# Finding how much of its window a sensor may use between resets.
+_MOST_SPIKES = 24  # after these, the rest of the range is extrapolated
+_RANGE_SHAMS = 5  # before each of those spikes
+_RECENT = 20  # of these shams stand for the noise in the present state
+_NOISES = 8  # a spike shows well while it makes this many times the noise: twice the usual band
+_MOST_USED = {"non-volatile": 0.6, "volatile": 0.85}  # of the window; beyond, a spike adds little
+_ONE_SHOT_USED = 0.1  # so that it is reset after every spike
+
+# The trial itself.
+_TEST_SPIKES = 16  # spread over the range that it will use
+_SEEN = 0.9  # the share of them that must be detected: 15 of the 16
+_SHAMS = 128  # the largest of them leaves less than 1% of unpulsed bins beyond it
+_SHAM_TIME = 30.0  # s; long bins get fewer shams, so as to fit in this
+_LEAST_SHAMS = 32  # but two before each test spike, however long they take
+
+# The noise band.
+_SIGMAS = 4.0  # times the rms change over a sham
+_SHARE_OF_TEST = 0.15  # the least band, against the rare trap that a quiet cell's trial missed
+
+# The test after the playback.
+_LAST_TRIES = 3  # one spike that shows is enough
+_LAST_TEST_INDEX = 2  # of its readings, which have the search's stage and so are not analysed
+
+
+class Trial:
+    """Shows whether a sensor can tell a spike from its own noise, in bins of the real length."""
+
+    def __init__(self, board: Board, sensor: Sensor, bin_time: float, stretch: float = 1.0) -> None:
+        """`stretch` is the time for which a sample is played, over the recording's own period."""
+        self.sensor = sensor
+        self._board = board
+        self._bin_time = bin_time
+        width = min(max(_TEST_SPIKE * stretch, SHORTEST_PULSE), board.limits.width)
+        self._spike = Pulse(sensor.sign * sensor.ceiling, width)
+        self._level = math.nan  # ln R at the latest edge
+        self._edges = 0
+        self._band = math.nan
+
+    def run(self) -> None:
+        """Sets how far the sensor is used before a reset. Raises Skip if a spike does not show."""
+        self.sensor.most_used = self._usable_share()
+        shams, responses = self._shams_and_spikes()
+        noise = finite(shams)
+        if self.sensor.volatile:  # the analysis takes its relaxation off
+            noise = noise - median(noise)
+        self._band = band_width(noise, responses)
+        seen = np.mean(responses > self._band)
+        if not seen >= _SEEN:
+            raise Skip(
+                f"it cannot sense: a test spike moves it by {max(median(responses), 0):.1%}, "
+                f"and its noise over a bin needs a band of {self._band:.1%}; "
+                "a longer width for each sample may help"
+            )
+
+    def still_senses(self) -> bool:
+        """Whether a test spike still shows, as the sensor stands or after its usual reset."""
+        sensor = self.sensor
+        self._board.mark(search.STAGE, _LAST_TEST_INDEX)
+        level = sensor.level()
+        for _ in range(_LAST_TRIES):
+            if sensor.spent(level):
+                sensor.reset()
+            before = sensor.level()
+            self._board.play(sensor.cell, [self._spike])
+            level = sensor.level()
+            if (level - before) * sensor.direction > self._band:
+                return True
+        return False
+
+    def _usable_share(self) -> float:
+        """Of the window. Test spikes follow one another until one no longer shows well."""
+        sensor = self.sensor
+        if sensor.one_shot:
+            return _ONE_SHOT_USED
+        most = _MOST_USED[sensor.kind]
+        sensor.most_used = most  # how far a reset goes depends on it
+        self._restart()
+        recent = deque([self._sham(TRIAL_START) for _ in range(_RECENT)], maxlen=_RECENT)
+        last_good = None  # how far it was used before the last spike that showed well
+        for _ in range(_MOST_SPIKES):
+            recent.extend(self._sham(TRIAL_START) for _ in range(_RANGE_SHAMS))
+            used = sensor.used(self._level)
+            response = self._test_spike(TRIAL_START)
+            needed = _NOISES * float(np.std(recent))
+            if used > most:
+                return most
+            if not response > needed:
+                if last_good is None:  # not even the first did, so it is reset after every spike
+                    return (used + sensor.used(self._level)) / 2
+                return (used + last_good) / 2
+            last_good = used
+        # It is slow, or recovers between spikes. A response is in proportion to the way left.
+        least_way_left = (1 - used) * needed / response
+        return min(1 - least_way_left, most)
+
+    def _shams_and_spikes(self) -> tuple[Floats, Floats]:
+        """The change over each. They alternate, with the resets that a playback would have."""
+        shams = []
+        responses = []
+        self._restart()
+        for _ in range(_TEST_SPIKES):
+            if self.sensor.spent(self._level):
+                self._restart()
+            for _ in range(_sham_count(self._bin_time) // _TEST_SPIKES):
+                shams.append(self._sham(SHAM))
+            responses.append(self._test_spike(TEST))
+        return np.array(shams), np.array(responses)
+
+    def _restart(self) -> None:
+        self._board.mark(TRIAL_PULSES)
+        self.sensor.reset()
+        self._read_edge(TRIAL_START)
+
+    def _sham(self, stage: int) -> float:
+        return self._end_bin(self._board.now(), stage)
+
+    def _test_spike(self, stage: int) -> float:
+        started = self._board.now()
+        self._board.mark(TRIAL_PULSES)
+        self._board.play(self.sensor.cell, [self._spike])
+        return self._end_bin(started, stage)
+
+    def _end_bin(self, started: float, stage: int) -> float:
+        """Wait the bin out. Gives its change of ln R, counted in the direction of spikes."""
+        board = self._board
+        board.wait(started + self._bin_time - board.now() - READS * board.profile.read_time)
+        before = self._level
+        self._read_edge(stage)
+        return (self._level - before) * self.sensor.direction
+
+    def _read_edge(self, stage: int) -> None:
+        self._edges += 1
+        self._board.mark(stage, self._edges)
+        self._level = self.sensor.level()
+
+
+def trial_changes(readings: Readings, logs: Floats) -> tuple[Floats, Floats]:
+    """From a trial's stored readings: the change of ln R over each sham, and each test spike."""
+    stages = readings.records["stage"]
+    at_edges = np.flatnonzero(np.isin(stages, (TRIAL_START, SHAM, TEST)))
+    whole_edges = len(at_edges) // READS
+    edges = at_edges[: whole_edges * READS].reshape(-1, READS)  # a row of readings for each
+    changes = np.diff(logs[edges].mean(axis=1))
+    ended_by = stages[edges[1:, 0]]
+    return changes[ended_by == SHAM], changes[ended_by == TEST]
+
+
+def band_width(shams: Floats, tests: Floats, sigmas: float | None = None) -> float:
+    """Of ln R, from the changes over shams and test spikes, counted in the direction of spikes."""
+    noise = math.sqrt(mean(shams**2))
+    if sigmas:
+        return sigmas * noise
+    largest_sham = finite(shams).max(initial=0)
+    return float(np.nanmax([_SIGMAS * noise, largest_sham, _SHARE_OF_TEST * median(tests)]))
+
+
+def trial_cost(profile: Profile, bin_time: float) -> Cost:
+    """The most for a trial, and for the test after the playback."""
+    spikes = _MOST_SPIKES + _TEST_SPIKES + _LAST_TRIES
+    shams = _RECENT + _MOST_SPIKES * _RANGE_SHAMS + _sham_count(bin_time)
+    bins = shams + spikes
+    readings = READS * bins + (WAVEFORM_READS + READS) * spikes
+    resets = _TEST_SPIKES + 2  # and one to start each of its two parts
+    return Cost.of(profile, spikes, readings, bins * bin_time).plus(RESET_COST, resets)
+
+
+def _sham_count(bin_time: float) -> int:
+    return int(np.clip(_SHAM_TIME / bin_time, _LEAST_SHAMS, _SHAMS))

@@ -1,6 +1,5 @@
 """What the host does with no devices: clustering, and template matching to score against."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -29,25 +28,25 @@ class Confusion(NamedTuple):
 
 def cluster(features: Floats, count: int) -> Integers:
     """By seeded k-means. Clusters count from 0, the one nearest the origin first."""
-    from scipy.cluster.vq import kmeans2
-
     count = min(count, len(np.unique(features, axis=0)))
     if count < 2:
         return np.zeros(len(features), int)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of an empty cluster, in a run that then loses
-        runs = [kmeans2(features, count, 20, minit="++", seed=seed) for seed in range(_RUNS)]
-    centres, labels = min(runs, key=lambda run: ((features - run[0][run[1]]) ** 2).sum())
-    nearest_first = np.argsort(np.linalg.norm(centres, axis=1))
+
+    from sklearn.cluster import KMeans
+
+    k_means = KMeans(count, n_init=_RUNS, random_state=0).fit(features)
+    nearest_first = np.argsort(np.linalg.norm(k_means.cluster_centers_, axis=1))
     ranks = np.argsort(nearest_first)
-    return np.asarray(ranks[labels])
+    return np.asarray(ranks[k_means.labels_])
 
 
 def principal_components(rows: Floats, most: int) -> Floats:
     """Where each row lies along the few directions in which the rows differ most."""
-    centred = rows - rows.mean(axis=0)
-    directions = np.linalg.svd(centred, full_matrices=False).Vh
-    return np.asarray(centred @ directions[:most].T)
+    from sklearn.decomposition import PCA
+
+    pca = PCA(min(most, *rows.shape), svd_solver="full")  # the exact solver, which draws no lots
+    with np.errstate(invalid="ignore"):  # equal rows have no variance to share out
+        return np.asarray(pca.fit(rows).transform(rows))
 
 
 def sort_in_software(waveforms: Floats, count: int) -> Integers:

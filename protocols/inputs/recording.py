@@ -28,7 +28,7 @@ class Truth(NamedTuple):
 
 @dataclass
 class Recording:
-    """Time runs along the longest axis of `data`; the other axes are the channels."""
+    """Time runs along one axis of `data`; the other axes are the channels."""
 
     path: Path
     data: Any  # indexed like an array, and read from the file only then
@@ -36,11 +36,14 @@ class Recording:
     scale: float = 1.0  # to volts, if the file names its unit
     zero: float = 0.0  # the value that stands for 0 V
     truth: Truth | None = None
+    time_axis: int | None = None  # if the format fixes it; otherwise the longest is taken
 
     @property
     def length(self) -> int:
         """The samples in each channel."""
-        return int(max(self.data.shape, default=0))
+        if not self.data.shape:  # a single number
+            return 0
+        return int(self.data.shape[self._time_axis])
 
     @property
     def channels(self) -> int:
@@ -72,7 +75,9 @@ class Recording:
 
     @property
     def _time_axis(self) -> int:
-        return int(np.argmax(self.data.shape))
+        if self.time_axis is None:
+            return int(np.argmax(self.data.shape))
+        return self.time_axis
 
     def _index(self, channel: int, stretch: slice) -> tuple[int | slice, ...]:
         time_axis = self._time_axis

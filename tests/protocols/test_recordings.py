@@ -82,6 +82,22 @@ def test_a_vendors_format_opens_through_neo(tmp_path, monkeypatch):
     )
 
 
+def test_interleaved_channels_may_outnumber_the_samples(tmp_path, monkeypatch):
+    from neo.rawio.examplerawio import ExampleRawIO
+
+    wide = np.arange(24, dtype="<i2").reshape(3, 8)
+    wide.tofile(tmp_path / "a.bin")
+    wavfile.write(tmp_path / "a.wav", 8000, wide.astype("f4"))
+    raw = open_recording(tmp_path / "a.bin", None, "int16", 8)
+    sound = open_recording(tmp_path / "a.wav")
+    assert raw.samples(8).tolist() == sound.samples(8).tolist() == [7, 15, 23]
+
+    monkeypatch.setattr("neo.rawio.get_rawio", lambda _: ExampleRawIO)
+    monkeypatch.setattr(ExampleRawIO, "_get_signal_size", lambda *_: 3)
+    vendors = open_recording(write(tmp_path / "a.fake", "made up"), "stream 0")
+    assert (vendors.channels, len(vendors.samples(8))) == (8, 3)
+
+
 def test_an_ambiguous_file_lists_its_choices(tmp_path):
     savemat(path := tmp_path / "a.mat", {"raw": SIGNAL, "filtered": -SIGNAL})
     with pytest.raises(InputError, match=r"set variable to one of: raw .*filtered"):

@@ -32,7 +32,7 @@ def read(request: Request) -> Recording:
             f"{request.path} has {len(names)} streams; set variable to one of: {', '.join(names)}"
         )
     rate = float(reader.get_signal_sampling_rate(stream))
-    return Recording(request.path, _Stream(reader, stream), rate)
+    return Recording(request.path, _Stream(reader, stream), rate, time_axis=0)
 
 
 def _reader(path: Path) -> Any:

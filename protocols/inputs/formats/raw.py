@@ -25,4 +25,4 @@ def read(request: Request) -> Recording:
             f"{path}: its size does not fit {request.channels} channels of {request.sample_type}"
         )
     samples = np.memmap(path, sample, "r")
-    return Recording(path, samples.reshape(-1, request.channels))
+    return Recording(path, samples.reshape(-1, request.channels), time_axis=0)

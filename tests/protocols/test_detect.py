@@ -10,11 +10,16 @@ import arcontrol
 from arcontrol import InputError
 from protocols.inputs.recording import Recording
 from protocols.neural.bins import roc
+from protocols.neural.detecting.notes import PLAYING
 from protocols.neural.detecting.results import effective_threshold
 from protocols.neural.signal import Signal
 from protocols.neural.synthetic import make_recording
 
 PUBLISHED = {"method": "published"}
+
+
+def score_of(row):
+    return row["tp"], row["fp"], row["tn"], row["fn"]
 
 
 def test_the_cell_sees_gain_times_sample_plus_offset(connect, tmp_path):
@@ -29,17 +34,22 @@ def test_the_cell_sees_gain_times_sample_plus_offset(connect, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("preset", "device"), [("tiox", "non-volatile"), ("tiox-volatile", "volatile")]
+    ("preset", "device", "score", "band"),
+    [
+        ("tiox", "non-volatile", (16, 13, 68, 1), 0.0057),
+        ("tiox-volatile", "volatile", (13, 8, 73, 4), -0.0096),
+    ],
 )
-def test_the_published_method_finds_spikes(connect, tmp_path, preset, device):
+def test_the_published_method_finds_spikes(connect, tmp_path, preset, device, score, band):
     bench = connect(f"sim://{preset}?seed=1")
     cell = chip_of(bench).cells[1, 1]
     gain = (cell.threshold if device == "volatile" else cell.reset_threshold) / 0.88
     bench.measure("pulse", "w1b1", amplitude=2.5, count=20)
     source = recording(tmp_path, 2.0, firing=8)
     row = bench.measure("detect", "w1b1", gain=gain, device=device, **source, **PUBLISHED).rows[0]
-    assert row["tpr"] > 0.5 > 0.2 > row["fpr"]
-    assert row["tp"] + row["fp"] + row["tn"] + row["fn"] == row["bins"]
+    assert score_of(row) == score
+    assert row["bins"] == 98  # four in each of 24 batches, and two in the last 400 samples
+    assert row["band"] == pytest.approx(band, abs=1e-4)
 
 
 def test_a_signal_beyond_the_limit_is_refused_unless_clipped(connect, tmp_path):
@@ -68,11 +78,19 @@ def test_auto_needs_no_setting(connect, tmp_path, preset, options, polarity):
     bench = connect(f"sim://{preset}?seed=1")
     chip = chip_of(bench)
     results = bench.measure("detect", "w1b1-5", **recording(tmp_path, 3, **options)).results
-    assert np.median(results["tpr"]) >= 0.95
-    assert np.median(results["fpr"]) <= 0.05
-    assert set(results["polarity"]) <= {polarity, "both"}
+    assert results["tp"].min() >= 40
+    assert results["fn"].sum() <= 1
+    assert results["fp"].sum() == 0
+    assert results["still_sensing"].all()
+    assert set(results["polarity"]) == {polarity}
+    # Whatever its units, the recording's noise lands at a seventh of each cell's threshold.
+    noise_volts = results["gain"] * results["noise"]
+    assert noise_volts / results["v_threshold"] == pytest.approx(0.145, abs=0.005)
+    assert results["dead_band"] == pytest.approx(0.85 * abs(results["v_threshold"]))
+    overdrive = results["v_clip"] / results["v_threshold"] - 1
+    assert 0.05 < overdrive.min() <= overdrive.max() <= 0.3 + 1e-9
     assert set(results["device"]) == {"volatile" if "volatile" in preset else "non-volatile"}
-    assert max(abs(p.amplitude) for p in chip.received) <= 3  # beyond that, both kinds are harmed
+    assert max(abs(p.amplitude) for p in chip.received) <= 2.7  # 3 V harms both kinds
     assert {chip.cells[1, bit].kind for bit in range(1, 6)} == {"switching"}
 
 
@@ -82,11 +100,12 @@ def test_the_dead_band_keeps_it_near_real_time(connect, tmp_path):
         bench.measure("detect", "w1b1", **source, **options).rows[0]
         for options in ({}, {"dead_band": 0})
     )
-    assert 2 <= quick["board_time"] <= 3
-    assert quick["board_time"] <= full["board_time"] / 10
-    assert quick["tpr"] >= full["tpr"] - 0.01
-    assert quick["lag"] < 0.2 < full["lag"]
-    assert quick["resets"] > 0
+    assert quick["board_time"] == pytest.approx(2, abs=0.01)
+    assert quick["lag"] < 300 / 12_200  # one bin
+    assert full["board_time"] == pytest.approx(42.5, rel=0.02)
+    assert full["lag"] == pytest.approx(full["board_time"] - 2)
+    assert score_of(quick) == score_of(full) == (30, 0, 52, 0)
+    assert quick["resets"] == 12
 
 
 def test_detections_come_from_the_device_alone(connect, tmp_path):
@@ -95,10 +114,11 @@ def test_detections_come_from_the_device_alone(connect, tmp_path):
 
     def freeze_once_ready(**notes):
         keep(**notes)
-        cell._rate *= "doses" not in notes
+        if "doses" in notes:
+            cell._rate = 0
 
     bench._station.board.keep = freeze_once_ready
-    assert bench.measure("detect", "w1b1", **source).rows[0]["tpr"] < 0.1
+    assert bench.measure("detect", "w1b1", **source).rows[0]["detections"] == 0
 
 
 def test_the_truth_changes_nothing_but_the_score(connect, tmp_path):
@@ -109,10 +129,12 @@ def test_the_truth_changes_nothing_but_the_score(connect, tmp_path):
     ]
     assert runs[0].readings.tobytes() == runs[1].readings.tobytes()
     assert [run.rows[0]["reference"] for run in runs] == ["truth", "template matching"]
-    assert runs[1].rows[0]["tpr"] > 0.95
+    assert [score_of(run.rows[0]) for run in runs] == [(30, 0, 52, 0)] * 2
 
 
-def test_each_choice_can_be_overridden(connect, tmp_path):
+# A volatile cell is clipped at v_max; the other is so sensitive that it is played more softly.
+@pytest.mark.parametrize(("preset", "v_clip"), [("tiox", -1.842), ("tiox-volatile", -2.0)])
+def test_each_choice_can_be_overridden(connect, tmp_path, preset, v_clip):
     given = {
         "gain": -2.0,
         "offset": -0.25,
@@ -121,11 +143,13 @@ def test_each_choice_can_be_overridden(connect, tmp_path):
         "v_threshold": -1.7,
         "dead_band": 1.0,
     }
-    bench = connect("sim://tiox?seed=1")
+    bench = connect(f"sim://{preset}?seed=1")
     row = bench.measure("detect", "w1b1", v_max=2.0, **given, **recording(tmp_path)).rows[0]
-    assert row == row | given
-    assert -2.0 <= row["v_clip"] < -1.7  # no harder than the cell needs
-    assert np.abs(bench.file.readings()["amplitude"]).max() == 2
+    assert {name: row[name] for name in given} == given
+    assert row["v_clip"] == pytest.approx(v_clip, abs=0.001)
+    readings = bench.file.readings()
+    assert np.abs(readings["amplitude"]).max() == 2
+    assert readings["amplitude"][readings["stage"] == PLAYING].min() == pytest.approx(row["v_clip"])
 
 
 def test_a_cell_that_cannot_sense_is_skipped(connect, tmp_path):
@@ -139,10 +163,11 @@ def test_fixed_resets_help_the_published_method(connect, tmp_path):
         connect("sim://tiox", profile={"limits": {"voltage": 2.8}})
         .measure("detect", "w1b1", **source, **options)
         .rows[0]
-        for options in ({}, {"reset_interval": 3000, "v_reset": 2.8})
+        for options in ({}, {"reset_interval": 1500, "v_reset": 2.8})
     )
-    assert (plain["resets"], reset["resets"]) == (0, 24)
-    assert reset["tpr"] > plain["tpr"] + 0.1
+    assert (plain["resets"], reset["resets"]) == (0, 6 * 12_200 // 1500)
+    assert score_of(plain) == (65, 13, 202, 13)
+    assert score_of(reset) == (78, 8, 207, 0)  # every spike, and not by more false detections
     assert plain["compression"] == pytest.approx(200, rel=0.01)
 
 
@@ -157,13 +182,22 @@ def test_roc_and_the_effective_threshold():
 
 def test_a_sweep_gives_an_roc_in_the_report(cli, tmp_path):
     recording(tmp_path)
-    step = 'protocol = "detect"\nrecording = "signal.npy"\nrate = 12200\ntruth = "truth.csv"\nsweep.gain = [1, 2, 9]'
-    write(tmp_path / "p.toml", f'cells = "w1b1"\n[[step]]\nclip = true\n{step}')
+    plan = """
+        cells = "w1b1"
+        [[step]]
+        protocol = "detect"
+        recording = "signal.npy"
+        rate = 12200
+        truth = "truth.csv"
+        clip = true
+        sweep.gain = [1, 2, 9]
+    """
+    write(tmp_path / "p.toml", plan)
     file = arcontrol.run("p.toml", "sim://tiox", "x.h5")
-    (weak, _), (_, _), (strong, false) = [
-        (run.rows[0]["tpr"], run.rows[0]["fpr"]) for run in file.runs
-    ]
-    assert weak < 0.2 < false <= strong
+    weak, middling, strong = [score_of(run.rows[0]) for run in file.runs]
+    assert weak == (0, 0, 29, 12)
+    assert middling == (8, 0, 29, 4)
+    assert strong == (12, 19, 10, 0)
     cli("report", "x.h5")
     assert 'alt="Sweep of detect"' in (tmp_path / "x.html").read_text(encoding="utf-8")
 
@@ -184,9 +218,8 @@ def test_channels_are_shared_out_over_the_cells(connect, tmp_path):
         (6, 3),
     ]
     counts = run.declared().figure(run.outcome())[3].values
-    assert (
-        counts[2, 0] == len(np.unique(truth.times * 12_200 // 300)) > 2 * np.delete(counts, 4).max()
-    )
+    spiking = len(np.unique(truth.times * 12_200 // 300))
+    assert counts.tolist() == [[0, 0], [0, 1], [spiking, 0]]  # one peak of noise passes the level
 
 
 def test_a_long_recording_is_streamed():
@@ -205,7 +238,8 @@ def test_a_long_recording_is_streamed():
     across = signal.get(131_072 * 77 - 5, 131_072 * 77 + 5)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (signal.highpass, across.argmax(), peak < 40e6) == (300, 6, True)
+    assert (signal.highpass, across.argmax()) == (300, 6)
+    assert peak < 25e6  # the whole would take 160 MB
 
 
 def test_sorting_on_four_cells_beats_one_and_exports(cli, connect, tmp_path):
@@ -215,8 +249,10 @@ def test_sorting_on_four_cells_beats_one_and_exports(cli, connect, tmp_path):
             bench.measure("sort", cells, name=cells, **source) for cells in ("w1b1-6", "w2b1")
         )
     summary, *spikes = four.rows
-    assert summary["accuracy"] >= 0.9 > one.rows[0]["accuracy"]
-    assert (summary["cells_used"], summary["spikes"]) == (4, len(spikes))
+    assert (summary["accuracy"], summary["software_accuracy"]) == (1, 1)
+    assert one.rows[0]["accuracy"] == pytest.approx(0.80, abs=0.02)
+    assert (summary["cells_used"], summary["spikes"], len(spikes)) == (4, 117, 117)
+    assert len({(spike["unit"], spike["true_unit"]) for spike in spikes}) == 3
     assert (
         cli(
             "export", bench.file.path, "--format", "spikes", "--step", "w1b1-6", "-o", "spikes.csv"
@@ -229,30 +265,31 @@ def test_sorting_on_four_cells_beats_one_and_exports(cli, connect, tmp_path):
     ]
 
 
-@pytest.mark.parametrize("method", ["averaged", "random"])
-def test_the_published_triplets(connect, tmp_path, method):
+@pytest.mark.parametrize(("method", "change"), [("averaged", 0.0654), ("random", 0.0599)])
+def test_the_published_triplets(connect, tmp_path, method, change):
     bench = connect("sim://tiox?seed=1&device.reset_threshold=1.65")
     chip = chip_of(bench)
     run = bench.measure("sort", "w1b1", method=method, **recording(tmp_path, 4, scale=-1))
     resets = [n for n, pulse in enumerate(chip.received) if pulse.amplitude == 2]
     assert resets == [300 + 301 * n for n in range(10)]
     assert (len(run.rows), np.count_nonzero(run.readings["stage"] == 0)) == (31, 360)
-    assert np.nanmedian(run.results["change"]) > 0.008
+    assert np.nanmedian(run.results["change"]) == pytest.approx(change, abs=0.0005)
+    triplets = run.results["true_unit"][1:].reshape(10, 3)
+    assert np.sort(triplets).tolist() == [["1", "2", "3"]] * 10
 
 
 @needs_data
 def test_the_public_recordings_need_no_tuning(connect):
     bench, folder = connect("sim://tiox"), DATA / "recordings"
     easy = bench.measure("detect", "w1b1", recording=folder / "C_Easy1_noise01_short.mat").rows[0]
-    assert (easy["tpr"] >= 0.95, easy["fpr"] <= 0.05, easy["polarity"]) == (True, True, "both")
+    assert (score_of(easy), easy["polarity"]) == ((430, 0, 370, 0), "both")
     raw = {"sample_type": "int16", "channel_count": 4, "rate": "15 kHz", "channel": 1}
-    locust = bench.measure("detect", "w1b2", recording=folder / "locust_trial_01.raw", **raw).rows[
-        0
-    ]
-    assert (locust["tpr"] > 0.8, locust["fpr"] < 0.1, locust["reference"]) == (
-        True,
-        True,
-        "template matching",
-    )
-    cockroach = bench.measure("detect", "w1b2", recording=folder / "cockroach_leg.wav").rows[0]
-    assert cockroach["tpr"] > 0.9 > cockroach["fpr"]  # nearly every bin of it holds a spike
+    (locust,) = bench.measure(
+        "detect", "w1b2", recording=folder / "locust_trial_01.raw", **raw
+    ).rows
+    assert locust["reference"] == "template matching"
+    assert (locust["tpr"], locust["fpr"]) == pytest.approx((0.936, 0.034), abs=0.01)
+    (cockroach,) = bench.measure("detect", "w1b2", recording=folder / "cockroach_leg.wav").rows
+    assert cockroach["tpr"] == pytest.approx(0.987, abs=0.005)
+    # Only 73 of its 1,572 bins match no template, so its FPR is high, and coarse.
+    assert cockroach["fpr"] == pytest.approx(0.42, abs=0.05)

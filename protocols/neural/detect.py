@@ -55,7 +55,7 @@ from protocols.neural.detecting.published import Published
 from protocols.neural.sensing import Sensing
 from protocols.neural.signal import Polarity, Signal
 from protocols.neural.software import match_templates
-from protocols.neural.waveform import play, steps_of
+from protocols.neural.waveform import LONGEST_STEP, play, steps_of
 from protocols.probing.neighbours import Neighbours
 
 _METHODS: dict[str, type[Method]] = {"auto": Auto, "published": Published}
@@ -245,7 +245,8 @@ class Detect(Sensing):
                 if abs(amplitude) > detector.dead_band:
                     board.write(detector.cell, amplitude, self.width)
         else:
-            steps = steps_of(volts, 1 / self.sampling_rate, detector.dead_band)
+            longest = min(LONGEST_STEP, board.limits.width)
+            steps = steps_of(volts, 1 / self.sampling_rate, detector.dead_band, longest)
             play(board, detector.cell, steps)
 
     def _reference(self, signal: Signal, detector: Detector) -> Reference:

@@ -11,7 +11,9 @@ WAVEFORM_READS = 4  # the board reads twice before each waveform, and twice afte
 _SHARE_OF_LIMIT = 0.999  # of the width limit, so that rounding cannot take a waveform past it
 
 
-def steps_of(volts: Floats, period: float, dead_band: float) -> list[Pulse]:
+def steps_of(
+    volts: Floats, period: float, dead_band: float, longest: float = LONGEST_STEP
+) -> list[Pulse]:
     """The samples outside the dead band. Equal ones make one step, and a gap is a step of 0 V."""
     sent: Sequence[int] = range(len(volts))
     if dead_band:
@@ -22,8 +24,8 @@ def steps_of(volts: Floats, period: float, dead_band: float) -> list[Pulse]:
         amplitude = float(volts[sample])
         skipped = sample - previous - 1
         if steps and skipped:
-            steps.append(Pulse(0.0, min(skipped * period, LONGEST_STEP)))
-        if steps and steps[-1].amplitude == amplitude and steps[-1].width < LONGEST_STEP - period:
+            steps.append(Pulse(0.0, min(skipped * period, longest)))
+        if steps and steps[-1].amplitude == amplitude and steps[-1].width < longest - period:
             steps[-1] = Pulse(amplitude, steps[-1].width + period)
         else:
             steps.append(Pulse(amplitude, period))

@@ -52,6 +52,16 @@ def test_the_published_method_finds_spikes(connect, tmp_path, preset, device, sc
     assert row["band"] == pytest.approx(band, abs=1e-4)
 
 
+def test_a_steady_signal_is_played_whole_within_a_short_width_limit(connect, tmp_path):
+    np.save(tmp_path / "steady.npy", np.ones(100))
+    bench = connect("sim://resistors", profile={"limits": {"width": 500e-6}})
+    chip = chip_of(bench)
+    bench.measure("detect", "w1b1", recording=tmp_path / "steady.npy", rate=12_200, **PUBLISHED)
+    widths = [pulse.width for pulse in chip.received]
+    assert max(widths) == pytest.approx(6 / 12_200, rel=1e-4)
+    assert sum(widths) == pytest.approx(100 / 12_200, rel=1e-4)
+
+
 def test_a_signal_beyond_the_limit_is_refused_unless_clipped(connect, tmp_path):
     bench, source = (
         connect("sim://tiox", profile={"limits": {"voltage": 2}}),

@@ -8,11 +8,13 @@ from support import DATA, chip_of, needs_data, write
 
 import arcontrol
 from arcontrol import InputError
+from protocols.core import Readings
 from protocols.inputs.recording import Recording
 from protocols.neural.bins import roc
-from protocols.neural.detecting.notes import PLAYING
+from protocols.neural.detecting.notes import PLAYING, RESET
 from protocols.neural.detecting.results import effective_threshold
 from protocols.neural.signal import Signal
+from protocols.neural.software import sort_in_software
 from protocols.neural.synthetic import make_recording
 
 PUBLISHED = {"method": "published"}
@@ -50,6 +52,35 @@ def test_the_published_method_finds_spikes(connect, tmp_path, preset, device, sc
     assert score_of(row) == score
     assert row["bins"] == 98  # four in each of 24 batches, and two in the last 400 samples
     assert row["band"] == pytest.approx(band, abs=1e-4)
+
+
+def test_with_a_width_each_sample_beyond_the_dead_band_is_a_pulse(connect, tmp_path):
+    np.save(tmp_path / "few.npy", [0.1, -0.8, 0.5, 0.6, -0.4])
+    bench = connect("sim://resistors")
+    chip = chip_of(bench)
+    source = {"recording": tmp_path / "few.npy", "rate": 12_200}
+    bench.measure("detect", "w1b1", width=1e-5, dead_band=0.5, **source, **PUBLISHED)
+    assert [pulse.amplitude for pulse in chip.received] == pytest.approx([-0.8, 0.6])
+    assert [pulse.width for pulse in chip.received] == pytest.approx([1e-5, 1e-5])
+
+
+@pytest.mark.parametrize(
+    ("protocol", "options", "cause"),
+    [
+        ("detect", PUBLISHED | {"reset_interval": 1000}, "longer than a batch"),
+        ("detect", {"rate": 122_000}, "most times lie beyond the recording's 0.1 s"),
+        ("detect", {"highpass": 6100}, "does not suit the sampling rate"),
+        ("sort", {"method": "random", "gain": 5}, "gain × sample . offset.* above the limit"),
+    ],
+)
+def test_what_could_not_run_is_refused_before_any_pulse(
+    connect, tmp_path, protocol, options, cause
+):
+    bench = connect("sim://tiox", profile={"limits": {"voltage": 3}})
+    chip = chip_of(bench)
+    with pytest.raises(InputError, match=cause):
+        bench.measure(protocol, "w1b1", **recording(tmp_path) | options)
+    assert chip.received == []
 
 
 def test_a_steady_signal_is_played_whole_within_a_short_width_limit(connect, tmp_path):
@@ -128,7 +159,8 @@ def test_detections_come_from_the_device_alone(connect, tmp_path):
             cell._rate = 0
 
     bench._station.board.keep = freeze_once_ready
-    assert bench.measure("detect", "w1b1", **source).rows[0]["detections"] == 0
+    (row,) = bench.measure("detect", "w1b1", **source).rows
+    assert (row["detections"], row["still_sensing"]) == (0, False)
 
 
 def test_the_truth_changes_nothing_but_the_score(connect, tmp_path):
@@ -160,6 +192,26 @@ def test_each_choice_can_be_overridden(connect, tmp_path, preset, v_clip):
     readings = bench.file.readings()
     assert np.abs(readings["amplitude"]).max() == 2
     assert readings["amplitude"][readings["stage"] == PLAYING].min() == pytest.approx(row["v_clip"])
+
+
+def test_auto_adds_a_given_offset_after_the_gain(connect, tmp_path):
+    samples = np.resize([0.0, 0.01, -0.01], 600)
+    samples[100] = -0.5
+    np.save(tmp_path / "one.npy", samples)
+    source = {"recording": tmp_path / "one.npy", "rate": 12_200, "highpass": 0}
+    bench = connect("sim://tiox?seed=1")
+    run = bench.measure("detect", "w1b1", gain=2, offset=-0.25, dead_band=0.5, **source)
+    played = run.readings["amplitude"][run.readings["stage"] == PLAYING]
+    assert played[played != 0].tolist() == pytest.approx([-1.25])
+
+
+def test_a_file_with_no_trial_takes_its_band_from_the_edges(connect, tmp_path):
+    run = connect("sim://tiox?seed=1").measure("detect", "w1b1", **recording(tmp_path))
+    (part,) = run.outcome().parts
+    playback = Readings(part.records[part.records["stage"] <= RESET], part.notes)
+    row = run.declared().analyse(playback)
+    assert score_of(row) == (12, 0, 29, 0)
+    assert row["band"] == pytest.approx(0.0068, abs=0.0002)
 
 
 def test_a_cell_that_cannot_sense_is_skipped(connect, tmp_path):
@@ -232,6 +284,14 @@ def test_channels_are_shared_out_over_the_cells(connect, tmp_path):
     assert counts.tolist() == [[0, 0], [0, 1], [spiking, 0]]  # one peak of noise passes the level
 
 
+def test_the_published_method_resets_a_cell_between_channels(connect, tmp_path):
+    np.save(tmp_path / "three.npy", np.zeros((3, 50)))
+    source = {"recording": tmp_path / "three.npy", "rate": 12_200}
+    bench = connect("sim://resistors")
+    run = bench.measure("detect", "w1b1", reset_interval=2000, **source, **PUBLISHED)
+    assert run.results["resets"].tolist() == [0, 1, 1]
+
+
 def test_a_long_recording_is_streamed():
     class Long:
         shape, dtype = (20_000_000,), np.dtype(float)
@@ -273,6 +333,19 @@ def test_sorting_on_four_cells_beats_one_and_exports(cli, connect, tmp_path):
     assert [(float(row["time"]), int(row["unit"])) for row in rows] == [
         (s["time"], s["unit"]) for s in spikes
     ]
+
+
+def test_sorting_counts_a_spike_that_was_missed_as_wrong(connect, tmp_path):
+    source = recording(tmp_path)
+    with source["truth"].open("a") as truth:
+        truth.write("0.001,1\n")  # the recording has none there
+    summary, *spikes = connect("sim://tiox?seed=1").measure("sort", "w1b1", **source).rows
+    assert summary["software_accuracy"] == len(spikes) / (len(spikes) + 1)
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_equal_spikes_make_one_cluster(count):
+    assert sort_in_software(np.ones((count, 29)), 3).tolist() == [0] * count
 
 
 @pytest.mark.parametrize(("method", "change"), [("averaged", 0.0654), ("random", 0.0599)])

@@ -55,6 +55,24 @@ def test_each_format_gives_the_same_signal(tmp_path, name):
     assert recording.rate == (rate and pytest.approx(rate))
 
 
+def test_an_unsigned_wav_is_silent_in_the_middle(tmp_path):
+    wavfile.write(tmp_path / "a.wav", 8000, np.array([0, 128, 192], "u1"))
+    assert open_recording(tmp_path / "a.wav").samples(1).tolist() == [-1, 0, 0.5]
+
+
+@pytest.mark.parametrize(("unit", "volts"), [("mV", 2e-3), ("Microvolts", 2e-6), ("counts", 2)])
+def test_an_hdf5_signal_is_converted_from_its_unit(tmp_path, unit, volts):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("data", data=SIGNAL).attrs.update(unit=unit, conversion=2.0)
+    assert open_recording(tmp_path / "a.h5").samples(1) == pytest.approx(volts * SIGNAL)
+
+
+def test_a_missing_row_of_samples_is_refused(tmp_path):
+    path = write(tmp_path / "a.csv", "time,signal\n0,1\n1,1\n2,1\n4,1\n5,1\n")
+    with pytest.raises(InputError, match="line 5: the times are not evenly spaced"):
+        open_recording(path)
+
+
 def test_raw_binary_needs_its_layout(tmp_path):
     (TWO * 32768).astype("<i2").tofile(path := tmp_path / "a.raw")
     with pytest.raises(InputError, match="sample_type"):

@@ -65,6 +65,7 @@ def test_the_last_column(tmp_path, text, values):
         ("1,5\n2,5\n", "one number or two"),
         ('n,v\n1,"1,000"\n', "line 2: '1,000' is ambiguous"),
         ("n;v\n1;0,5\n2;1.234\n", "line 3: .* decimal commas"),
+        ('n,v\n0.5,"12,34.5"\n', "line 2: '12,34.5' has a comma, but the file has decimal points"),
         ("t,v\n0,1,0,5\n", "line 2: it has 4 fields, not 2"),
         ("t,v\n0.1,oops\n0.2,1\n0.3,1\n", "line 2: v is 'oops'"),
         ("t,v\n0.1,1\n\n0.2,\n0.3,1\n", "line 4: v is empty"),

@@ -1,3 +1,4 @@
+import shutil
 import struct
 import sys
 import time
@@ -109,6 +110,15 @@ def wait_for(condition, seconds=30):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+def copy_config(folder):
+    """The example plans and profiles, with a wafer of three dies in place of all, to save time."""
+    shutil.copytree(ROOT / "config", folder, dirs_exist_ok=True)
+    die_map = folder / "cells/dies.csv"
+    header, *dies = die_map.read_text(encoding="utf-8").splitlines()
+    middle = len(dies) // 2
+    write(die_map, "\n".join([header, *dies[middle - 1 : middle + 2]]))
 
 
 def write(path, text):

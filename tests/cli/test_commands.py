@@ -1,10 +1,11 @@
 import csv
 import json
+import shlex
 import subprocess
 import sys
 
 import pytest
-from support import DATA, ROOT, write
+from support import DATA, ROOT, copy_config, write
 
 import arcontrol
 from arcontrol.plans.documents import load_profile
@@ -109,22 +110,16 @@ def test_help_loads_nothing_heavy():
     "plan", sorted((ROOT / "config/plans").glob("*.toml")), ids=lambda path: path.stem
 )
 def test_each_example_plan_runs_as_its_first_line_says(cli, plan, tmp_path):
-    if "shared/data" in plan.read_text(encoding="utf-8") and not DATA.is_dir():
+    text = plan.read_text(encoding="utf-8")
+    if "shared/data" in text and not DATA.is_dir():
         pytest.skip("the public data sets are not here")
-    words = plan.read_text(encoding="utf-8").split("\n")[0].split()
-    if plan.stem.startswith("sparse-code-"):  # studies of several chips, cut short here
-        plan = write(tmp_path / plan.name, plan.read_text(encoding="utf-8") + "patches = 64\n")
-    assert (
-        cli(
-            "run",
-            plan,
-            "--port",
-            words[words.index("--port") + 1].strip('"').replace("//config", f"//{ROOT}/config"),
-            "-o",
-            "x.h5",
-        )[0]
-        == 0
-    )
+    copy_config(tmp_path / "config")
+    if plan.stem == "wafer":
+        plan = tmp_path / "config/plans/wafer.toml"
+    if plan.stem.startswith("sparse-code"):  # the benchmark has them at their full size
+        plan = write(tmp_path / plan.name, text + "patches = 64\natoms = 6\n")
+    words = shlex.split(text.split("\n")[0])
+    assert cli("run", plan, "--port", words[words.index("--port") + 1], "-o", "x.h5")[0] == 0
     runs = arcontrol.open_file(tmp_path / "x.h5").runs
     assert {run.status for run in runs} <= {"done", "skipped"}
     assert "failed" not in {row["status"] for run in runs for row in run.rows}

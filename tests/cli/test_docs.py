@@ -2,12 +2,11 @@
 
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 
 import pytest
-from support import ROOT, write
+from support import ROOT, copy_config, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -20,8 +19,8 @@ def blocks(page, language):
     "page", [p for p in PAGES if "```" in p.read_text(encoding="utf-8")], ids=lambda p: p.name
 )
 def test_the_examples_run(page, cli, tmp_path):
-    shutil.copytree(ROOT / "config", tmp_path, dirs_exist_ok=True)
-    shutil.copytree(ROOT / "config", tmp_path / "config")
+    copy_config(tmp_path)
+    copy_config(tmp_path / "config")
     for number, plan in enumerate(blocks(page, "toml")):
         if "[[step]]" in plan:
             result = cli(

@@ -1,0 +1,61 @@
+"""What a front end needs beside the main API. Each name here is a lasting promise.
+
+A script measures with `arcontrol` alone. A program that shows forms and figures, as the window
+does, takes the rest from here, and imports nothing else of ours:
+
+    plan = parse_plan(text, bench.profile, folder)  # checked whole; nothing is pulsed yet
+    handle = bench.start_plan(plan)
+"""
+
+from typing import BinaryIO
+
+from arcontrol.engine.bench import new_file_name
+from arcontrol.exchange.importing import import_file
+from arcontrol.exchange.tables import flat_rows, shown, write_rows
+from arcontrol.plans.cells import compress, parse_cells
+from arcontrol.plans.documents import load_profile, parse_toml, read_document
+from arcontrol.plans.plan import Plan, one_step, parse_plan
+from arcontrol.storage.journal import journal_path
+from drivers.arc_one.ports import find_ports
+from drivers.arc_one.trace import tracing
+from drivers.base.settings import Parameter, Settings
+from drivers.base.units import duration
+from drivers.profile import Profile
+from protocols.core.figure import (
+    COLOURS,
+    LABEL_COLOURS,
+    Figure,
+    Picture,
+    arrange,
+    bar_width,
+    even_ticks,
+    log_ticks,
+    tick_label,
+)
+from protocols.core.registry import known_protocols
+from sim_board.preset import DEFAULT as DEFAULT_PRESET
+from sim_board.preset import preset_names
+
+# Plans and bench profiles
+__all__ = ["Plan", "one_step", "parse_plan", "parse_toml", "read_document"]
+__all__ += ["Profile", "load_profile"]
+# Declarations, to make forms of
+__all__ += ["Parameter", "Settings", "known_protocols"]
+# Cells as text
+__all__ += ["compress", "parse_cells"]
+# Ports, the emulator's presets, and a trace of the bytes
+__all__ += ["DEFAULT_PRESET", "find_ports", "preset_names", "tracing"]
+# Data files, importing and exporting
+__all__ += ["flat_rows", "import_file", "journal_path", "new_file_name", "write_rows"]
+# Drawing a protocol's figure
+__all__ += ["COLOURS", "LABEL_COLOURS", "Picture", "arrange", "bar_width", "save_figure"]
+__all__ += ["even_ticks", "log_ticks", "tick_label"]
+# Quantities as text
+__all__ += ["duration", "shown"]
+
+
+def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> None:
+    """Draw a protocol's figure as the report does. `kind` is png or svg."""
+    from arcontrol.report import drawing  # it loads matplotlib, which is slow
+
+    drawing.save_figure(figure, out, kind, title)

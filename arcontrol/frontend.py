@@ -21,17 +21,8 @@ from drivers.arc_one.trace import tracing
 from drivers.base.settings import Parameter, Settings
 from drivers.base.units import duration
 from drivers.profile import Profile
-from protocols.core.figure import (
-    COLOURS,
-    LABEL_COLOURS,
-    Figure,
-    Picture,
-    arrange,
-    bar_width,
-    even_ticks,
-    log_ticks,
-    tick_label,
-)
+from protocols.core.drawing import arrange, bar_width, even_ticks, log_ticks, tick_label
+from protocols.core.figure import COLOURS, LABEL_COLOURS, Figure, Picture
 from protocols.core.registry import known_protocols
 from sim_board.preset import DEFAULT as DEFAULT_PRESET
 from sim_board.preset import preset_names

@@ -12,30 +12,44 @@ _PACKAGES = {"libglib-2.0": "libglib2.0-0", "libgthread-2.0": "libglib2.0-0", "l
 
 
 def why_qt_cannot_start() -> str | None:
+    """In words that say what to do about it; None if nothing is in the way."""
     spec = find_spec("PyQt5")
     if not (spec and spec.origin):
         return "PyQt5 is not installed; run: pip install PyQt5"
     if not sys.platform.startswith("linux"):
         return None
-    platform = os.environ.get("QT_QPA_PLATFORM", "").split(":")[0] or "xcb"
-    if missing := _missing_libraries(
-        Path(spec.origin).parent / f"Qt5/plugins/platforms/libq{platform}.so"
-    ):
-        packages = " ".join(sorted({debian_package(library) for library in missing}))
-        return f"Qt cannot start without {', '.join(missing)}. On Debian or Ubuntu, run: sudo apt install {packages}"
-    if platform == "xcb" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-        return "there is no display (DISPLAY is not set). Run it on a desktop, or use the arcontrol command"
+    asked_for, _, _options = os.environ.get("QT_QPA_PLATFORM", "").partition(":")
+    platform = asked_for or "xcb"
+    plugin = Path(spec.origin).parent / f"Qt5/plugins/platforms/libq{platform}.so"
+    missing = _missing_libraries(plugin)
+    if missing:
+        packages = sorted({debian_package(library) for library in missing})
+        return (
+            f"Qt cannot start without {', '.join(missing)}. "
+            f"On Debian or Ubuntu, run: sudo apt install {' '.join(packages)}"
+        )
+    has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if platform == "xcb" and not has_display:
+        return (
+            "there is no display (DISPLAY is not set). "
+            "Run it on a desktop, or use the arcontrol command"
+        )
     return None
 
 
 def debian_package(library: str) -> str:
+    """The package that has it: libGL.so.1 is in libgl1."""
     name, _, version = library.partition(".so.")
-    return _PACKAGES.get(name, f"{name}{'-' * name[-1].isdigit()}{version}".lower())
+    if name in _PACKAGES:
+        return _PACKAGES[name]
+    if name[-1].isdigit():  # a hyphen keeps the two numbers apart
+        name += "-"
+    return f"{name}{version}".lower()
 
 
 def _missing_libraries(plugin: Path) -> list[str]:
     try:
-        found = subprocess.run(["ldd", plugin], capture_output=True, text=True, check=False).stdout
+        listing = subprocess.run(["ldd", plugin], capture_output=True, text=True, check=False)
     except OSError:
         return []
-    return sorted(set(re.findall(r"(\S+) => not found", found)))
+    return sorted(set(re.findall(r"(\S+) => not found", listing.stdout)))

@@ -1,23 +1,10 @@
-"""Small pieces that the panels share, and the window's colours."""
+"""Buttons, labels and lists to choose from. Each gets its colours from its role."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterable
 
-from PyQt5.QtCore import QObject, Qt
-from PyQt5.QtWidgets import (
-    QBoxLayout,
-    QComboBox,
-    QFileDialog,
-    QLabel,
-    QLayout,
-    QMessageBox,
-    QPushButton,
-    QScrollArea,
-    QWidget,
-)
-
-from drivers.base.errors import InputError
+from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QWheelEvent
+from PyQt5.QtWidgets import QComboBox, QLabel, QPushButton, QWidget
 
 STYLE = """
 QPushButton[role="pulse"]:enabled { background: #f0a202; color: black; font-weight: bold; }
@@ -28,134 +15,90 @@ QLabel[role="heading"] { font-weight: bold; }
 QLabel[role="emulated"] { background: #6a3d9a; color: white; font-weight: bold; padding: 3px 8px; }
 QWidget[role="banner"], QWidget[role="banner"] QLabel { background: #fde7e5; color: #7a1610; }
 """
+_BROWSE_WIDTH = 28  # pixels; it holds only three dots
+_LEAST_LETTERS = 7  # that a combo box still shows when it is squeezed
+Action = Callable[[], object]
 
 
-def button(text: str, action: Callable[[], object], tip: str = "", role: str = "") -> QPushButton:
+def button(text: str, action: Action, tip: str = "", role: str = "") -> QPushButton:
+    """One that pulses must have the role "pulse"."""
     made = QPushButton(text)
     made.setToolTip(tip)
     made.setProperty("role", role)
-    made.clicked.connect(lambda: ignore(action()))
+    made.clicked.connect(_slot(action))
     return made
 
 
-def ignore(_: object) -> None:
-    """A slot must return nothing."""
-
-
-def set_role(widget: QWidget, role: str) -> None:
-    widget.setProperty("role", role)
-    widget.style().polish(widget)
+def browse_button(action: Action) -> QPushButton:
+    """The small one beside a field for a path."""
+    made = button("…", action, "Browse")
+    made.setFixedWidth(_BROWSE_WIDTH)
+    return made
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    """Its text is never taken for HTML, since names come from users' files."""
     made = QLabel(text)
-    made.setTextFormat(Qt.TextFormat.PlainText)  # names come from users' files
+    made.setTextFormat(Qt.TextFormat.PlainText)
     made.setProperty("role", role)
     made.setWordWrap(wrap)
     return made
 
 
-def combo(
-    items: Iterable[str] = (), action: Callable[[], object] | None = None, tip: str = ""
-) -> QComboBox:
+def clipped_label(text: str = "", role: str = "") -> QLabel:
+    """A long text is cut off, and does not widen the window."""
+    made = label(text, role)
+    made.setMinimumWidth(1)
+    return made
+
+
+def combo(items: Iterable[str] = (), action: Action | None = None, tip: str = "") -> QComboBox:
     """One that can shrink, and that the mouse wheel does not change in passing."""
     made = _Combo()
     made.addItems(items)
     made.setToolTip(tip)
     made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    made.setMinimumContentsLength(7)
+    made.setMinimumContentsLength(_LEAST_LETTERS)
     if action:
-        made.currentIndexChanged.connect(lambda: ignore(action()))
+        made.currentIndexChanged.connect(_slot(action))
     return made
-
-
-class _Combo(QComboBox):
-    def wheelEvent(self, e: object) -> None:
-        getattr(e, "ignore")()  # noqa: B009
 
 
 def set_items(box: QComboBox, items: list[str]) -> None:
     """Keep the choice, if it is still there."""
-    if items != [box.itemText(n) for n in range(box.count())]:
-        chosen = box.currentText()
-        box.blockSignals(True)
-        box.clear()
-        box.addItems(items)
-        box.setCurrentText(chosen)
-        box.blockSignals(False)
+    present = [box.itemText(number) for number in range(box.count())]
+    if items == present:
+        return
+    chosen = box.currentText()
+    box.blockSignals(True)
+    box.clear()
+    box.addItems(items)
+    box.setCurrentText(chosen)
+    box.blockSignals(False)
 
 
-Item = QWidget | QLayout | tuple[QWidget | QLayout, int] | None
+def set_role(widget: QWidget, role: str) -> None:
+    """Change the colours of one that is already shown."""
+    widget.setProperty("role", role)
+    widget.style().polish(widget)
 
 
-def row(*items: Item) -> QBoxLayout:
-    """An item may come with its stretch; None is empty space."""
-    return _box(QBoxLayout.Direction.LeftToRight, items)
+def counted_cells(count: int) -> str:
+    """For a label: 1 cell, 2 cells."""
+    if count == 1:
+        return "1 cell"
+    return f"{count} cells"
 
 
-def column(*items: Item) -> QBoxLayout:
-    return _box(QBoxLayout.Direction.TopToBottom, items)
+class _Combo(QComboBox):
+    def wheelEvent(self, e: QWheelEvent | None) -> None:
+        e.ignore()
 
 
-def _box(direction: QBoxLayout.Direction, items: Iterable[Item]) -> QBoxLayout:
-    box = QBoxLayout(direction)
-    box.setSpacing(5)
-    box.setContentsMargins(0, 0, 0, 0)
-    for item in items:
-        thing, stretch = item if isinstance(item, tuple) else (item, 0)
-        if thing is None:
-            box.addStretch(1)
-        elif isinstance(thing, QLayout):
-            box.addLayout(thing, stretch)
-        else:
-            box.addWidget(thing, stretch)
-    return box
+def _slot(action: Action) -> Callable[[], None]:
+    """It takes none of the signal's arguments, and returns nothing."""
 
+    def slot() -> None:
+        action()
 
-def fill(widget: QWidget, layout: QLayout, margin: int = 6) -> QWidget:
-    layout.setContentsMargins(margin, margin, margin, margin)
-    widget.setLayout(layout)
-    return widget
-
-
-def scrolling(widget: QWidget) -> QScrollArea:
-    area = QScrollArea()
-    area.setWidgetResizable(True)
-    area.setFrameShape(QScrollArea.Shape.NoFrame)
-    area.setWidget(widget)
-    return area
-
-
-def ask(parent: QWidget, question: str, verb: str, role: str = "") -> bool:
-    """Cancel is the default, so that a stray Enter does nothing."""
-    box = QMessageBox(
-        QMessageBox.Icon.Question, "arcontrol", question, QMessageBox.StandardButton.Cancel, parent
-    )
-    box.setTextFormat(Qt.TextFormat.PlainText)
-    yes: QObject | None = box.addButton(verb, QMessageBox.ButtonRole.AcceptRole)
-    yes.setProperty("role", role)
-    box.setDefaultButton(QMessageBox.StandardButton.Cancel)
-    box.exec()
-    return box.clickedButton() is yes
-
-
-def choose_file(
-    parent: QWidget, title: str, kinds: str = "", save_as: Path | str = ""
-) -> Path | None:
-    """With `save_as`, a file to write, which gets that suggestion's ending if it has none."""
-    if not save_as:
-        name = QFileDialog.getOpenFileName(parent, title, "", kinds)[0]
-        return Path(name) if name else None
-    dialog = QFileDialog(parent, title, str(save_as), kinds)
-    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-    dialog.setDefaultSuffix(Path(save_as).suffix)
-    return Path(dialog.selectedFiles()[0]) if dialog.exec() else None
-
-
-@contextmanager
-def reporting(say: Callable[[str], object]) -> Iterator[None]:
-    """Bad input, or a file that cannot be written, becomes a message."""
-    try:
-        yield
-    except (InputError, OSError) as error:
-        say(str(error))
+    return slot

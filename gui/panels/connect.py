@@ -7,130 +7,155 @@ import tomlkit
 from PyQt5.QtCore import QSettings, QStandardPaths
 from PyQt5.QtWidgets import QFileDialog, QFormLayout, QLineEdit, QSpinBox, QWidget
 
-from arcontrol.engine.bench import new_file_name
-from arcontrol.plans.documents import load_profile
-from drivers.arc_one.firmware import Firmware
-from drivers.arc_one.ports import find_ports
-from drivers.profile import Profile
+from arcontrol.frontend import (
+    DEFAULT_PRESET,
+    Profile,
+    find_ports,
+    load_profile,
+    new_file_name,
+    preset_names,
+)
+from gui.dialogs import file_to_read, file_to_write
 from gui.forms import Form
+from gui.layout import INNER_MARGIN, SPACE, Stretched, column, fill, row, scrolling
 from gui.state.session import Session
-from gui.widgets import button, choose_file, column, combo, fill, label, reporting, row, scrolling
-from sim_board.preset import DEFAULT, preset_names
+from gui.widgets import browse_button, button, combo, label
 
 _EMULATOR = "Emulator"
 _SPEEDS = {"Real time": "&speed=1", "10 × real time": "&speed=10", "As fast as possible": ""}
+_LARGEST_SEED = 10**9  # a spin box holds 32 bits
+_GAP = "  "  # in the list of ports, between a port's name and its description
 
 
 class ConnectPanel(QWidget):
+    """What was entered at one connection is offered again at the next start."""
+
     def __init__(self, session: Session, settings: QSettings) -> None:
         super().__init__()
-        self._session, self._settings = session, settings
-        self.port, self.preset, self.speed, self.seed = (
-            combo(),
-            combo(preset_names()),
-            combo(_SPEEDS),
-            QSpinBox(),
-        )
+        self._session = session
+        self._settings = settings
+        self.port = combo()
         self.port.setEditable(True)
         self.port.lineEdit().setPlaceholderText("Choose or type a port")
+        self.preset = combo(preset_names())
         self.preset.setEditable(True)
-        self.preset.setCurrentText(settings.value("preset", DEFAULT))
-        self.seed.setMaximum(10**9)
-        documents = QStandardPaths.writableLocation(
-            QStandardPaths.StandardLocation.DocumentsLocation
-        )
-        self.folder = QLineEdit(settings.value("folder", str(Path(documents, "arcontrol"))))
+        self.preset.setCurrentText(settings.value("preset", DEFAULT_PRESET))
+        self.speed = combo(_SPEEDS)
+        self.seed = QSpinBox()
+        self.seed.setMaximum(_LARGEST_SEED)
+        self.folder = QLineEdit(settings.value("folder", str(_usual_folder())))
         self.folder.setToolTip("Each connection writes a new file here, from its first reading")
-        self.form = Form(Profile)
+        self.form = Form(Profile, _check_against_board)
         self.form.set_values(json.loads(settings.value("profile", "{}")))
-        self.go = button("Connect", self._toggle)
+        self.go = button("Connect", self._connect_or_disconnect)
 
-        emulator = QFormLayout()
-        for name, widget in ("Preset", self.preset), ("Speed", self.speed), ("Seed", self.seed):
-            emulator.addRow(name, widget)
-        self._emulator = fill(QWidget(), emulator, 0)
-        self.port.currentTextChanged.connect(
-            lambda text: self._emulator.setVisible(text == _EMULATOR)
-        )
-        browse = button("…", self._browse, "Browse")
-        browse.setFixedWidth(28)
-        self._inputs = fill(
-            QWidget(),
-            column(
-                row(label("Port"), (self.port, 1), button("Refresh", self._list_ports)),
-                self._emulator,
-                row(label("Data folder"), (self.folder, 1), browse),
-                row(
-                    label("Bench profile", "heading"),
-                    None,
-                    button("Load…", self._load),
-                    button("Save…", self._save),
-                ),
-                self.form,
-                None,
-            ),
-            2,
-        )
-        fill(self, column((scrolling(self._inputs), 1), self.go))
+        self._emulator = self._lay_out_emulator()
+        self._inputs = self._lay_out_inputs()
+        fill(self, column(Stretched(scrolling(self._inputs)), self.go))
+        self.port.currentTextChanged.connect(self._show_emulator)
         session.changed.connect(self._show_state)
         self._emulator.hide()
         self._list_ports()
 
     def connect_to(self, port: str, path: Path | None = None) -> None:
-        if not (profile := self.form.settings()):
+        """With the form's profile. Readings go to `path`, by default a new file in the folder."""
+        profile = self.form.settings()
+        if profile is None:
             self._session.message.emit(
                 "The bench profile has an error; it is shown beside its field."
             )
-        elif not port:
+            return
+        if not port:
             self._session.message.emit("Choose a port, or the emulator.")
-        else:
-            for key, value in ("folder", self.folder.text()), ("preset", self.preset.currentText()):
-                self._settings.setValue(key, value)
-            self._settings.setValue("profile", json.dumps(self.form.values()))
-            self._session.connect_to(
-                port, path or new_file_name(Path(self.folder.text()).expanduser()), profile
-            )
+            return
+        self._settings.setValue("folder", self.folder.text())
+        self._settings.setValue("preset", self.preset.currentText())
+        self._settings.setValue("profile", json.dumps(self.form.values()))
+        if path is None:
+            path = new_file_name(Path(self.folder.text()).expanduser())
+        self._session.connect_to(port, path, profile)
 
-    def _toggle(self) -> None:
-        port = self.port.currentText().split("  ")[0].strip()
+    def _lay_out_emulator(self) -> QWidget:
+        form = QFormLayout()
+        form.addRow("Preset", self.preset)
+        form.addRow("Speed", self.speed)
+        form.addRow("Seed", self.seed)
+        return fill(QWidget(), form, margin=0)
+
+    def _lay_out_inputs(self) -> QWidget:
+        load = button("Load…", self._load)
+        save = button("Save…", self._save)
+        inputs = column(
+            row(label("Port"), Stretched(self.port), button("Refresh", self._list_ports)),
+            self._emulator,
+            row(label("Data folder"), Stretched(self.folder), browse_button(self._browse)),
+            row(label("Bench profile", "heading"), SPACE, load, save),
+            self.form,
+            SPACE,
+        )
+        return fill(QWidget(), inputs, INNER_MARGIN)
+
+    def _connect_or_disconnect(self) -> None:
         if self._session.bench:
             self._session.disconnect_board()
-        elif port == _EMULATOR:
-            self.connect_to(
-                f"sim://{self.preset.currentText()}?seed={self.seed.value()}{_SPEEDS[self.speed.currentText()]}"
-            )
         else:
-            self.connect_to(port)
+            self.connect_to(self._chosen_port())
+
+    def _chosen_port(self) -> str:
+        name, _, _description = self.port.currentText().partition(_GAP)
+        name = name.strip()
+        if name != _EMULATOR:
+            return name
+        speed = _SPEEDS[self.speed.currentText()]
+        return f"sim://{self.preset.currentText()}?seed={self.seed.value()}{speed}"
 
     def _list_ports(self) -> None:
-        ports = find_ports(self.form.values().get("firmware", {}).get("usb_id", Firmware().usb_id))
+        firmware = self.form.values().get("firmware", {})
+        ports = find_ports(firmware.get("usb_id", Profile().firmware.usb_id))
         self.port.clear()
-        self.port.addItems([*(f"{port.device}  {port.description}" for port in ports), _EMULATOR])
-        if not (
-            ports and ports[0].mbed
-        ):  # neither another device nor the emulator is ever chosen unasked
+        self.port.addItems(f"{port.device}{_GAP}{port.description}" for port in ports)
+        self.port.addItem(_EMULATOR)
+        looks_like_a_board = bool(ports) and ports[0].mbed
+        if not looks_like_a_board:  # neither another device nor the emulator is chosen unasked
             self.port.setCurrentIndex(-1)
+
+    def _show_emulator(self, port: str) -> None:
+        self._emulator.setVisible(port == _EMULATOR)
 
     def _show_state(self) -> None:
         session = self._session
-        self.go.setText("Disconnect" if session.bench else "Connect")
+        if session.bench:
+            self.go.setText("Disconnect")
+        else:
+            self.go.setText("Connect")
         self.go.setEnabled(not session.busy)
         self._inputs.setEnabled(not (session.bench or session.busy))
 
     def _browse(self) -> None:
-        self.folder.setText(
-            QFileDialog.getExistingDirectory(self, "Data folder", self.folder.text())
-            or self.folder.text()
-        )
+        folder = QFileDialog.getExistingDirectory(self, "Data folder", self.folder.text())
+        if folder:
+            self.folder.setText(folder)
 
     def _load(self) -> None:
-        if path := choose_file(self, "Load a bench profile", "*.toml"):
-            with reporting(self._session.message.emit):
+        path = file_to_read(self, "Load a bench profile", "*.toml")
+        if path:
+            with self._session.reporting():
                 self.form.set_values(load_profile(path).model_dump())
 
     def _save(self) -> None:
-        if self.form.settings() and (
-            path := choose_file(self, "Save the bench profile", "*.toml", "bench.toml")
-        ):
-            with reporting(self._session.message.emit):
+        if self.form.settings() is None:
+            return
+        path = file_to_write(self, "Save the bench profile", "*.toml", Path("bench.toml"))
+        if path:
+            with self._session.reporting():
                 path.write_text(tomlkit.dumps(self.form.values()), encoding="utf-8")
+
+
+def _check_against_board(profile: Profile) -> None:
+    """Raises InputError for what the board lacks, such as that many word lines."""
+    profile.on(profile.capabilities)
+
+
+def _usual_folder() -> Path:
+    documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
+    return Path(documents, "arcontrol")

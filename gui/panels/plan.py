@@ -1,4 +1,7 @@
-"""A plan, as a list of steps with forms, or as the TOML that `arcontrol run` takes. The text is the plan."""
+"""A plan, as a list of steps with forms, or as the TOML that `arcontrol run` takes.
+
+The text is the plan. Each edit under Steps is written into it at once, and it is what is run.
+"""
 
 from functools import partial
 from pathlib import Path
@@ -14,108 +17,145 @@ from PyQt5.QtWidgets import (
     QTabWidget,
     QWidget,
 )
+from tomlkit.items import Table
 
-from arcontrol.plans.documents import parse_toml, read_document
-from arcontrol.plans.plan import parse_plan
-from drivers.base.errors import InputError
+from arcontrol import InputError
+from arcontrol.frontend import known_protocols, parse_plan, parse_toml, read_document
+from gui.dialogs import ask, file_to_read, file_to_write
+from gui.kinds import Registry
+from gui.layout import INNER_MARGIN, Stretched, column, fill, row, scrolling
 from gui.panels.step_editor import StepEditor
 from gui.state.session import Session
-from gui.widgets import ask, button, choose_file, column, fill, label, reporting, row, scrolling
-from protocols.core.registry import known_protocols
+from gui.widgets import button, clipped_label, label
+
+_STEPS_IN_VIEW = 6  # lines of the list; the rest of the height is for the step's form
+_LIST_FRAME = 14  # pixels around those lines
+_LEAST_BUTTON_WIDTH = 50  # pixels, so that all four fit under the list
+StepTable = dict[str, Any]  # a [[step]] of the document, with its comments
 
 
 class PlanPanel(QWidget):
+    """`editor` is that of the step that is chosen in `steps`, if it has a form."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         self._path: Path | None = None
-        self._saved = ""
-        self._document = tomlkit.document()
-        self.text, self.steps, self.cells = QPlainTextEdit(), QListWidget(), QLineEdit()
+        self._saved_text = ""
+        self._document = tomlkit.document()  # the text, as it was last parsed or edited
+
+        self.name = clipped_label("New plan", "heading")
+        self.load = button("Load…", self._load)
+        self.save = button("Save…", self._save)
+        self.go = button("Run the plan", self._run, role="pulse")
+        self.text = QPlainTextEdit()
         self.text.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self.cells = QLineEdit()
         self.cells.setPlaceholderText("all, w1-8b1-8, or a cell list")
-        self.cells.textEdited.connect(self._write_cells)
-        self.steps.setMaximumHeight(6 * self.fontMetrics().height() + 14)
-        self.steps.currentRowChanged.connect(self._edit)
+        self.steps = QListWidget()
+        self.steps.setMaximumHeight(_STEPS_IN_VIEW * self.fontMetrics().height() + _LIST_FRAME)
+        self.add = QPushButton("Add")
+        self.add.setMenu(self._protocol_menu())
+        self.up = button("Up", lambda: self._move(by=-1))
+        self.down = button("Down", lambda: self._move(by=1))
+        self.remove = button("Remove", self._remove)
         self.editor: StepEditor | None = None
         self._area = scrolling(QWidget())
-        self.add, menu = QPushButton("Add"), QMenu(self)
-        for name in known_protocols():
-            menu.addAction(name, partial(self._add, name))
-        self.add.setMenu(menu)
-        self.up, self.down = (
-            button("Up", lambda: self._move(-1)),
-            button("Down", lambda: self._move(1)),
-        )
-        self.remove = button("Remove", lambda: self._move(None))
-        tools = self.add, self.up, self.down, self.remove
-        for made in tools:
-            made.setMinimumWidth(50)
         self.tabs = QTabWidget()
-        self.tabs.setDocumentMode(True)
-        form = column(row(label("Cells"), self.cells), self.steps, row(*tools), (self._area, 1))
-        self.tabs.addTab(fill(QWidget(), form, 2), "Steps")
-        self.tabs.addTab(self.text, "Text")
-        self.tabs.currentChanged.connect(lambda tab: None if tab else self._parse())
-        self.name = label("New plan", "heading")
-        self.name.setMinimumWidth(1)
-        self.load, self.save = button("Load…", self._load), button("Save…", self._save)
-        self.go = button("Run the plan", self._run, role="pulse")
-        fill(self, column(row((self.name, 1), self.load, self.save), (self.tabs, 1), self.go))
-        session.changed.connect(self._show_state)
+        self._lay_out()
+
+        self.cells.textEdited.connect(self._write_cells)
+        self.steps.currentRowChanged.connect(self._edit)
+        self.tabs.currentChanged.connect(self._on_tab)
         self.text.textChanged.connect(self._show_state)
+        session.changed.connect(self._show_state)
         self._show_state()
 
     def may_discard(self) -> bool:
-        return self.text.toPlainText() == self._saved or ask(
-            self, "The plan has changes that are not saved.", "Discard them"
-        )
+        """True if the plan is saved, or the operator lets it go."""
+        if self.text.toPlainText() == self._saved_text:
+            return True
+        return ask(self, "The plan has changes that are not saved.", "Discard them")
 
-    def _tables(self) -> list[Any]:
-        steps = self._document.get("step")
-        return [step for step in steps if isinstance(step, dict)] if isinstance(steps, list) else []
+    def _protocol_menu(self) -> QMenu:
+        menu = QMenu(self)
+        for name in known_protocols():
+            menu.addAction(name, partial(self._add, name))
+        return menu
+
+    def _lay_out(self) -> None:
+        tools = [self.add, self.up, self.down, self.remove]
+        for tool in tools:
+            tool.setMinimumWidth(_LEAST_BUTTON_WIDTH)
+        cells = row(label("Cells"), self.cells)
+        steps = column(cells, self.steps, row(*tools), Stretched(self._area))
+        self.tabs.setDocumentMode(True)
+        self.tabs.addTab(fill(QWidget(), steps, INNER_MARGIN), "Steps")
+        self.tabs.addTab(self.text, "Text")
+        top = row(Stretched(self.name), self.load, self.save)
+        fill(self, column(top, Stretched(self.tabs), self.go))
+
+    def _show_state(self) -> None:
+        self.go.setEnabled(self._session.ready and bool(self.text.toPlainText().strip()))
+
+    def _run(self) -> None:
+        text = self.text.toPlainText()
+        path = self._path or Path("plan")
+        self._session.start(lambda profile: parse_plan(text, profile, path.parent, path.name))
+
+    # From the text to the steps
+
+    def _on_tab(self) -> None:
+        if self.tabs.currentWidget() is not self.text:
+            self._parse()
 
     def _parse(self) -> None:
+        """Show the text as steps. One that is no TOML stays in view, with a message."""
+        text = self.text.toPlainText()
         try:
-            parse_toml(self.text.toPlainText(), self.name.text())
+            parse_toml(text, self.name.text())  # its messages say how to mend a mistake
         except InputError as error:
             self._session.message.emit(str(error))
             self.tabs.setCurrentWidget(self.text)
             return
-        self._document = tomlkit.parse(self.text.toPlainText())
+        self._document = tomlkit.parse(text)
         cells = self._document.get("cells", "")
-        self.cells.setText(", ".join(map(str, cells)) if isinstance(cells, list) else str(cells))
-        self._list(0)
-
-    def _list(self, current: int) -> None:
+        if isinstance(cells, list):
+            cells = ", ".join(map(str, cells))
+        self.cells.setText(str(cells))
         self.steps.clear()
-        self.steps.addItems(_title(number, step) for number, step in enumerate(self._tables(), 1))
-        self.steps.setCurrentRow(min(current, self.steps.count() - 1))
+        self.steps.addItems(_title(index, step) for index, step in enumerate(self._tables()))
+        self._choose_step(0)
 
-    def _edit(self, number: int) -> None:
-        known, tables = self._session.watcher.registry, self._tables()
-        cls = (
-            known.get(str(tables[number].get("protocol")).lower())
-            if 0 <= number < len(tables)
-            else None
-        )
+    def _tables(self) -> list[StepTable]:
+        steps = self._document.get("step")
+        if not isinstance(steps, list):
+            return []
+        return [step for step in steps if isinstance(step, dict)]
+
+    def _choose_step(self, index: int) -> None:
+        self.steps.setCurrentRow(min(index, self.steps.count() - 1))
+
+    def _edit(self, index: int) -> None:
+        """Show the form of this step. -1 is none."""
         self.editor = None
-        if not cls:
-            self._area.setWidget(label("Edit this step under Text." if number >= 0 else "", "hint"))
+        if index < 0:
+            self._area.setWidget(label("", "hint"))
             return
-        conditions = [
-            f'"{step.get("name", earlier.name)}.{key}" = "{choice}"'
-            for step in tables[:number]
-            if (earlier := known.get(str(step.get("protocol"))))
-            for key, declared in earlier.columns.items()
-            for choice in declared.choices
-        ]
-        self.editor = StepEditor(tables[number], cls, conditions)
-        self.editor.changed.connect(
-            lambda: self.steps.item(number).setText(_title(number + 1, tables[number]))
-        )
-        self.editor.changed.connect(self._write)
+        registry = self._session.watcher.registry
+        tables = self._tables()
+        cls = None
+        if index < len(tables):
+            cls = registry.get(str(tables[index].get("protocol")).lower())
+        if cls is None:  # a wait, a loop, or a lab's protocol that is not loaded
+            self._area.setWidget(label("Edit this step under Text.", "hint"))
+            return
+        step = tables[index]
+        self.editor = StepEditor(step, cls, _conditions(tables[:index], registry))
+        self.editor.changed.connect(lambda: self._write_step(index, step))
         self._area.setWidget(self.editor)
+
+    # From the steps to the text
 
     def _write(self) -> None:
         self.text.setPlainText(tomlkit.dumps(self._document))
@@ -124,54 +164,87 @@ class PlanPanel(QWidget):
         self._document["cells"] = text
         self._write()
 
+    def _write_step(self, index: int, step: StepTable) -> None:
+        self.steps.item(index).setText(_title(index, step))
+        self._write()
+
     def _add(self, protocol: str) -> None:
-        self._arrange([*self._tables(), {"protocol": protocol}], len(self._tables()))
+        tables = self._tables()
+        self._write_steps([*tables, {"protocol": protocol}], chosen=len(tables))
 
-    def _move(self, by: int | None) -> None:
-        """None removes it."""
-        tables, at = self._tables(), self.steps.currentRow()
-        if at >= 0 and (by is None or 0 <= at + by < len(tables)):
-            moved = tables.pop(at)
-            self._arrange(
-                tables if by is None else [*tables[: at + by], moved, *tables[at + by :]],
-                at + (by or 0),
-            )
+    def _move(self, by: int) -> None:
+        tables = self._tables()
+        index = self.steps.currentRow()
+        target = index + by
+        if index >= 0 and 0 <= target < len(tables):
+            tables.insert(target, tables.pop(index))
+            self._write_steps(tables, chosen=target)
 
-    def _arrange(self, tables: list[Any], current: int) -> None:
-        self._document["step"] = steps = tomlkit.aot()
+    def _remove(self) -> None:
+        tables = self._tables()
+        index = self.steps.currentRow()
+        if index >= 0:
+            del tables[index]
+            self._write_steps(tables, chosen=index)
+
+    def _write_steps(self, tables: list[StepTable], chosen: int) -> None:
+        steps = tomlkit.aot()
+        self._document["step"] = steps
         for table in tables:
-            steps.append(
-                table if isinstance(table, tomlkit.items.Table) else tomlkit.item(dict(table))
-            )
+            if isinstance(table, Table):
+                steps.append(table)
+            else:  # a new one, or one that was written inline
+                steps.append(tomlkit.item(dict(table)))
         self._write()
         self._parse()
-        self.steps.setCurrentRow(min(current, len(tables) - 1))
+        self._choose_step(chosen)
+
+    # The plan's file
 
     def _load(self) -> None:
-        if self.may_discard() and (path := choose_file(self, "Load a plan", "*.toml")):
-            with reporting(self._session.message.emit):
+        if not self.may_discard():
+            return
+        path = file_to_read(self, "Load a plan", "*.toml")
+        if path:
+            with self._session.reporting():
                 self.text.setPlainText(read_document(path))
-                self._keep(path)
+                self._note_saved(path)
                 self._parse()
 
     def _save(self) -> None:
-        if path := choose_file(self, "Save the plan", "*.toml", self._path or "plan.toml"):
-            with reporting(self._session.message.emit):
+        path = file_to_write(self, "Save the plan", "*.toml", self._path or Path("plan.toml"))
+        if path:
+            with self._session.reporting():
                 path.write_text(self.text.toPlainText(), encoding="utf-8")
-                self._keep(path)
+                self._note_saved(path)
 
-    def _keep(self, path: Path) -> None:
-        self._path, self._saved = path, self.text.toPlainText()
+    def _note_saved(self, path: Path) -> None:
+        self._path = path
+        self._saved_text = self.text.toPlainText()
         self.name.setText(path.name)
 
-    def _run(self) -> None:
-        text, path = self.text.toPlainText(), self._path or Path("plan")
-        self._session.start(lambda profile: parse_plan(text, profile, path.parent, path.name))
 
-    def _show_state(self) -> None:
-        self.go.setEnabled(self._session.ready and bool(self.text.toPlainText().strip()))
+def _title(index: int, step: StepTable) -> str:
+    if "protocol" in step:
+        kind = step["protocol"]
+    elif "wait" in step:
+        kind = "wait"
+    else:
+        kind = "loop"
+    title = f"{index + 1}. {kind}"
+    if "name" in step:
+        title += f" ({step['name']})"
+    return title
 
 
-def _title(number: int, step: Any) -> str:
-    kind = step.get("protocol", "wait" if "wait" in step else "loop")
-    return f"{number}. {kind}" + (f" ({step['name']})" if "name" in step else "")
+def _conditions(earlier: list[StepTable], registry: Registry) -> list[str]:
+    """What `where` could ask of these steps: each label of each of their result columns."""
+    conditions = []
+    for step in earlier:
+        cls = registry.get(str(step.get("protocol")))
+        if cls is None:
+            continue
+        name = step.get("name", cls.name)
+        for key, declared in cls.columns.items():
+            conditions += [f'"{name}.{key}" = "{choice}"' for choice in declared.choices]
+    return conditions

@@ -6,80 +6,104 @@ from typing import Any
 from PyQt5.QtCore import QSettings
 from PyQt5.QtWidgets import QInputDialog, QWidget
 
-from arcontrol.plans.plan import one_step
+from arcontrol import Protocol
+from arcontrol.frontend import Settings, known_protocols
 from gui.forms import Form
+from gui.layout import INNER_MARGIN, SPACE, Stretched, column, fill, row, scrolling
 from gui.state.session import Session
-from gui.widgets import button, column, combo, fill, label, row, scrolling, set_items, set_role
-from protocols.core.protocol import Protocol
-from protocols.core.registry import known_protocols
+from gui.widgets import button, combo, counted_cells, label, set_items, set_role
 
-_DEFAULTS = "Defaults"
+_DEFAULTS = "Defaults"  # the preset that is always there
+_FIRST_PROTOCOL = "form"  # a new chip needs it first
+_PROTOCOLS_IN_VIEW = 40  # so that the list needs no scrolling
+Values = dict[str, Any]  # as `Form.values` gives them
 
 
 class ProtocolPanel(QWidget):
+    """A preset is a protocol's values under a name, kept between two starts."""
+
     def __init__(self, session: Session, settings: QSettings) -> None:
         super().__init__()
-        self._session, self._settings = session, settings
-        self._classes = known_protocols()
-        self._typed: dict[str, dict[str, Any]] = {}  # kept while another protocol is looked at
-        self.form = Form(Protocol)
-        self.choice, self.presets = combo(self._classes, self._choose), combo()
-        self.choice.setMaxVisibleItems(40)
-        self.presets.activated.connect(
-            lambda: self.form.set_values(self._saved().get(self.presets.currentText(), {}))
-        )
+        self._session = session
+        self._settings = settings
+        self._protocols = known_protocols()
+        self._typed: dict[type[Settings], Values] = {}  # kept while another one is looked at
+        self.form = Form(Protocol)  # until one is chosen, below
+        self.choice = combo(self._protocols, self._choose)
+        self.choice.setMaxVisibleItems(_PROTOCOLS_IN_VIEW)
         self.about = label(role="hint", wrap=True)
+        self.presets = combo()
+        self.presets.activated.connect(self._use_preset)
         self.go = button("Run", self._run)
         self._area = scrolling(QWidget())
         presets = row(
             label("Preset"),
-            (self.presets, 1),
+            Stretched(self.presets),
             button("Save…", self._save),
             button("Delete", self._delete),
         )
-        fill(self, column(self.choice, self.about, presets, (self._area, 1), self.go))
+        fill(self, column(self.choice, self.about, presets, Stretched(self._area), self.go))
         session.changed.connect(self._show_state)
         session.selection_changed.connect(self._show_state)
-        session.opened.connect(lambda: self.form.changed.emit())
-        self.choice.setCurrentText("form")
+        session.opened.connect(self._show_state)  # its limits may be others
+        self.choice.setCurrentText(_FIRST_PROTOCOL)
 
     def _choose(self) -> None:
-        self._typed[getattr(self.form.cls, "name", "")] = self.form.values()
-        cls = self._classes[self.choice.currentText()]
-        self.form = Form(cls, lambda protocol: protocol.check_declared(self._session.profile))
-        self.form.set_values(self._typed.get(cls.name, {}))
+        self._typed[self.form.cls] = self.form.values()
+        cls = self._protocols[self.choice.currentText()]
+        self.form = Form(cls, self._check)
+        self.form.set_values(self._typed.get(cls, {}))
         self.form.changed.connect(self._show_state)
-        self._area.setWidget(fill(QWidget(), column(self.form, None), 2))
-        self.about.setText(cls.description().split("\n")[0])
+        self._area.setWidget(fill(QWidget(), column(self.form, SPACE), INNER_MARGIN))
+        summary, _, _ = cls.description().partition("\n")
+        self.about.setText(summary)
         self.about.setToolTip(cls.description())
-        set_role(self.go, "pulse" if cls.pulses else "")
-        set_items(self.presets, [_DEFAULTS, *self._saved()])
+        role = "pulse" if cls.pulses else ""
+        set_role(self.go, role)
+        set_items(self.presets, [_DEFAULTS, *self._saved_presets()])
         self._show_state()
 
+    def _check(self, protocol: Protocol) -> None:
+        protocol.check_declared(self._session.profile)
+
     def _run(self) -> None:
-        if protocol := self.form.settings():
-            cells = self._session.selection
-            self._session.start(lambda profile: one_step(protocol, cells, profile))
+        protocol = self.form.settings()
+        if protocol is not None:
+            self._session.measure(protocol, self._session.selection)
 
     def _show_state(self) -> None:
         count = len(self._session.selection)
-        self.go.setText(f"Run {self.choice.currentText()} on {count} cell{'s' * (count != 1)}")
-        self.go.setEnabled(bool(self.form.settings() and count and self._session.ready))
+        sound = self.form.settings() is not None
+        self.go.setText(f"Run {self.choice.currentText()} on {counted_cells(count)}")
+        self.go.setEnabled(sound and count > 0 and self._session.ready)
 
-    def _saved(self) -> dict[str, dict[str, Any]]:
-        return dict(json.loads(self._settings.value(f"presets/{self.choice.currentText()}", "{}")))
+    # Presets
 
-    def _store(self, saved: dict[str, dict[str, Any]], chosen: str) -> None:
-        self._settings.setValue(f"presets/{self.choice.currentText()}", json.dumps(saved))
-        set_items(self.presets, [_DEFAULTS, *saved])
+    @property
+    def _presets_key(self) -> str:
+        return f"presets/{self.choice.currentText()}"
+
+    def _saved_presets(self) -> dict[str, Values]:
+        return dict(json.loads(self._settings.value(self._presets_key, "{}")))
+
+    def _store_presets(self, presets: dict[str, Values], chosen: str) -> None:
+        self._settings.setValue(self._presets_key, json.dumps(presets))
+        set_items(self.presets, [_DEFAULTS, *presets])
         self.presets.setCurrentText(chosen)
 
+    def _use_preset(self) -> None:
+        self.form.set_values(self._saved_presets().get(self.presets.currentText(), {}))
+
     def _save(self) -> None:
-        name = QInputDialog.getText(self, "Save a preset", "Name")[0].strip()
-        if name not in ("", _DEFAULTS):
-            self._store(self._saved() | {name: self.form.values()}, name)
+        typed, _ = QInputDialog.getText(self, "Save a preset", "Name")
+        name = typed.strip()
+        if name in ("", _DEFAULTS):
+            return
+        presets = self._saved_presets()
+        presets[name] = self.form.values()
+        self._store_presets(presets, chosen=name)
 
     def _delete(self) -> None:
-        self._store(
-            {k: v for k, v in self._saved().items() if k != self.presets.currentText()}, _DEFAULTS
-        )
+        presets = self._saved_presets()
+        presets.pop(self.presets.currentText(), None)
+        self._store_presets(presets, chosen=_DEFAULTS)

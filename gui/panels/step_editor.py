@@ -1,26 +1,32 @@
 """Edits one step of a plan in place, leaving its other keys and its comments alone."""
 
 from collections.abc import MutableMapping, Sequence
+from functools import partial
 from typing import Any
 
 import tomlkit
 from PyQt5.QtCore import pyqtSignal
-from PyQt5.QtWidgets import QFormLayout, QLineEdit, QWidget
+from PyQt5.QtWidgets import QComboBox, QFormLayout, QLineEdit, QWidget
 from tomlkit.exceptions import TOMLKitError
 
+from arcontrol import Protocol
 from gui.forms import Form
-from gui.widgets import column, combo, fill, label
-from protocols.core.protocol import Protocol
+from gui.layout import FORM_SPACING, INNER_MARGIN, SPACE, column, fill
+from gui.widgets import combo, label
 
-_TEXTS = {
+# The keys that are edited as plain text, with what each field shows while it is empty.
+_PLACEHOLDERS = {
     "name": "the protocol's",
     "cells": "the plan's",
     "order_by": "such as classify.rank",
     "first": "all",
 }
+_WHERE_ADVICE = 'where: write it like "classify.verdict" = "switching"'
 
 
 class StepEditor(QWidget):
+    """The keys that choose the step's cells, above the form of its protocol."""
+
     changed = pyqtSignal()
 
     def __init__(
@@ -29,50 +35,74 @@ class StepEditor(QWidget):
         """`conditions` are offered for `where`."""
         super().__init__()
         self._step = step
-        self.texts = {key: QLineEdit(str(step.get(key, ""))) for key in _TEXTS}
-        self.where, self._error = combo(["", *conditions]), label(role="error", wrap=True)
-        self.where.setEditable(True)
-        inline = tomlkit.inline_table()
-        inline.update(step.get("where", {}))
-        self.where.setEditText(inline.as_string().strip("{} "))
-        self.where.lineEdit().setCursorPosition(0)
-        self.where.editTextChanged.connect(self._write_where)
+        self.texts = {key: self._new_text(key) for key in _PLACEHOLDERS}
+        self.where = self._new_where(conditions)
+        self._error = label(_WHERE_ADVICE, "error", wrap=True)
+        self._error.hide()
         self.form = Form(cls)
         self.form.set_values(tomlkit.item(step).unwrap())
-        self._values = self.form.values()
+        self._parameters = self.form.values()  # as they were before the latest edit
         self.form.changed.connect(self._write_parameters)
-        layout = QFormLayout()
-        layout.setVerticalSpacing(3)
-        for key, edit in self.texts.items():
-            edit.setPlaceholderText(_TEXTS[key])
-            edit.textChanged.connect(
-                lambda text, key=key: self._write(
-                    key, int(text) if key == "first" and text.isdecimal() else text
-                )
-            )
-            layout.addRow(key, edit)
-        layout.insertRow(2, "where", self.where)
-        self._error.hide()
-        fill(self, column(layout, self._error, label("Parameters", "heading"), self.form, None), 2)
+
+        keys = QFormLayout()
+        keys.setVerticalSpacing(FORM_SPACING)
+        keys.addRow("name", self.texts["name"])
+        keys.addRow("cells", self.texts["cells"])
+        keys.addRow("where", self.where)
+        keys.addRow("order_by", self.texts["order_by"])
+        keys.addRow("first", self.texts["first"])
+        heading = label("Parameters", "heading")
+        fill(self, column(keys, self._error, heading, self.form, SPACE), INNER_MARGIN)
+
+    def _new_text(self, key: str) -> QLineEdit:
+        edit = QLineEdit(str(self._step.get(key, "")))
+        edit.setPlaceholderText(_PLACEHOLDERS[key])
+        edit.textChanged.connect(partial(self._write_text, key))
+        return edit
+
+    def _new_where(self, conditions: Sequence[str]) -> QComboBox:
+        """It holds an inline table without its braces."""
+        present = tomlkit.inline_table()
+        present.update(self._step.get("where", {}))
+        where = combo(["", *conditions])
+        where.setEditable(True)
+        where.setEditText(present.as_string().strip("{} "))
+        where.lineEdit().setCursorPosition(0)
+        where.editTextChanged.connect(self._write_where)
+        return where
 
     def _write(self, key: str, value: Any) -> None:
+        """An empty value takes the key out."""
         if value is None or value == "":
             self._step.pop(key, None)
         else:
             self._step[key] = value
         self.changed.emit()
 
+    def _write_text(self, key: str, text: str) -> None:
+        if key == "first" and text.isdecimal():
+            self._write(key, int(text))
+        else:
+            self._write(key, text)
+
     def _write_where(self, text: str) -> None:
+        self._error.hide()
+        if not text.strip():
+            self._write("where", None)
+            return
         try:
-            value: object = tomlkit.value(f"{{ {text} }}") if text.strip() else None
+            conditions = tomlkit.value(f"{{ {text} }}")
         except TOMLKitError:
-            value = text  # which the plan's check refuses: dropping it would pulse every cell
-        self._error.setText('where: write it like "classify.verdict" = "switching"')
-        self._error.setVisible(value is text)
-        self._write("where", value)
+            # As text, which the plan's check refuses. To leave it out would pulse every cell.
+            self._write("where", text)
+            self._error.show()
+        else:
+            self._write("where", conditions)
 
     def _write_parameters(self) -> None:
-        before, self._values = self._values, self.form.values()
-        for key in before | self._values:
-            if before.get(key) != self._values.get(key):
-                self._write(key, self._values.get(key))
+        """Only those that were edited, so that the others stay as they were written."""
+        before = self._parameters
+        self._parameters = self.form.values()
+        for key in before | self._parameters:
+            if before.get(key) != self._parameters.get(key):
+                self._write(key, self._parameters.get(key))

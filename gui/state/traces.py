@@ -1,21 +1,43 @@
-"""Each cell's readings, in bounded memory, ready to be drawn at any zoom."""
+"""Each cell's readings, in bounded memory, ready to be drawn at any zoom.
+
+Readings are held as arrays with a column for each, and the rows TIME, RESISTANCE, CURRENT and
+AMPLITUDE. The latest are held singly. Of older ones only the extremes of each block are left, so
+an outlier is never lost.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from drivers.board import Cell, Floats
-from protocols.core.readings import Records
+from arcontrol import Cell
+from gui.kinds import Floats, Records
 
-TIME, RESISTANCE, CURRENT, AMPLITUDE = range(4)
+_ROWS = 4
+TIME, RESISTANCE, CURRENT, AMPLITUDE = range(_ROWS)
 _BLOCK = 256  # readings whose least and greatest values are kept for ever
-_BUDGET, _MOST, _LEAST = 4_000_000, 500_000, 4096  # readings kept singly: in all, and for one cell
+_SINGLY_IN_ALL = 4_000_000  # readings, shared among the cells: 128 MB
+_MOST_SINGLY = 500_000  # of one cell
+_LEAST_SINGLY = 4096  # of one cell, however many there are
+_MOST_TO_A_PIXEL = 64  # readings; with more than that, a drawing is made from the blocks
+_FIRST_ROOM = 64  # columns; most cells of an array get only a few readings
+_LINE_NUMBERS = 256  # a reading names each of its lines in one byte
+
+
+class Envelope(NamedTuple):
+    """Stretches of readings, a column each, with the extremes of each row."""
+
+    numbers: Floats  # of each stretch's first reading
+    low: Floats
+    high: Floats
 
 
 class _Growing:
     """Columns that are added to at the end, and dropped from the start."""
 
-    def __init__(self, height: int) -> None:
-        self._store = np.empty((height, 64))
+    def __init__(self) -> None:
         self.size = 0
+        self._store = np.empty((_ROWS, _FIRST_ROOM))
 
     @property
     def data(self) -> Floats:
@@ -24,101 +46,159 @@ class _Growing:
     def add(self, columns: Floats) -> None:
         end = self.size + columns.shape[1]
         if end > self._store.shape[1]:
-            self._store = np.concatenate(
-                [self.data, np.empty((len(columns), 2 * end - self.size))], axis=1
-            )
+            larger = np.empty((_ROWS, 2 * end))
+            larger[:, : self.size] = self.data
+            self._store = larger
         self._store[:, self.size : end] = columns
         self.size = end
 
-    def drop(self, count: int) -> None:
-        self._store = self.data[:, count:].copy()
-        self.size -= count
+    def keep_last(self, count: int) -> None:
+        self._store = self.data[:, -count:].copy()
+        self.size = count
 
 
 class Trace:
+    """The readings of one cell. Its methods count them from 0."""
+
     def __init__(self) -> None:
-        self.count = 0
-        self._recent, self._low, self._high = _Growing(4), _Growing(4), _Growing(4)
+        self.count = 0  # of all that it was given
+        self._recent = _Growing()  # a column for each reading
+        self._low = _Growing()  # a column for each whole block
+        self._high = _Growing()
+
+    @property
+    def dropped(self) -> int:
+        """How many of the first readings are no longer held singly."""
+        return self.count - self._recent.size
 
     def add(self, columns: Floats, keep: int) -> None:
+        """No more than `keep` readings are then held singly."""
         self._recent.add(columns)
         self.count += columns.shape[1]
-        if blocks := self.count // _BLOCK - self._low.size:
-            whole = self._singly(self._low.size * _BLOCK, self.count // _BLOCK * _BLOCK).reshape(
-                4, blocks, _BLOCK
-            )
-            self._low.add(np.fmin.reduce(whole, axis=2))
-            self._high.add(np.fmax.reduce(whole, axis=2))
+        self._close_blocks()
         if self._recent.size > keep:
-            self._recent.drop(self._recent.size - keep // 2)
+            self._recent.keep_last(keep // 2)  # half, so that the copying is rare
 
     def position(self, time: float) -> int:
         """The number of readings before `time`, to within a block for old ones."""
         times = self._recent.data[TIME]
-        if time >= times[0] or self._recent.size == self.count:
-            return self.count - len(times) + int(np.searchsorted(times, time))
-        return _BLOCK * int(np.searchsorted(self._high.data[TIME], time))
+        if time >= times[0] or not self.dropped:
+            return self.dropped + int(np.searchsorted(times, time))
+        block_ends = self._high.data[TIME]
+        return _BLOCK * int(np.searchsorted(block_ends, time))
 
-    def envelope(self, start: int, stop: int, pixels: int) -> tuple[Floats, Floats, Floats]:
-        """Reading numbers, and the least and the greatest of each column, for about each pixel."""
-        start, stop = max(start, 0), min(stop, self.count)
-        if start >= stop:
-            return np.empty(0), np.empty((4, 0)), np.empty((4, 0))
-        if start >= self.count - self._recent.size and stop - start <= 64 * pixels:
-            low = high = self._singly(start, stop)
-            numbers = np.arange(start, stop)
+    def envelope(self, start: int, stop: int, pixels: int) -> Envelope:
+        """Of the readings from `start` to `stop`, with a stretch for about each pixel.
+
+        Its numbers count from 1, as the plot's do.
+        """
+        start = max(start, 0)
+        stop = min(stop, self.count)
+        count = stop - start
+        if count <= 0:
+            return Envelope(np.empty(0), np.empty((_ROWS, 0)), np.empty((_ROWS, 0)))
+        if start >= self.dropped and count <= _MOST_TO_A_PIXEL * pixels:
+            envelope = self._by_reading(start, stop)
         else:
-            first, last = start // _BLOCK, min(-(-stop // _BLOCK), self._low.size)
-            tail = self._singly(last * _BLOCK, stop) if stop > last * _BLOCK else np.empty((4, 0))
-            low, high = (
-                np.concatenate([side.data[:, first:last], tail], axis=1)
-                for side in (self._low, self._high)
-            )
-            numbers = np.r_[np.arange(first, last) * _BLOCK, np.arange(last * _BLOCK, stop)]
-        if stop - start > pixels:
-            cuts = np.flatnonzero(np.diff(numbers // -(-(stop - start) // pixels), prepend=-1))
-            numbers, low, high = (
-                numbers[cuts],
-                np.fmin.reduceat(low, cuts, 1),
-                np.fmax.reduceat(high, cuts, 1),
-            )
-        return numbers.astype(float) + 1, low, high
+            envelope = self._by_block(start, stop)
+        if count > pixels:
+            envelope = _merged(envelope, stretch=math.ceil(count / pixels))
+        return envelope._replace(numbers=envelope.numbers + 1)
+
+    def _close_blocks(self) -> None:
+        """Note the extremes of each block that has become whole."""
+        closed = self._low.size
+        whole = self.count // _BLOCK
+        if whole == closed:
+            return
+        readings = self._singly(closed * _BLOCK, whole * _BLOCK)
+        blocks = readings.reshape(_ROWS, whole - closed, _BLOCK)
+        self._low.add(np.fmin.reduce(blocks, axis=2))
+        self._high.add(np.fmax.reduce(blocks, axis=2))
+
+    def _by_reading(self, start: int, stop: int) -> Envelope:
+        readings = self._singly(start, stop)
+        return Envelope(np.arange(start, stop, dtype=np.float64), readings, readings)
+
+    def _by_block(self, start: int, stop: int) -> Envelope:
+        """The whole blocks that the range touches, and then any readings after the last block."""
+        first = start // _BLOCK
+        last = min(math.ceil(stop / _BLOCK), self._low.size)
+        tail_start = min(last * _BLOCK, stop)
+        tail = self._by_reading(tail_start, stop)
+        block_starts = np.arange(first, last) * _BLOCK
+        return Envelope(
+            np.concatenate([block_starts, tail.numbers]),
+            np.concatenate([self._low.data[:, first:last], tail.low], axis=1),
+            np.concatenate([self._high.data[:, first:last], tail.high], axis=1),
+        )
 
     def _singly(self, start: int, stop: int) -> Floats:
-        dropped = self.count - self._recent.size
-        return self._recent.data[:, start - dropped : stop - dropped]
+        return self._recent.data[:, start - self.dropped : stop - self.dropped]
 
 
 class Traces:
+    """The `Trace` of every cell that has readings."""
+
     def __init__(self) -> None:
-        self.version = 0  # grows with every change
+        self.version = 0  # grows with every change, so that a view knows when to draw
         self.clear()
 
     def clear(self) -> None:
+        """Forget every reading."""
         self.cells: dict[Cell, Trace] = {}
-        self.latest = np.full((32, 32), np.nan)  # each cell's last resistance
-        self.last_cell: Cell | None = None
+        self.last_cell: Cell | None = None  # that of the last reading
+        # Each cell's last resistance, at [word - 1, bit - 1]. There is room for any array.
+        self.latest = np.full((_LINE_NUMBERS - 1, _LINE_NUMBERS - 1), np.nan)
         self.version += 1
 
     def add(self, records: Records) -> None:
-        records = records[~records["uncertain"] & (records["word"] > 0)]
+        """Readings that are uncertain are left out, and so are those of a whole bit line."""
+        of_one_cell = records["word"] > 0
+        records = records[of_one_cell & ~records["uncertain"]]
         if not len(records):
             return
         self.last_cell = Cell(int(records["word"][-1]), int(records["bit"][-1]))
-        read = records[records["v_read"] != 0]
+        read = records[records["v_read"] != 0]  # the others are pulses with no read
         self.latest[read["word"] - 1, read["bit"] - 1] = read["resistance"]
-        keys = records["word"].astype(int) * 256 + records["bit"]
-        order = np.argsort(keys, kind="stable")
-        ohms = records["resistance"]
-        ohms = np.where(np.isfinite(ohms) & (ohms > 0), ohms, np.nan)
-        columns = np.array([records["time"], ohms, records["v_read"] / ohms, records["amplitude"]])[
-            :, order
-        ]
-        found, starts = np.unique(keys[order], return_index=True)
-        keep = min(max(_BUDGET // (len(self.cells) + 1), _LEAST), _MOST)
-        for key, part in zip(found.tolist(), np.split(columns, starts[1:], axis=1), strict=True):
-            cell = Cell(*divmod(key, 256))
+        share = _SINGLY_IN_ALL // (len(self.cells) + 1)
+        keep = min(max(share, _LEAST_SINGLY), _MOST_SINGLY)
+        for cell, columns in _by_cell(records).items():
             if cell not in self.cells:
                 self.cells[cell] = Trace()
-            self.cells[cell].add(part, keep)
+            self.cells[cell].add(columns, keep)
         self.version += 1
+
+
+def _columns(records: Records) -> Floats:
+    ohms = records["resistance"]
+    drawable = np.isfinite(ohms) & (ohms > 0)
+    ohms = np.where(drawable, ohms, np.nan)
+    columns = np.empty((_ROWS, len(records)))
+    columns[TIME] = records["time"]
+    columns[RESISTANCE] = ohms
+    columns[CURRENT] = records["v_read"] / ohms
+    columns[AMPLITUDE] = records["amplitude"]
+    return columns
+
+
+def _by_cell(records: Records) -> dict[Cell, Floats]:
+    """Each cell's columns, in the order in which they were read."""
+    addresses = records["word"].astype(int) * _LINE_NUMBERS + records["bit"]
+    order = np.argsort(addresses, kind="stable")
+    found, starts = np.unique(addresses[order], return_index=True)
+    cells = [Cell(*divmod(address, _LINE_NUMBERS)) for address in found.tolist()]
+    sorted_columns = _columns(records)[:, order]
+    parts = np.split(sorted_columns, starts[1:], axis=1)
+    return dict(zip(cells, parts, strict=True))
+
+
+def _merged(envelope: Envelope, stretch: int) -> Envelope:
+    """With one column for each `stretch` readings."""
+    stretch_of_column = envelope.numbers.astype(int) // stretch
+    firsts = np.flatnonzero(np.diff(stretch_of_column, prepend=-1))
+    return Envelope(
+        envelope.numbers[firsts],
+        np.fmin.reduceat(envelope.low, firsts, axis=1),
+        np.fmax.reduceat(envelope.high, firsts, axis=1),
+    )

@@ -1,144 +1,92 @@
-"""Reads a data file for the window, off its thread, and follows it while it grows."""
+"""Reads a data file for the window, off its thread, and follows it while it grows.
+
+It works in the same way whether this window writes the file, or a script does, or nobody.
+"""
 
 import threading
-import time
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
-import numpy as np
 from PyQt5.QtCore import QObject, pyqtSignal
 
-from arcontrol import Cell, DataFile, InputError, Run
-from arcontrol.storage.journal import journal_path
+from arcontrol import Cell, DataFile, InputError
+from arcontrol.frontend import Plan, known_protocols
+from gui.state.feed import Inbox
+from gui.state.follower import Follower, Wish
+from gui.state.loader import Loader
 from gui.state.worker import Worker
-from protocols.core.figure import Figure
-from protocols.core.parts import Row
-from protocols.core.protocol import Protocol
-from protocols.core.readings import Records
-from protocols.core.registry import known_protocols
 
-Inbox = deque[tuple[str, Records]]  # readings, with their die
-_PIECE = 2**15  # readings handed over at once
-
-
-@dataclass(frozen=True)
-class Shown:
-    run: Run
-    protocol: Protocol
-    rows: Sequence[Row]
-    figure: Figure
-    emulated: bool
+_LOOK = 0.05  # s between looks for a change, of the file or of what the operator wants to see
 
 
 class Watcher(QObject):
-    runs_changed = pyqtSignal(list)
+    """Set `wanted` and `cells`, and the signals follow."""
+
+    runs_changed = pyqtSignal(list)  # every Run of the file
     run_changed = pyqtSignal(object)  # a Shown
-    results_changed = pyqtSignal(dict)  # the rows of each step's latest run, with their units
+    results_changed = pyqtSignal(dict)  # the StepResults of the shown die, by the step's name
 
     def __init__(self) -> None:
         super().__init__()
-        self.registry = known_protocols()
-        self.wanted: int | None = None  # the run to show; None follows the latest
+        self.registry = known_protocols()  # and those of the plans that this window has run
+        self.wanted: int | None = None  # the id of the run to show; None follows the latest
         self.cells: Sequence[Cell] = ()  # whose curves its figure should have
-        self._file: DataFile | None = None
+        self._follower: Follower | None = None
+        self._loader: Loader | None = None
         self._ending = threading.Event()
-        self.worker = Worker(self._look, 0.05)
+        self.worker = Worker(self._look, _LOOK)
 
-    def watch(self, file: DataFile, inbox: Inbox | None) -> None:
-        """With an `inbox`, the readings too come from the file, since no board of ours is making them."""
+    def watch(self, file: DataFile, readings_to: Inbox | None = None) -> None:
+        """Turn to another file. Its readings are read too, if there is somewhere to put them."""
+        self.follow_latest()
+        self.worker.submit(partial(self._turn_to, file, readings_to))
 
-        def start() -> None:
-            self._file, self._inbox, self._emulated = file, inbox, file.emulated
-            self._runs: list[Run] = []
-            self._seen: object = None
-            self._results: dict[tuple[int, str], tuple[Sequence[Row], dict[str, str]]] = {}
-            self._die: str | None = None
-            self._next = 0
-            self._due = 0.0
-
+    def follow_latest(self) -> None:
+        """Show each new run as it starts."""
         self.wanted = None
-        self.worker.submit(start)
+
+    def follow_plan(self, plan: Plan) -> None:
+        """Show the runs of a plan that is starting, which may bring a lab's own protocols."""
+        self.registry |= {step.protocol.name: type(step.protocol) for step in plan.steps}
+        self.follow_latest()
 
     def finish(self) -> None:
+        """End the thread."""
         self._ending.set()
         self.worker.finish()
 
+    # On the thread
+
+    def _turn_to(self, file: DataFile, readings_to: Inbox | None) -> None:
+        self._follower = Follower(file)
+        self._loader = None
+        if readings_to is not None:
+            self._loader = Loader(file, readings_to, self._ending)
+
     def _look(self) -> None:
-        if not (file := self._file):
+        follower = self._follower
+        if follower is None:
             return
-        started, state = time.monotonic(), (_stamp(file.path), self.wanted, tuple(self.cells))
-        asked = not isinstance(self._seen, tuple) or state[1:] != self._seen[1:]
-        unfinished = (
-            self._runs and self._runs[-1].status == "running"
-        )  # its writer may die without a trace
+        wish = Wish(self.wanted, tuple(self.cells))
         try:
-            if asked or (
-                started >= self._due
-                and (state != self._seen or unfinished or self._missed(file, state[0]))
-            ):
-                self._seen = state
-                self._refresh(file)
-                self._due = time.monotonic() + max(0.4, 6 * (time.monotonic() - started))
-            if self._inbox is not None:
-                self._load(file, self._inbox)
+            if follower.is_due(wish):
+                with follower.reading(wish):
+                    self._report(follower, wish)
+            if self._loader:
+                self._loader.load(follower.runs)
         except InputError:
-            self._file = None
+            self._follower = None  # or the same message would come at every look
             raise
 
-    def _missed(self, file: DataFile, stamp: list[tuple[int, int]]) -> bool:
-        """A commit changes the stamp a moment before readers see it, so a short run can slip by unseen."""
-        return time.time() - stamp[-1][0] / 1e9 < 10 and bool(file.runs_from(len(self._runs) + 1))
-
-    def _refresh(self, file: DataFile) -> None:
-        settled = next(
-            (n for n, run in enumerate(self._runs) if run.status not in ("done", "skipped")),
-            len(self._runs),
-        )
-        runs = self._runs[:settled] + file.runs_from(settled + 1)
-        if [run.status for run in runs] != [run.status for run in self._runs] or not runs:
+    def _report(self, follower: Follower, wish: Wish) -> None:
+        before = [run.status for run in follower.runs]
+        runs = follower.read_runs()
+        if not runs or before != [run.status for run in runs]:
             self.runs_changed.emit(runs)
-        self._runs = runs
         if not runs:
             return
-        run = runs[min(self.wanted or len(runs), len(runs)) - 1]
-        outcome, protocol = run.outcome(self.cells), run.declared(self.registry)
-        with np.errstate(all="ignore"):
-            figure = protocol.figure(outcome)
-        self.run_changed.emit(Shown(run, protocol, outcome.rows, figure, self._emulated))
-        if run.die != self._die:
-            self._die, self._next = run.die, min(r.first_reading for r in runs if r.die == run.die)
-        latest = {r.name: r for r in runs if r.die == run.die} | {run.name: run}
-        kept = {key: rows for key, rows in self._results.items() if key[1] == "done"}
-        kept[run.id, run.status] = outcome.rows, run.units
-        self._results = {
-            (r.id, r.status): kept.get((r.id, r.status)) or (r.rows, r.units)
-            for r in latest.values()
-        }
-        self.results_changed.emit(dict(zip(latest, self._results.values(), strict=True)))
-
-    def _load(self, file: DataFile, inbox: Inbox) -> None:
-        own = [run.id for run in self._runs if run.die == self._die]
-        later = [run.first_reading for run in self._runs if own and run.id > own[-1]]
-        deadline = time.monotonic() + 0.5
-        while own and len(inbox) < 8 and time.monotonic() < deadline and not self._ending.is_set():
-            records = file.readings(self._next, min([self._next + _PIECE, *later]))
-            records = records[
-                records["run"] <= self._runs[-1].id
-            ]  # the rest wait until their run is known
-            if not len(records):
-                return
-            self._next += len(records)
-            inbox.append((self._die or "", records[np.isin(records["run"], own)]))
-
-
-def _stamp(path: Path) -> list[tuple[int, int]]:
-    """Changes whenever the file or its journal does."""
-    stamps = []
-    for part in path, Path(f"{journal_path(path)}-wal"):
-        try:
-            stamps.append((part.stat().st_mtime_ns, part.stat().st_size))
-        except OSError:
-            stamps.append((0, 0))
-    return stamps
+        shown = follower.read_run(wish, self.registry)
+        self.run_changed.emit(shown)
+        if self._loader:
+            self._loader.turn_to(shown.run.die, runs)
+        self.results_changed.emit(follower.read_results(shown))

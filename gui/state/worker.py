@@ -4,6 +4,7 @@ import queue
 import sys
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from PyQt5.QtCore import QObject, pyqtSignal
@@ -13,61 +14,75 @@ from arcontrol import ArcontrolError, Stopped
 Then = Callable[[Any], object]
 
 
+@dataclass
+class _Errand:
+    work: Callable[[], Any]
+    then: Then | None = None
+    succeeded: bool = False
+    result: Any = None
+
+
 class Worker(QObject):
+    """An error is reported before `idle` is. Stopped is no error."""
+
+    submitted = pyqtSignal()
     failed = pyqtSignal(object)  # an ArcontrolError; any other goes to sys.excepthook
-    idle = pyqtSignal()
-    _answered = pyqtSignal(object, object)
+    idle = pyqtSignal()  # all that was submitted has been answered
+    _done = pyqtSignal(object)  # carries an errand back to the window's thread
 
     def __init__(self, between: Callable[[], object], interval: float) -> None:
         """`between` runs on the thread whenever it has had nothing to do for `interval` seconds."""
         super().__init__()
-        self.pending = 0
-        self._between, self._interval = between, interval
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Then | None] | None] = (
-            queue.SimpleQueue()
-        )
-        self._answered.connect(self._answer)
-        self._thread = threading.Thread(target=self._work, daemon=True)
+        self.pending = 0  # submitted, and not yet answered
+        self._between = between
+        self._interval = interval
+        self._errands: queue.SimpleQueue[_Errand | None] = queue.SimpleQueue()  # None ends it
+        self._done.connect(self._answer)
+        self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
-    def submit(self, job: Callable[[], Any], then: Then | None = None) -> None:
-        """`then` gets the job's result, unless it fails."""
+    def submit(self, work: Callable[[], Any], then: Then | None = None) -> None:
+        """Do `work` on the thread. Unless it fails, `then` gets its result on the window's."""
         self.pending += 1
-        self._jobs.put((job, then))
+        self._errands.put(_Errand(work, then))
+        self.submitted.emit()
 
     def finish(self) -> None:
         """Wait for what was submitted, and end the thread."""
-        self._jobs.put(None)
+        self._errands.put(None)
         self._thread.join()
 
-    def _work(self) -> None:
+    def _answer(self, errand: _Errand) -> None:
+        self.pending -= 1
+        try:
+            if errand.succeeded and errand.then:
+                errand.then(errand.result)
+        finally:
+            if not self.pending:  # `then` may have submitted more
+                self.idle.emit()
+
+    # On the thread
+
+    def _serve(self) -> None:
         while True:
             try:
-                item = self._jobs.get(timeout=self._interval)
+                errand = self._errands.get(timeout=self._interval)
             except queue.Empty:
-                self._attempt(self._between)
+                self._attempt(_Errand(self._between))
                 continue
-            if item is None:
+            if errand is None:
                 return
-            succeeded, result = self._attempt(item[0])
-            self._answered.emit(item[1] if succeeded else None, result)
+            self._attempt(errand)
+            self._done.emit(errand)
 
-    def _attempt(self, job: Callable[[], Any]) -> tuple[bool, Any]:
+    def _attempt(self, errand: _Errand) -> None:
         try:
-            return True, job()
+            errand.result = errand.work()
         except Stopped:
             pass
         except ArcontrolError as error:
             self.failed.emit(error)
         except Exception as error:
             sys.excepthook(type(error), error, error.__traceback__)
-        return False, None
-
-    def _answer(self, then: Then | None, result: Any) -> None:
-        self.pending -= 1
-        try:
-            if then:
-                then(result)
-        finally:
-            if not self.pending:
-                self.idle.emit()
+        else:
+            errand.succeeded = True

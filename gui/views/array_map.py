@@ -1,102 +1,137 @@
 """The array map: what colours it, and the other ways to select cells."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from functools import partial
+from typing import Any, NamedTuple
 
 from PyQt5.QtWidgets import QLineEdit, QMenu, QPushButton, QWidget
 
 from arcontrol import Cell, InputError
-from arcontrol.exchange.tables import shown
-from arcontrol.plans.cells import compress, parse_cells
+from arcontrol.frontend import compress, parse_cells, shown
+from gui.dialogs import file_to_read
+from gui.layout import Stretched, column, fill, row
+from gui.state.follower import StepResults
 from gui.state.session import Session
-from gui.views.colouring import by_number, by_result
+from gui.views.colouring import Colouring, Size, by_number, by_result
 from gui.views.grid import Grid
-from gui.widgets import choose_file, column, combo, fill, label, row, set_items
-from protocols.core.parts import Row
+from gui.widgets import clipped_label, combo, counted_cells, label, set_items
 
 _RESISTANCE = "Latest resistance"
-_NOT_SHOWN = ("word", "bit", "reason", "note")
+_NOT_SHOWN = ("word", "bit", "reason", "note")  # result columns that would make no map
+_CHOICES_IN_VIEW = 24  # of the list Colour by, before it scrolls
+_MOST_GROUPS = 12  # a column with more labels than this is free text, and gets no menu
+
+
+class _ResultColumn(NamedTuple):
+    values: dict[Cell, Any]  # of the cells that have one
+    unit: str
 
 
 class ArrayMap(QWidget):
+    """A result column is named as in a plan: classify.verdict."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._results: dict[str, tuple[Sequence[Row], dict[str, str]]] = {}
-        self._drawn: object = None
-        self.grid = Grid()
+        self._results: dict[str, StepResults] = {}  # by step
+        self._drawn: object = None  # what the grid's colours were made from
+        self.grid = Grid(self._size())
         self.colour_by = combo([_RESISTANCE])
-        self.colour_by.setMaxVisibleItems(24)
-        self.readout = label(role="hint")
-        self.readout.setMinimumWidth(1)
+        self.colour_by.setMaxVisibleItems(_CHOICES_IN_VIEW)
+        self.readout = clipped_label(role="hint")
         self.cells = QLineEdit()
         self.cells.setToolTip(
             "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
         )
-        self.cells.editingFinished.connect(
-            lambda: self._select_text(self.cells.text()) if self.cells.isModified() else None
-        )
         self.menu = QMenu(self)
-        self.menu.aboutToShow.connect(self._fill_menu)
         select = QPushButton("Select")
         select.setMenu(self.menu)
+        top = row(label("Colour by"), Stretched(self.colour_by))
+        bottom = row(Stretched(self.cells), select)
+        fill(self, column(top, Stretched(self.grid), self.readout, bottom), margin=0)
+
+        self.cells.editingFinished.connect(self._select_typed)
+        self.menu.aboutToShow.connect(self._fill_menu)
         self.grid.selected.connect(session.select)
         self.grid.hovered.connect(self._describe)
         session.selection_changed.connect(self._show_selection)
-        session.opened.connect(lambda: self._take_results({}))
+        session.opened.connect(self._start_afresh)
         session.watcher.results_changed.connect(self._take_results)
-        top = row(label("Colour by"), (self.colour_by, 1))
-        fill(self, column(top, (self.grid, 1), self.readout, row((self.cells, 1), select)), 0)
         self._show_selection()
 
     def refresh(self) -> None:
-        session, grid, name = self._session, self.grid, self.colour_by.currentText()
-        active = session.runner.progress.cells if session.runner else ()
-        size = session.profile.words, session.profile.bits
-        data = session.traces.version if name == _RESISTANCE else id(self._results)
-        if (state := (name, data, size)) != self._drawn or active != grid.active:
-            if state != self._drawn and name == _RESISTANCE:
-                grid.colouring = by_number(session.traces.latest, "Ω")
-            elif state != self._drawn:
-                key = name.rpartition(".")[2]
-                declared = (
-                    cls.columns[key].choices
-                    for cls in session.watcher.registry.values()
-                    if key in cls.columns
-                )
-                grid.colouring = by_result(*self._values(name), next(declared, ()))
-            self._drawn, grid.active, (grid.words, grid.bits) = state, active, size
-            grid.update()
+        """Colour the grid again if its data have changed, and mark the cells being measured."""
+        name = self.colour_by.currentText()
+        source: object = name
+        if name == _RESISTANCE:
+            source = self._session.traces.version
+        if source != self._drawn:
+            self._drawn = source
+            self.grid.show_colouring(self._colouring(name))
+        progress = self._session.control.progress
+        if progress:
+            self.grid.show_active(progress.cells)
+        else:
+            self.grid.show_active(())
 
-    def _values(self, name: str) -> tuple[dict[Cell, Any], str]:
+    # Colours
+
+    def _size(self) -> Size:
+        return Size(self._session.profile.words, self._session.profile.bits)
+
+    def _start_afresh(self) -> None:
+        self.grid.show_array(self._size())
+        self._take_results({})
+
+    def _take_results(self, results: dict[str, StepResults]) -> None:
+        self._results = results
+        self._drawn = None
+        set_items(self.colour_by, [_RESISTANCE, *self._column_names()])
+
+    def _colouring(self, name: str) -> Colouring:
+        size = self._size()
+        if name == _RESISTANCE:
+            return by_number(self._session.traces.latest[: size.words, : size.bits], "Ω")
+        values, unit = self._column(name)
+        return by_result(size, values, unit, self._declared_labels(name))
+
+    def _column_names(self) -> list[str]:
+        names = []
+        for step, results in self._results.items():
+            if results.rows:
+                names += [f"{step}.{key}" for key in results.rows[0] if key not in _NOT_SHOWN]
+        return names
+
+    def _column(self, name: str) -> _ResultColumn:
         step, _, key = name.rpartition(".")
-        rows, units = self._results.get(step, ((), {}))
-        return {
-            Cell(r["word"], r["bit"]): r[key] for r in rows if r.get(key) is not None
-        }, units.get(key, "")
+        if step not in self._results:
+            return _ResultColumn({}, "")
+        results = self._results[step]
+        values = {}
+        for result in results.rows:
+            if result.get(key) is not None:
+                values[Cell(result["word"], result["bit"])] = result[key]
+        return _ResultColumn(values, results.units.get(key, ""))
 
-    def _names(self) -> list[str]:
-        return [
-            f"{step}.{key}"
-            for step, (rows, _) in self._results.items()
-            for key in (rows or [{}])[0]
-            if key not in _NOT_SHOWN
-        ]
-
-    def _take_results(self, results: dict[str, tuple[Sequence[Row], dict[str, str]]]) -> None:
-        self._results, self._drawn = results, None
-        set_items(self.colour_by, [_RESISTANCE, *self._names()])
+    def _declared_labels(self, name: str) -> tuple[str, ...]:
+        """Those of the first protocol that has a column of this name."""
+        _, _, key = name.rpartition(".")
+        for cls in self._session.watcher.registry.values():
+            if key in cls.columns:
+                return cls.columns[key].choices
+        return ()
 
     def _describe(self, cell: Cell | None) -> None:
+        """The cell under the mouse; with none, the selection."""
         if cell is None:
-            count = len(self._session.selection)
-            self.readout.setText(f"{count} cell{'s' * (count != 1)} selected")
+            self.readout.setText(f"{counted_cells(len(self._session.selection))} selected")
             return
         ohms = float(self._session.traces.latest[cell.word - 1, cell.bit - 1])
-        values, unit = self._values(self.colour_by.currentText())
-        self.readout.setText(
-            f"{cell}   {shown(ohms, 'Ω') if ohms == ohms else 'no reading'}   {shown(values.get(cell), unit)}"
-        )
+        reading = "no reading" if math.isnan(ohms) else shown(ohms, "Ω")
+        values, unit = self._column(self.colour_by.currentText())
+        self.readout.setText(f"{cell}   {reading}   {shown(values.get(cell), unit)}")
+
+    # Selecting
 
     def _show_selection(self) -> None:
         self.grid.show_selection(self._session.selection)
@@ -104,30 +139,44 @@ class ArrayMap(QWidget):
         self.cells.setCursorPosition(0)
         self._describe(None)
 
+    def _select_typed(self) -> None:
+        if self.cells.isModified():
+            self._select_text(self.cells.text())
+
     def _select_text(self, text: str) -> None:
-        try:
-            self._session.select(parse_cells(text, self._session.profile) if text.strip() else [])
-        except InputError as error:
-            self._session.message.emit(str(error))
-            self._session.select([])  # or a pulse would go to cells that the box no longer names
+        """Bad text selects nothing, or a pulse would go to cells that the box no longer names."""
+        cells = []
+        if text.strip():
+            try:
+                cells = parse_cells(text, self._session.profile)
+            except InputError as error:
+                self._session.message.emit(str(error))
+        self._session.select(cells)
+
+    def _select_file(self) -> None:
+        path = file_to_read(self, "Cell list")
+        if path:
+            self._select_text(str(path))
 
     def _fill_menu(self) -> None:
         self.menu.clear()
         self.menu.addAction("All cells", lambda: self._select_text("all"))
         self.menu.addAction("From a cell list…", self._select_file)
-        for name in self._names():
-            groups: dict[str, list[Cell]] = {}
-            for cell, value in self._values(name)[0].items():
-                if isinstance(value, str) and value != "done":
-                    groups.setdefault(value, []).append(cell)
-            if 0 < len(groups) <= 12:
-                self.menu.addSection(name)
-                for value, cells in sorted(groups.items(), key=lambda group: -len(group[1])):
-                    self.menu.addAction(
-                        f"All {value} ({len(cells)})",
-                        lambda cells=cells: self._session.select(cells),
-                    )
+        for name in self._column_names():
+            groups = _by_label(self._column(name).values)
+            if not 0 < len(groups) <= _MOST_GROUPS:
+                continue
+            self.menu.addSection(name)
+            for text in sorted(groups, key=lambda text: len(groups[text]), reverse=True):
+                cells = groups[text]
+                select = partial(self._session.select, cells)
+                self.menu.addAction(f"All {text} ({len(cells)})", select)
 
-    def _select_file(self) -> None:
-        if path := choose_file(self, "Cell list"):
-            self._select_text(str(path))
+
+def _by_label(values: dict[Cell, Any]) -> dict[str, list[Cell]]:
+    """The status done is left out, since nearly every cell has it."""
+    groups: dict[str, list[Cell]] = {}
+    for cell, value in values.items():
+        if isinstance(value, str) and value != "done":
+            groups.setdefault(value, []).append(cell)
+    return groups

@@ -1,116 +1,157 @@
 """Draws a protocol's figure with pyqtgraph."""
 
 import html
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 
-from gui.views.axes import new_plot, on_axis
-from protocols.core.drawing import arrange, bar_width
-from protocols.core.figure import Figure, Panel, Picture
+from arcontrol import Panel, Series
+from arcontrol.frontend import Picture, arrange, bar_width
+from gui.kinds import Figure, Floats
+from gui.views.axes import INK, LEGEND_GROUND, new_plot, on_axis
+
+_COLUMNS = 2  # of panels, once there are more than two
+# A panel is drawn within one frame, so its series are thinned.
+_POINTS_IN_A_PANEL = 2400
+_LEAST_POINTS = 400  # of one series
+_DOT_SIZE = 4  # pixels
+_LEGEND_COLUMNS = 3
+_LEGEND_ROW = 0.14  # of the data's height, left free above them for each row of the legend
+_BAND_COLOUR = "#80808033"
+_COLOUR_BAR_WIDTH = 10  # pixels
+_LEAST_SPAN = 1e-12  # of a colour bar, for a picture whose values are all the same
 
 
 class FigureView(pg.GraphicsLayoutWidget):
+    """`plots` has a PlotItem for each panel."""
+
     def __init__(self) -> None:
         super().__init__()
         self.plots: list[Any] = []
-        self._shape: object = None
-        self._bars: dict[int, Any] = {}
+        self._laid_out_for: object = None
+        self._colour_bars: dict[Any, Any] = {}  # by plot
 
     def draw(self, figure: Figure, key: object = None) -> Iterator[bool]:
         """A piece at each step, so that the window never stalls.
 
         With the same `key` and axes the plots are kept, and so is the operator's zoom.
         """
-        shape = key, [(type(panel), panel.x, panel.y) for panel in figure]
-        if shape != self._shape:
-            self._shape = shape
+        axes = [(type(panel), panel.x, panel.y) for panel in figure]
+        if (key, axes) != self._laid_out_for:
+            self._laid_out_for = (key, axes)
             yield from self._lay_out(figure)
-        for number, (plot, panel) in enumerate(zip(self.plots, figure, strict=True)):
+        for plot, panel in zip(self.plots, figure, strict=True):
             plot.clear()
             plot.setTitle(html.escape(panel.title) or None, size="9pt")
-            self._picture(number, plot, panel) if isinstance(panel, Picture) else _panel(
-                plot, panel
-            )
+            if isinstance(panel, Picture):
+                self._draw_picture(plot, panel)
+            else:
+                _draw_panel(plot, panel)
             yield True
 
     def _lay_out(self, figure: Figure) -> Iterator[bool]:
         self.ci.clear()
-        self.plots, self._bars = [], {}
-        rows = arrange(figure, 1 if len(figure) <= 2 else 2)
-        places = [(r, n, 1, 2 // len(row)) for r, row in enumerate(rows) for n in range(len(row))]
-        for panel, place in zip(figure, places, strict=True):
-            yield True
-            plot = new_plot()
-            plot.getAxis("bottom").show_as(panel.x)
-            plot.getAxis("left").show_as(panel.y)
-            plot.addLegend(
-                offset=(-4, 2),
-                colCount=3,
-                brush="#ffffffc0",
-                labelTextColor="#202124",
-                labelTextSize="8pt",
-                verSpacing=-6,
-            )
-            self.ci.addItem(plot, *place)
-            if isinstance(panel, Panel) and panel.linked and self.plots:
-                plot.setXLink(self.plots[-1])
-                self.plots[-1].getAxis("bottom").showLabel(False)
-            self.plots.append(plot)
+        self.plots = []
+        self._colour_bars = {}
+        columns = _COLUMNS if len(figure) > _COLUMNS else 1
+        for row, numbers in enumerate(arrange(figure, columns)):
+            for column, number in enumerate(numbers):
+                yield True
+                self._add_plot(figure[number], row, column, span=_COLUMNS // len(numbers))
 
-    def _picture(self, number: int, plot: Any, picture: Picture) -> None:
+    def _add_plot(self, panel: Panel | Picture, row: int, column: int, span: int) -> None:
+        plot = new_plot()
+        plot.getAxis("bottom").show_as(panel.x)
+        plot.getAxis("left").show_as(panel.y)
+        plot.addLegend(
+            offset=(-4, 2),  # the upper right corner
+            colCount=_LEGEND_COLUMNS,
+            brush=LEGEND_GROUND,
+            labelTextColor=INK,
+            labelTextSize="8pt",
+            verSpacing=-6,
+        )
+        self.ci.addItem(plot, row, column, rowspan=1, colspan=span)
+        if isinstance(panel, Panel) and panel.linked and self.plots:
+            above = self.plots[-1]
+            plot.setXLink(above)
+            above.getAxis("bottom").showLabel(False)
+        self.plots.append(plot)
+
+    def _draw_picture(self, plot: Any, picture: Picture) -> None:
         values = np.atleast_2d(np.asarray(picture.values, float))
-        known = values[np.isfinite(values)]
-        if not len(known):
+        known = np.isfinite(values)
+        if not known.any():
             return
-        levels = known.min(), max(known.max(), known.min() + 1e-12)
-        image = pg.ImageItem(np.where(np.isfinite(values), values, np.nan), levels=levels)
-        image.setPos(0.5, 0.5)
+        low = values[known].min()
+        high = max(values[known].max(), low + _LEAST_SPAN)
+        image = pg.ImageItem(np.where(known, values, np.nan), levels=(low, high))
+        image.setPos(0.5, 0.5)  # the first pixel's centre is at 1, 1
         plot.addItem(image)
         plot.invertY()
         plot.setAspectLocked(picture.square)
-        colours = pg.ColorMap([0, 1], ["k", "w"]) if picture.grey else pg.colormap.get("viridis")
-        first = number not in self._bars
-        if first:
-            self._bars[number] = pg.ColorBarItem(
-                colorMap=colours, interactive=False, width=10, label=str(picture.scale)
-            )
-        self._bars[number].setImageItem(image, insert_in=plot if first else None)
-        self._bars[number].setLevels(levels)
+        if plot in self._colour_bars:
+            self._colour_bars[plot].setImageItem(image)
+        else:
+            self._colour_bars[plot] = _new_colour_bar(picture)
+            self._colour_bars[plot].setImageItem(image, insert_in=plot)
+        self._colour_bars[plot].setLevels((low, high))
 
 
-def _panel(plot: Any, panel: Panel) -> None:
-    heights = []
-    for series, x, y, colour in panel.drawable(max(400, 2400 // max(len(panel.series), 1))):
-        x, y, name = on_axis(x, panel.x), on_axis(y, panel.y), html.escape(series.label) or None
+def _new_colour_bar(picture: Picture) -> Any:
+    if picture.grey:
+        colours = pg.ColorMap([0, 1], ["k", "w"])
+    else:
+        colours = pg.colormap.get("viridis")
+    return pg.ColorBarItem(
+        colorMap=colours, interactive=False, width=_COLOUR_BAR_WIDTH, label=str(picture.scale)
+    )
+
+
+def _draw_panel(plot: Any, panel: Panel) -> None:
+    share = _POINTS_IN_A_PANEL // max(len(panel.series), 1)
+    extremes = []
+    for series, x, y, colour in panel.drawable(max(_LEAST_POINTS, share)):
         if not len(x):
             continue
-        heights += [y.min(), y.max()]
-        if series.style == "bars":
-            plot.addItem(
-                pg.BarGraphItem(
-                    x=x, height=y, width=bar_width(x), brush=colour, pen=None, name=name
-                )
-            )
-        elif series.style == "points" or len(x) == 1:
-            plot.addItem(pg.ScatterPlotItem(x, y, pen=None, brush=colour, size=4, name=name))
-        else:
-            plot.addItem(pg.PlotCurveItem(x, y, pen=colour, name=name))
-    if heights and (
-        named := sum(bool(series.label) for series in panel.series)
-    ):  # room for the legend
-        top = max(heights) + (max(heights) - min(heights)) * 0.14 * -(-named // 3)
-        plot.addItem(
-            pg.ScatterPlotItem([plot.items[0].dataBounds(0)[0]], [top], pen=None, brush=None)
-        )
-    if panel.band and heights and not np.isnan(panel.band).any():
-        reach = max(heights) - min(heights)
-        band = np.clip(
-            on_axis(np.array(panel.band), panel.y), min(heights) - reach, max(heights) + reach
-        )
-        region = pg.LinearRegionItem(
-            band, "horizontal", brush="#80808033", pen=pg.mkPen(None), movable=False
-        )
-        plot.addItem(region, ignoreBounds=True)
+        heights = on_axis(y, panel.y)
+        plot.addItem(_item(series, on_axis(x, panel.x), heights, colour))
+        extremes += [heights.min(), heights.max()]
+    if extremes:
+        _make_room_for_legend(plot, panel, min(extremes), max(extremes))
+        _draw_band(plot, panel, min(extremes), max(extremes))
+
+
+def _item(series: Series, x: Floats, y: Floats, colour: str) -> Any:
+    name = html.escape(series.label) or None
+    if series.style == "bars":
+        return pg.BarGraphItem(x=x, height=y, width=bar_width(x), brush=colour, pen=None, name=name)
+    if series.style == "points" or len(x) == 1:
+        return pg.ScatterPlotItem(x, y, pen=None, brush=colour, size=_DOT_SIZE, name=name)
+    return pg.PlotCurveItem(x, y, pen=colour, name=name)
+
+
+def _make_room_for_legend(plot: Any, panel: Panel, low: float, high: float) -> None:
+    """With an invisible point above the data, which the plot's range then takes in."""
+    named = [series for series in panel.series if series.label]
+    if not named:
+        return
+    rows = math.ceil(len(named) / _LEGEND_COLUMNS)
+    top = high + (high - low) * _LEGEND_ROW * rows
+    left, _ = plot.items[0].dataBounds(0)
+    plot.addItem(pg.ScatterPlotItem([left], [top], pen=None, brush=None))
+
+
+def _draw_band(plot: Any, panel: Panel, low: float, high: float) -> None:
+    """It may have no end, so it is cut off well outside the data."""
+    if not panel.band or np.isnan(panel.band).any():
+        return
+    reach = high - low
+    edges = np.clip(on_axis(np.array(panel.band), panel.y), low - reach, high + reach)
+    band = pg.LinearRegionItem(
+        edges, "horizontal", brush=_BAND_COLOUR, pen=pg.mkPen(None), movable=False
+    )
+    plot.addItem(band, ignoreBounds=True)

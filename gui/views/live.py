@@ -1,164 +1,254 @@
 """Resistance above the pulses, drawn as the least and the greatest value for each pixel."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtWidgets import QCheckBox, QWidget
 
-from drivers.board import Cell, Floats
-from gui.state import traces
+from arcontrol import Axis, Cell
+from arcontrol.frontend import COLOURS
+from gui.kinds import Floats
+from gui.layout import Stretched, column, fill, row
 from gui.state.session import Session
-from gui.views.axes import new_plot, on_axis
-from gui.widgets import column, combo, fill, row
-from protocols.core.figure import COLOURS, TIME, Axis
+from gui.state.traces import AMPLITUDE, CURRENT, RESISTANCE, TIME, Envelope, Trace
+from gui.views.axes import INK, LEGEND_GROUND, new_plot, on_axis
+from gui.widgets import combo
 
-_QUANTITIES = {"Resistance": "Ω", "Conductance": "S", "Current": "A"}
+_UNITS = {"Resistance": "Ω", "Conductance": "S", "Current": "A"}
+_BY_NUMBER = Axis("Reading number")
+_BY_TIME = Axis("Time", "s")
+_X_AXES = {axis.label: axis for axis in (_BY_NUMBER, _BY_TIME)}
+_FOLLOW = "Follow the latest"
+_EVERYTHING = "Show everything"
+_ZOOMED = "As zoomed"
+
 _LATEST = 2000  # readings shown while following
-_FOLLOW, _EVERYTHING, _FREE = range(3)
+_MOST_DOTS = 150  # more would run together into a line
+_DOT_SIZE = 5  # pixels
+_BESIDE_THE_PLOT = 80  # pixels of the canvas that the axis and the margins take
+_LEAST_PIXELS = 100  # that are drawn, however narrow the canvas
+_MARGIN = 0.04  # of the data's range, on either side
+_LEAST_MARGIN = 1e-6  # of the data's size, so that a constant still has a range
+
+
+class _Framing(NamedTuple):
+    """How an axis's range is fitted to the data. All is in the plot's own coordinates."""
+
+    least_reach: float  # from the middle to either end, so that noise does not fill the plot
+    when_empty: tuple[float, float] = (0.0, 10.0)
+    headroom: float = 0.0  # of the data's range, left free above them for the legend
+
+
+_X_FRAMING = _Framing(least_reach=1.0)
+_PULSE_FRAMING = _Framing(least_reach=0.5)
+_EVEN_FRAMING = _Framing(least_reach=0.0, when_empty=(0.0, 1.0), headroom=0.12)
+_LOG_FRAMING = _Framing(least_reach=0.005, when_empty=(3.0, 6.0), headroom=0.12)  # in decades
+
+
+class _Points(NamedTuple):
+    """One cell's stretches of readings, in the plots' coordinates."""
+
+    x: Floats  # one for each stretch
+    y: Floats  # two for each: those of its least and of its greatest reading
+    volts: Floats  # two for each: the ends of its pulses' stem
+
+
+class _CellPlot:
+    """One colour's items: a curve with dots above, and the pulses below."""
+
+    def __init__(self, colour: str) -> None:
+        self.curve = pg.PlotCurveItem(pen=colour)
+        self.dots = pg.ScatterPlotItem(pen=None, brush=colour, size=_DOT_SIZE)
+        self.pulses = pg.PlotCurveItem(pen=colour)
+
+    def hide(self) -> None:
+        for item in self.curve, self.dots, self.pulses:
+            item.hide()
+
+    def draw(self, points: _Points) -> Floats:
+        """Gives the heights that could be drawn."""
+        x = np.repeat(points.x, 2)
+        good = np.isfinite(points.y) & np.isfinite(x)  # imported readings have no time
+        self.curve.setData(x[good], points.y[good], skipFiniteCheck=True)
+        self.curve.show()
+        self.pulses.setData(np.nan_to_num(x), points.volts, connect="pairs")
+        self.pulses.show()
+        few = len(points.x) <= _MOST_DOTS
+        self.dots.setVisible(few)
+        if few:
+            firsts = points.y[::2]
+            dotted = good[::2]
+            self.dots.setData(points.x[dotted], firsts[dotted])
+        return points.y[good]
 
 
 class LiveView(QWidget):
+    """`above` is the plot of the readings, with a curve for each colour; `below` has the pulses."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._drawn: object = None
-        self.quantity = combo(_QUANTITIES)
-        self.against = combo(["Reading number", "Time"], self._unzoom)
-        self.span = combo(
-            ["Follow the latest", "Show everything", "As zoomed"],
-            tip="Drag or scroll the plot to zoom",
-        )
+        self._drawn: object = None  # what the plots were last made from
+        self._named: list[Cell] = []  # in the legend
+        self.quantity = combo(_UNITS)
         self.log = QCheckBox("Log")
         self.log.setChecked(True)
+        self.against = combo(_X_AXES, self._unzoom)
+        self.span = combo([_FOLLOW, _EVERYTHING, _ZOOMED], tip="Drag or scroll the plot to zoom")
         self.canvas = pg.GraphicsLayoutWidget()
-        self.above, self.below = new_plot(), new_plot()
-        self.canvas.addItem(self.above, 0, 0)
-        self.canvas.addItem(self.below, 1, 0)
-        self.canvas.ci.layout.setRowStretchFactor(0, 4)
-        self.canvas.ci.layout.setRowStretchFactor(1, 2)
+        self.above = self._add_plot(row=0, height=4)
+        self.below = self._add_plot(row=1, height=2)
         self.above.getAxis("bottom").setStyle(showValues=False)
         self.below.setXLink(self.above)
         self.below.getAxis("left").show_as(Axis("Pulse", "V"))
         self._legend = self.above.addLegend(
-            offset=(8, 4), colCount=4, brush="#ffffffc0", labelTextColor="#202124"
+            offset=(8, 4), colCount=4, brush=LEGEND_GROUND, labelTextColor=INK
         )
-        self._named: list[Cell] = []
-        self.curves = [pg.PlotCurveItem(pen=colour) for colour in COLOURS]
-        self._dots = [pg.ScatterPlotItem(pen=None, brush=colour, size=5) for colour in COLOURS]
-        self._pulses = [pg.PlotCurveItem(pen=colour) for colour in COLOURS]
-        for plot, items in (self.above, self.curves + self._dots), (self.below, self._pulses):
-            plot.setMouseEnabled(y=False)
-            plot.disableAutoRange()
-            plot.hideButtons()
-            plot.vb.sigRangeChangedManually.connect(lambda: self.span.setCurrentIndex(_FREE))
-            for item in items:
-                plot.addItem(item)
-        fill(
-            self,
-            column(
-                row((self.quantity, 1), self.log, (self.against, 1), (self.span, 1)),
-                (self.canvas, 1),
-            ),
-        )
+        self._cell_plots = [_CellPlot(colour) for colour in COLOURS]
+        self.curves = [each.curve for each in self._cell_plots]
+        for each in self._cell_plots:
+            self.above.addItem(each.curve)
+            self.below.addItem(each.pulses)
+        for each in self._cell_plots:  # after the curves, so that they lie on top
+            self.above.addItem(each.dots)
+        top = row(Stretched(self.quantity), self.log, Stretched(self.against), Stretched(self.span))
+        fill(self, column(top, Stretched(self.canvas)))
 
     def cells(self) -> list[Cell]:
-        """The selected cells; or, of more than can be told apart, the one that was measured last."""
-        session = self._session
-        if 0 < len(session.selection) <= len(COLOURS) and (
-            not session.runner or session.traces.last_cell in session.selection
-        ):
-            return session.selection
-        return [session.traces.last_cell] if session.traces.last_cell else []
+        """The selected cells; or, of more than can be told apart, the one measured last.
+
+        That one is also shown while a run is at work outside the selection.
+        """
+        selection = self._session.selection
+        last = self._session.traces.last_cell
+        working_elsewhere = self._session.control.has_run and last not in selection
+        if 0 < len(selection) <= len(COLOURS) and not working_elsewhere:
+            return selection
+        if last is None:
+            return []
+        return [last]
 
     def refresh(self) -> None:
-        cells, free = self.cells(), self.span.currentIndex() == _FREE
-        name, timed = self.quantity.currentText(), self.against.currentIndex() == 1
-        axis, pixels = (
-            Axis(name, _QUANTITIES[name], self.log.isChecked()),
-            max(self.canvas.width() - 80, 100),
-        )
-        view = self.above.viewRange()[0] if free else self.span.currentIndex()
-        if (
-            state := (self._session.traces.version, cells, axis, timed, pixels, view)
-        ) == self._drawn:
+        """Draw again, if the readings or any choice has changed."""
+        cells = self.cells()
+        quantity = self.quantity.currentText()
+        x_axis = _X_AXES[self.against.currentText()]
+        y_axis = Axis(quantity, _UNITS[quantity], self.log.isChecked())
+        pixels = max(self.canvas.width() - _BESIDE_THE_PLOT, _LEAST_PIXELS)
+        span: object = self.span.currentText()
+        if self._zoomed:
+            span = self._x_range()
+        source = (self._session.traces.version, cells, x_axis, y_axis, pixels, span)
+        if source == self._drawn:
             return
-        self._drawn = state
-        self.above.getAxis("left").show_as(axis)
-        self.below.getAxis("bottom").show_as(TIME if timed else Axis("Reading number"))
+        self._drawn = source
+        self.above.getAxis("left").show_as(y_axis)
+        self.below.getAxis("bottom").show_as(x_axis)
         self._name(cells)
-        xs, ys, volts = [], [], [np.zeros(1)]
-        for n in range(len(COLOURS)):
-            trace = self._session.traces.cells.get(cells[n]) if n < len(cells) else None
-            for item in self.curves[n], self._pulses[n], self._dots[n]:
-                item.setVisible(trace is not None)
-            if trace:
-                numbers, low, high = trace.envelope(*self._range(trace, timed), pixels)
-                x = low[traces.TIME] if timed else numbers
-                y = np.column_stack([low, high]).reshape(4, 2, -1)[
-                    traces.CURRENT if name == "Current" else traces.RESISTANCE
-                ]
-                y = on_axis(1 / y if name == "Conductance" else y, axis).T.ravel()
-                stems = np.column_stack(
-                    [np.minimum(low[traces.AMPLITUDE], 0), np.maximum(high[traces.AMPLITUDE], 0)]
-                )
-                good = np.isfinite(y) & np.isfinite(
-                    np.repeat(x, 2)
-                )  # imported readings have no time
-                self.curves[n].setData(np.repeat(x, 2)[good], y[good], skipFiniteCheck=True)
-                self._dots[n].setVisible(len(x) <= 150)
-                if len(x) <= 150:
-                    self._dots[n].setData(x[good[::2]], y[::2][good[::2]])
-                self._pulses[n].setData(
-                    np.repeat(np.nan_to_num(x), 2), stems.ravel(), connect="pairs"
-                )
-                xs.append(x)
-                ys.append(y[good])
-                volts.append(stems.ravel())
-        if not free:
-            _fit(self.above.setXRange, xs, 1.0)
-        _fit(
-            self.above.setYRange,
-            ys,
-            0.005 if axis.log else 0.0,
-            empty=(3.0, 6.0) if axis.log else (0.0, 1.0),
-            headroom=0.12,
-        )
-        _fit(self.below.setYRange, volts, 0.5)
+        self._draw(cells, x_axis, y_axis, pixels)
+
+    def _add_plot(self, row: int, height: int) -> Any:
+        """`height` is its share of the canvas."""
+        plot = new_plot()
+        self.canvas.addItem(plot, row, 0)
+        self.canvas.ci.layout.setRowStretchFactor(row, height)
+        plot.setMouseEnabled(y=False)
+        plot.disableAutoRange()
+        plot.hideButtons()
+        plot.vb.sigRangeChangedManually.connect(lambda: self.span.setCurrentText(_ZOOMED))
+        return plot
+
+    def _draw(self, cells: list[Cell], x_axis: Axis, y_axis: Axis, pixels: int) -> None:
+        xs = []
+        ys = []
+        volts = [np.zeros(1)]  # 0 V is always in view
+        for cell, cell_plot in zip(cells, self._cell_plots, strict=False):
+            trace = self._session.traces.cells.get(cell)
+            if trace is None:
+                cell_plot.hide()
+                continue
+            start, stop = self._readings_in_view(trace, x_axis)
+            points = _points(trace.envelope(start, stop, pixels), x_axis, y_axis)
+            xs.append(points.x)
+            ys.append(cell_plot.draw(points))
+            volts.append(points.volts)
+        for unused in self._cell_plots[len(cells) :]:
+            unused.hide()
+
+        if not self._zoomed:
+            self.above.setXRange(*_framed(xs, _X_FRAMING), padding=0)
+        framing = _LOG_FRAMING if y_axis.log else _EVEN_FRAMING
+        self.above.setYRange(*_framed(ys, framing), padding=0)
+        self.below.setYRange(*_framed(volts, _PULSE_FRAMING), padding=0)
+
+    @property
+    def _zoomed(self) -> bool:
+        return self.span.currentText() == _ZOOMED
 
     def _unzoom(self) -> None:
-        self.span.setCurrentIndex(min(self.span.currentIndex(), _EVERYTHING))
+        """A zoom means nothing on another x axis."""
+        if self._zoomed:
+            self.span.setCurrentText(_EVERYTHING)
 
-    def _range(self, trace: traces.Trace, timed: bool) -> tuple[int, int]:
-        if self.span.currentIndex() != _FREE:
-            return trace.count - _LATEST if self.span.currentIndex() == _FOLLOW else 0, trace.count
-        left, right = (trace.position(x) if timed else int(x) for x in self.above.viewRange()[0])
-        return left - 2, right + 1
+    def _x_range(self) -> tuple[float, float]:
+        (left, right), _ = self.above.viewRange()
+        return left, right
+
+    def _readings_in_view(self, trace: Trace, x_axis: Axis) -> tuple[int, int]:
+        """The start and the stop, which may lie beyond the trace."""
+        if self.span.currentText() == _FOLLOW:
+            return trace.count - _LATEST, trace.count
+        if self.span.currentText() == _EVERYTHING:
+            return 0, trace.count
+        left, right = self._x_range()
+        if x_axis == _BY_TIME:
+            left = trace.position(left)
+            right = trace.position(right)
+        # With a reading beyond either edge, so that the curve reaches it. The axis counts from 1.
+        return int(left) - 2, int(right) + 1
 
     def _name(self, cells: list[Cell]) -> None:
+        """Put these in the legend."""
         if cells == self._named:
             return
-        if len(cells) == len(
-            self._named
-        ):  # far cheaper than a new legend, and it changes with every cell
+        if len(cells) == len(self._named):  # far cheaper than a new legend, at each cell of a run
             for (_, text), cell in zip(self._legend.items, cells, strict=True):
                 text.setText(str(cell))
         else:
             self._legend.clear()
-            for curve, cell in zip(self.curves, cells, strict=False):
-                self._legend.addItem(pg.PlotDataItem(pen=curve.opts["pen"]), str(cell))
+            for colour, cell in zip(COLOURS, cells, strict=False):
+                self._legend.addItem(pg.PlotDataItem(pen=colour), str(cell))
         self._named = list(cells)
 
 
-def _fit(
-    set_range: Any,
-    parts: list[Floats],
-    least: float,
-    empty: tuple[float, float] = (0.0, 10.0),
-    headroom: float = 0.0,
-) -> None:
+def _points(envelope: Envelope, x_axis: Axis, y_axis: Axis) -> _Points:
+    numbers, low, high = envelope
+    x = low[TIME] if x_axis == _BY_TIME else numbers
+    if y_axis.label == "Current":
+        y = _alternating(low[CURRENT], high[CURRENT])
+    elif y_axis.label == "Conductance":
+        y = 1 / _alternating(low[RESISTANCE], high[RESISTANCE])
+    else:
+        y = _alternating(low[RESISTANCE], high[RESISTANCE])
+    stem_bottoms = np.minimum(low[AMPLITUDE], 0)
+    stem_tops = np.maximum(high[AMPLITUDE], 0)
+    return _Points(x, on_axis(y, y_axis), _alternating(stem_bottoms, stem_tops))
+
+
+def _alternating(first: Floats, second: Floats) -> Floats:
+    return np.column_stack([first, second]).ravel()
+
+
+def _framed(parts: Sequence[Floats], framing: _Framing) -> tuple[float, float]:
+    """The range of an axis that shows all these values."""
     values = np.concatenate([np.empty(0), *parts])
     values = values[np.isfinite(values)]
-    low, high = (values.min(), values.max()) if len(values) else empty
-    margin = max(0.04 * (high - low), least - (high - low) / 2, 1e-6 * abs(high))
-    set_range(low - margin, high + margin + headroom * (high - low), padding=0)
+    low, high = framing.when_empty
+    if len(values):
+        low = values.min()
+        high = values.max()
+    span = high - low
+    margin = max(_MARGIN * span, framing.least_reach - span / 2, _LEAST_MARGIN * abs(high))
+    return low - margin, high + margin + framing.headroom * span

@@ -1,193 +1,147 @@
 """One run: its figure, its results and its parameters, with export."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from PyQt5.QtCore import QAbstractTableModel, QModelIndex, Qt
-from PyQt5.QtWidgets import QPlainTextEdit, QTableView, QTabWidget, QWidget
+from PyQt5.QtWidgets import QPlainTextEdit, QTabWidget, QWidget
 
-from arcontrol import Cell, InputError
-from arcontrol.exchange import tables
+from arcontrol import Cell, DataFile, InputError, Run
+from arcontrol.frontend import flat_rows, save_figure, write_rows
+from gui.dialogs import file_to_write
+from gui.kinds import Registry
+from gui.layout import Stretched, column, fill, row
+from gui.state.follower import Shown
 from gui.state.session import Session
-from gui.state.watcher import Shown
 from gui.views.figure import FigureView
-from gui.widgets import button, choose_file, column, fill, label, row
-from protocols.core.parts import Row
+from gui.views.results import Results, table_of
+from gui.widgets import button, label
 
-_TOP = QModelIndex()
-
-
-class Results(QAbstractTableModel):
-    def __init__(self) -> None:
-        super().__init__()
-        self.rows: list[Row] = []
-        self.names: list[str] = []
-        self._units: dict[str, str] = {}
-        self._order = -1, Qt.SortOrder.AscendingOrder
-
-    def set_rows(self, rows: Sequence[Row], units: dict[str, str]) -> None:
-        self.rows, self.names, self._units = list(rows), list(rows[0]) if rows else [], units
-        self.sort(*self._order)
-
-    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
-        """By value and not by text, with the empty ones last."""
-        self.beginResetModel()
-        self._order = column, order
-        if 0 <= column < len(self.names):
-            name = self.names[column]
-            known = [row for row in self.rows if row[name] is not None]
-            known.sort(
-                key=lambda r: (isinstance(r[name], str), r[name]),
-                reverse=order == Qt.SortOrder.DescendingOrder,
-            )
-            self.rows = known + [row for row in self.rows if row[name] is None]
-        self.endResetModel()
-
-    def rowCount(self, parent: QModelIndex = _TOP) -> int:
-        return len(self.rows)
-
-    def columnCount(self, parent: QModelIndex = _TOP) -> int:
-        return len(self.names)
-
-    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        if role != Qt.ItemDataRole.DisplayRole:
-            return None
-        name = self.names[index.column()]
-        return tables.shown(self.rows[index.row()][name], self._units.get(name, ""))
-
-    def headerData(
-        self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole
-    ) -> Any:
-        return (
-            self.names[section]
-            if role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
-            else None
-        )
+_EXPORTS = ("csv", "png", "svg")
+_EXPORT_WIDTH = 50  # pixels of each one's button
 
 
 class RunView(QWidget):
+    """`shown` is the run that the watcher last handed over."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         self.shown: Shown | None = None
-        self._stale = False
-        self._drawing: Iterator[bool] = iter(())
+        self._stale = False  # the figure is older than `shown`
+        self._drawing: Iterator[bool] = iter(())  # what is left to draw of it
         self.title = label(role="heading", wrap=True)
-        self.figure, self.results, self.table, self.parameters = (
-            FigureView(),
-            Results(),
-            QTableView(),
-            QPlainTextEdit(),
-        )
-        self.parameters.setReadOnly(True)
-        self.table.setModel(self.results)
-        self.table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-        self.table.horizontalHeader().setResizeContentsPrecision(12)
-        self.table.horizontalHeader().setStretchLastSection(True)
-        self.table.setSortingEnabled(True)
-        self.table.verticalHeader().hide()
-        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        self.table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.figure = FigureView()
+        self.results = Results()
+        self.table = table_of(self.results)
         self.table.clicked.connect(self._select_cells)
+        self.parameters = QPlainTextEdit()
+        self.parameters.setReadOnly(True)
         self.tabs = QTabWidget()
         self.tabs.setDocumentMode(True)
-        for widget, name in (
-            (self.figure, "Figure"),
-            (self.table, "Results"),
-            (self.parameters, "Parameters"),
-        ):
-            self.tabs.addTab(widget, name)
-        self.exports = {
-            kind: button(kind.upper(), partial(self._export, kind))
-            for kind in ("csv", "png", "svg")
-        }
-        for made in self.exports.values():
-            made.setFixedWidth(50)
-        fill(
-            self,
-            column(row((self.title, 1), label("Export"), *self.exports.values()), (self.tabs, 1)),
-        )
+        self.tabs.addTab(self.figure, "Figure")
+        self.tabs.addTab(self.table, "Results")
+        self.tabs.addTab(self.parameters, "Parameters")
+        self.exports = {}
+        for kind in _EXPORTS:
+            self.exports[kind] = button(kind.upper(), partial(self._export, kind))
+            self.exports[kind].setFixedWidth(_EXPORT_WIDTH)
+        top = row(Stretched(self.title), label("Export"), *self.exports.values())
+        fill(self, column(top, Stretched(self.tabs)))
         session.watcher.run_changed.connect(self._take)
-        session.opened.connect(lambda: self._take(None))
-        self._take(None)
+        session.opened.connect(self._clear)
+        self._clear()
 
     def refresh(self) -> None:
-        if (
-            self.tabs.currentWidget() is self.figure
-            and not next(self._drawing, False)
-            and self._stale
-        ):
-            self._stale = False
-            self._drawing = self.figure.draw(
-                self.shown.figure if self.shown else [], self.shown and self.shown.run.id
-            )
-
-    def _take(self, shown: Shown | None) -> None:
-        before, self.shown, self._stale = self.shown, shown, True
-        for made in self.exports.values():
-            made.setEnabled(shown is not None)
-        if not shown:
-            self.title.setText("No run yet. Start a protocol, or open a file under History.")
-            self.results.set_rows([], {})
-            self.parameters.clear()
+        """Draw the next piece of the figure. A newer one waits until this one is whole."""
+        if self.tabs.currentWidget() is not self.figure:
             return
+        drew_a_piece = next(self._drawing, False)
+        if drew_a_piece or not self._stale:
+            return
+        self._stale = False
+        if self.shown:
+            self._drawing = self.figure.draw(self.shown.figure, key=self.shown.run.id)
+        else:
+            self._drawing = self.figure.draw([])
+
+    def _clear(self) -> None:
+        self._set_shown(None)
+        self.title.setText("No run yet. Start a protocol, or open a file under History.")
+        self.results.set_rows([], {})
+        self.parameters.clear()
+
+    def _take(self, shown: Shown) -> None:
+        """What has not changed is left alone, and so keeps the operator's place in it."""
+        before = self.shown
         run = shown.run
-        self.title.setText(
-            f"{_title(shown)}: {run.status}" + (f" ({run.error})" if run.error else "")
-        )
-        if not before or (before.run.id, before.rows) != (run.id, shown.rows):
-            names = self.results.names
-            self.results.set_rows(shown.rows, run.units)
-            if names != self.results.names:
-                self.table.resizeColumnsToContents()
-        if not before or before.run.id != run.id:
-            cls = self._session.watcher.registry.get(run.protocol)
-            fields = cls.parameters() if cls else {}
-            values = {
-                k: fields[k].text(v) if k in fields else v
-                for k, v in run.parameters.items()
-                if v is not None
-            }
-            facts = {"protocol": run.protocol, "started": run.started, "cells": run.cell_names}
-            self.parameters.setPlainText(
-                "\n".join(f"{name} = {value}" for name, value in (facts | values).items())
-            )
+        self._set_shown(shown)
+        title = f"{shown.title}: {run.status}"
+        if run.error:
+            title += f" ({run.error})"
+        self.title.setText(title)
+        if before is None or before.run.id != run.id:
+            self._show_results(shown)
+            self.parameters.setPlainText(_parameters_text(run, self._session.watcher.registry))
+        elif before.rows != shown.rows:
+            self._show_results(shown)
+
+    def _set_shown(self, shown: Shown | None) -> None:
+        self.shown = shown
+        self._stale = True
+        for export in self.exports.values():
+            export.setEnabled(shown is not None)
+
+    def _show_results(self, shown: Shown) -> None:
+        names_before = self.results.names
+        self.results.set_rows(shown.rows, shown.run.units)
+        if self.results.names != names_before:
+            self.table.resizeColumnsToContents()
 
     def _select_cells(self) -> None:
-        rows = [
-            self.results.rows[index.row()] for index in self.table.selectionModel().selectedRows()
-        ]
-        self._session.select(list(dict.fromkeys(Cell(row["word"], row["bit"]) for row in rows)))
+        cells = []
+        for index in self.table.selectionModel().selectedRows():
+            result = self.results.rows[index.row()]
+            cells.append(Cell(result["word"], result["bit"]))
+        self._session.select(list(dict.fromkeys(cells)))
 
     def _export(self, kind: str) -> None:
-        shown, file = self.shown, self._session.file
+        shown = self.shown
+        file = self._session.file
         if not (shown and file):
             return
-
-        def save(path: Path) -> None:
-            from arcontrol.report.drawing import save_figure
-
-            data, text = io.BytesIO(), io.StringIO()
-            if kind == "csv":
-                tables.write_rows(tables.flat_rows(file, [shown.run]), text)
-                data.write(
-                    text.getvalue().encode("utf-8-sig")
-                )  # the mark tells a spreadsheet the encoding
-            else:
-                save_figure(shown.figure, data, kind, _title(shown))
-            try:
-                path.write_bytes(data.getvalue())
-            except OSError as error:
-                raise InputError(f"cannot write {path}: {error.strerror}") from None
-
         suggestion = file.path.with_name(f"{file.path.stem}-run{shown.run.id}.{kind}")
-        if path := choose_file(self, "Export", f"*.{kind}", suggestion):
-            self._session.watcher.worker.submit(lambda: save(path))
+        path = file_to_write(self, "Export", f"*.{kind}", suggestion)
+        if path:  # on the watcher's thread, since the other may be waiting for a run
+            self._session.watcher.worker.submit(partial(_write_export, file, shown, kind, path))
 
 
-def _title(shown: Shown) -> str:
-    run = shown.run
-    return f"Run {run.id}, {run.title(shown.protocol)}" + " (emulated)" * shown.emulated
+def _parameters_text(run: Run, registry: Registry) -> str:
+    fields = {}
+    if run.protocol in registry:
+        fields = registry[run.protocol].parameters()
+    facts = {"protocol": run.protocol, "started": run.started, "cells": run.cell_names}
+    for name, value in run.parameters.items():
+        if value is None:
+            continue
+        if name in fields:
+            facts[name] = fields[name].text(value)
+        else:
+            facts[name] = str(value)
+    return "\n".join(f"{name} = {text}" for name, text in facts.items())
+
+
+def _write_export(file: DataFile, shown: Shown, kind: str, path: Path) -> None:
+    """It is made whole in memory first, so that a failure leaves no half of a file."""
+    data = io.BytesIO()
+    if kind == "csv":
+        text = io.StringIO()
+        write_rows(flat_rows(file, [shown.run]), text)
+        data.write(text.getvalue().encode("utf-8-sig"))  # the mark tells a spreadsheet the encoding
+    else:
+        save_figure(shown.figure, data, kind, shown.title)
+    try:
+        path.write_bytes(data.getvalue())
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

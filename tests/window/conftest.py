@@ -1,3 +1,5 @@
+"""An operator, who works the window as a person would."""
+
 import pytest
 from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtWidgets import QMessageBox
@@ -9,8 +11,12 @@ class Operator:
     """Works a window with the mouse and the keyboard."""
 
     def __init__(self, qtbot, folder):
-        self.qtbot, self.folder, self.windows = qtbot, folder, []
-        self.questions, self.agrees = [], True
+        self.qtbot = qtbot
+        self.folder = folder
+        self.windows = []
+        self.questions = []  # that dialogs have put
+        self.agrees = True
+        self.while_asked = lambda: None
         self.open()
 
     def open(self):
@@ -25,9 +31,11 @@ class Operator:
 
     def answer(self, box):
         self.questions.append(box.text())
-        next(
-            b for b in box.buttons() if (box.buttonRole(b) == QMessageBox.AcceptRole) == self.agrees
-        ).click()
+        self.while_asked()
+        for button in box.buttons():
+            accepts = box.buttonRole(button) == QMessageBox.AcceptRole
+            if accepts == self.agrees:
+                button.click()
 
     def until(self, condition):
         self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
@@ -48,8 +56,9 @@ class Operator:
 
     def connect(self, preset, speed="As fast as possible"):
         panel = self.window.connect_panel
-        for box, text in (panel.port, "Emulator"), (panel.preset, preset), (panel.speed, speed):
-            box.setCurrentText(text)
+        panel.port.setCurrentText("Emulator")
+        panel.preset.setCurrentText(preset)
+        panel.speed.setCurrentText(speed)
         self.click(panel.go)
 
     def run(self, protocol, wait=True, **values):
@@ -58,6 +67,12 @@ class Operator:
         for name, value in values.items():
             self.type(panel.form.editors[name], value)
         self.click(panel.go, wait)
+
+    def until_all_is_plotted(self):
+        def plotted():
+            return sum(trace.count for trace in self.session.traces.cells.values())
+
+        self.until(lambda: plotted() == self.session.file.count)
 
     def shown(self, name, status="done"):
         view = self.window.run

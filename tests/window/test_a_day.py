@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 
 import h5py
 import pytest
@@ -27,16 +28,17 @@ def test_connect_form_classify_play_stop_and_reopen(operator, tmp_path):
     assert "12 cells, at up to 7.5 V for 100 µs" in operator.questions[0]
     operator.run("classify")
     rows = operator.shown("classify").rows
-    operator.until(lambda: window.map.colour_by.findText("classify.verdict") > 0)
-    window.map.menu.aboutToShow.emit()
-    next(
-        action for action in window.map.menu.actions() if action.text().startswith("All switching")
-    ).trigger()
-    assert (
-        operator.session.selection
-        == [(r["word"], r["bit"]) for r in rows if r["verdict"] == "switching"]
-        != []
-    )
+    switching = [(row["word"], row["bit"]) for row in rows if row["verdict"] == "switching"]
+
+    def select_menu():
+        window.map.menu.aboutToShow.emit()
+        return {action.text(): action for action in window.map.menu.actions()}
+
+    entry = f"All switching ({len(switching)})"
+    operator.until(lambda: entry in select_menu())
+    select_menu()[entry].trigger()
+    assert operator.session.selection == switching
+    assert window.map.colour_by.findText("classify.verdict") > 0
 
     window.views.setCurrentWidget(window.run)
     operator.run("detect", wait=False, **recording(tmp_path, 60))
@@ -56,12 +58,7 @@ def test_connect_form_classify_play_stop_and_reopen(operator, tmp_path):
     assert window.history.tree.topLevelItem(0).text(3) == "interrupted"
     window.history.tree.setCurrentItem(window.history.tree.topLevelItem(1))
     assert operator.shown("classify").rows == rows
-    operator.until(
-        lambda: (
-            sum(t.count for t in operator.session.traces.cells.values())
-            == operator.session.file.count
-        )
-    )
+    operator.until_all_is_plotted()
     assert window.status.badge.isVisible()
     assert not window.manual.positive.isEnabled()
 
@@ -88,20 +85,24 @@ def test_the_same_in_a_real_window():
 
 
 def test_pause_resume_and_closing_mid_run(operator):
-    window, session = operator.window, operator.session
+    window = operator.window
+    session = operator.session
     operator.connect("resistors", "Real time")
     chip = chip_of(session.bench)
     operator.run("pulse", wait=False, amplitude=1, count=10**6)
     operator.until(lambda: len(chip.received) > 10 and window.map.grid.active == ((1, 1),))
     operator.click(window.status.pause, wait=False)
+    operator.until(lambda: window.status.bar.text().endswith(", paused"))
     paused_at = len(chip.received)
-    operator.qtbot.wait(300)
-    assert len(chip.received) <= paused_at + 1  # the job in flight
+    operator.qtbot.wait(200)
+    assert len(chip.received) == paused_at
+    assert window.status.pause.text() == "Resume"
     operator.click(window.status.pause, wait=False)
     operator.until(lambda: len(chip.received) > paused_at + 10)
     operator.agrees = False
     window.close()
-    assert (window.isVisible(), session.control.stopping) == (True, False)
+    assert window.isVisible()
+    assert session.control.state == "running"
     operator.agrees = True
     window.close()
     operator.until(lambda: not window.isVisible())
@@ -109,13 +110,63 @@ def test_pause_resume_and_closing_mid_run(operator):
         assert len(file["readings/time"]) == len(chip.received)
 
 
+def test_it_says_pausing_and_stopping_until_the_job_in_flight_is_over(operator):
+    in_flight = threading.Event()
+    job_over = threading.Event()
+
+    class Slow(arcontrol.Protocol):
+        name = "slow"
+
+        def measure(self, board, cell):
+            in_flight.set()
+            job_over.wait(60)
+            board.read(cell)
+
+    status = operator.window.status
+    operator.connect("resistors")
+    operator.session.measure(Slow(), operator.session.selection)
+    operator.until(in_flight.is_set)
+    try:
+        for button, state in (status.pause, "pausing"), (status.stop, "stopping"):
+            operator.click(button, wait=False)
+            status.refresh()
+            assert status.bar.text() == f"slow, 0 of 1, {state}"
+    finally:
+        job_over.set()
+    operator.until(lambda: status.bar.text() == "Idle")
+    assert status.pause.text() == "Pause"
+    assert operator.session.file.count == 0
+
+
+@pytest.mark.parametrize("moment", ["checked", "confirmed"])
+def test_stop_keeps_a_plan_from_starting_while_it_is(operator, moment):
+    window = operator.window
+    operator.connect("resistors")
+    chip = chip_of(operator.session.bench)
+    operator.select("w1b1-2")
+    if moment == "confirmed":
+        operator.while_asked = window.status.stop.click
+    operator.click(window.manual.positive, wait=False)
+    if moment == "checked":
+        operator.click(window.status.stop, wait=False)
+    operator.until(lambda: not operator.session.busy)
+    assert bool(operator.questions) == (moment == "confirmed")
+    assert chip.received == []
+    assert operator.session.file.runs == []
+    operator.while_asked = lambda: None
+    operator.click(window.manual.positive)
+    assert len(chip.received) == 2
+
+
 def test_a_pulse_to_many_cells_asks_first(operator):
     operator.connect("resistors")
-    chip, manual = chip_of(operator.session.bench), operator.window.manual
+    chip = chip_of(operator.session.bench)
+    manual = operator.window.manual
     operator.type(manual.form.editors["amplitude"], "1,5")
     operator.click(manual.negative)
     operator.click(manual.read_all)
-    assert (operator.questions, [p[1:] for p in chip.received]) == ([], [(1, 1, -1.5, 1e-4)])
+    assert operator.questions == []
+    assert [pulse[1:] for pulse in chip.received] == [(1, 1, -1.5, 1e-4)]
     operator.select("w2b1-5")
     operator.agrees = False
     operator.click(manual.positive)
@@ -126,7 +177,8 @@ def test_a_pulse_to_many_cells_asks_first(operator):
 
 @needs_posix
 def test_a_lost_board_shows_a_banner_and_loses_nothing(operator, spawn, tmp_path):
-    emulator, window = spawn("sim", "--preset", "resistors", "--fast"), operator.window
+    emulator = spawn("sim", "--preset", "resistors", "--fast")
+    window = operator.window
     port = emulator.stdout.readline().strip()
     operator.session.connect_to(port, tmp_path / "x.h5", Profile.load(QUICK))
     operator.until(lambda: operator.session.ready)
@@ -155,31 +207,47 @@ def test_it_follows_a_file_that_a_script_is_writing(operator, spawn, tmp_path):
     script.terminate()
     script.wait()
     operator.shown("endurance", "interrupted")
-    operator.until(
-        lambda: (
-            sum(t.count for t in operator.session.traces.cells.values())
-            == operator.session.file.count
-        )
+    operator.until_all_is_plotted()
+
+
+def start_a_wafer(operator, protocol):
+    operator.window.connect_panel.connect_to("sim://resistors?wafer.no_contact=0")
+    operator.until(lambda: operator.session.ready)
+    dies = ", ".join(f'{{ name = "D{n}", x = {n}, y = 0 }}' for n in range(3))
+    operator.window.plan.text.setPlainText(
+        f'cells = "w1b1-2"\nwafer = {{ move_on_emulator = true, dies = [{dies}] }}\n'
+        f"[[step]]\n{protocol}"
     )
+    operator.click(operator.window.plan.go, wait=False)
 
 
 def test_a_wafer_plan_asks_for_each_die(operator):
-    operator.window.connect_panel.connect_to("sim://resistors?wafer.no_contact=0")
-    operator.until(lambda: operator.session.ready)
-    window, dies = (
-        operator.window,
-        ", ".join(f'{{ name = "D{n}", x = {n}, y = 0 }}' for n in range(3)),
-    )
-    text = f'cells = "w1b1-2"\nwafer = {{ move_on_emulator = true, dies = [{dies}] }}\n[[step]]\nprotocol = "read"'
-    window.plan.text.setPlainText(text)
-    operator.click(window.plan.go, wait=False)
-    for die, answer in (
-        ("D0", window.status.go_on),
-        ("D1", window.status.skip),
-        ("D2", window.status.go_on),
-    ):
-        operator.until(lambda die=die: f"probes on die {die}" in window.status.text.text())
+    status = operator.window.status
+    session = operator.session
+    messages = []
+    session.message.connect(messages.append)
+    start_a_wafer(operator, 'protocol = "read"')
+    for die, answer in ("D0", status.go_on), ("D1", status.skip), ("D2", status.go_on):
+        operator.until(lambda die=die: f"probes on die {die}" in status.text.text())
         operator.click(answer, wait=False)
-    operator.until(lambda: not operator.session.busy)
-    assert [run.die for run in operator.session.file.named("read")] == ["D0", "D2"]
-    operator.until(lambda: operator.session.die == "D2" and len(operator.session.traces.cells) == 2)
+        assert not answer.isVisible()
+    operator.until(lambda: not session.busy)
+    assert [run.die for run in session.file.named("read")] == ["D0", "D2"]
+    assert "die D1 is skipped (skipped by the operator)" in messages
+    operator.until(lambda: not session.feed.inbox)
+    assert session.feed.die == "D2"
+    assert list(session.traces.cells) == [(1, 1), (1, 2)]
+    plotted = sum(trace.count for trace in session.traces.cells.values())
+    assert plotted == sum(len(run.readings) for run in session.file.runs if run.die == "D2")
+
+
+def test_stop_takes_a_question_away(operator):
+    status = operator.window.status
+    start_a_wafer(operator, 'protocol = "pulse"\namplitude = -2')
+    operator.until(status.go_on.isVisible)
+    assert "pulse 6 cells, at up to 2 V" in operator.questions[0]  # of three dies
+    operator.until(lambda: status.bar.text().endswith("waiting for the operator"))
+    operator.click(status.stop)
+    assert not status.banner.isVisible()
+    assert operator.session.control.question is None
+    assert operator.session.file.count == 0

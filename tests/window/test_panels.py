@@ -1,3 +1,5 @@
+"""Each panel and view by itself."""
+
 import subprocess
 import sys
 import time
@@ -8,21 +10,26 @@ import pytest
 from examples import EXAMPLES, example
 from PyQt5.QtCore import QEvent, Qt, QTimer
 from PyQt5.QtGui import QMouseEvent
-from support import write
+from support import ROOT, write
 
-from arcontrol import Cell
+import arcontrol
+from arcontrol import Capabilities, Cell
 from arcontrol.plans.documents import load_profile
 from drivers.arc_one.link import SerialLink
 from drivers.arc_one.open_job import OpenJob
+from drivers.driver import Driver
 from drivers.profile import Profile
 from gui import preflight
 from gui.errors import ErrorReporter
+from gui.state.follower import FileState, Stamp
 from gui.state.traces import RESISTANCE, Traces
+from gui.views.colouring import SCALE, by_number
 from protocols.core.readings import READING
 
 
 def test_selecting_on_the_map(operator, qtbot):
-    grid, text = operator.window.map.grid, operator.window.map.cells.text
+    grid = operator.window.map.grid
+    text = operator.window.map.cells.text
     qtbot.mousePress(grid, Qt.LeftButton, pos=grid.centre_of(Cell(2, 3)))
     grid.mouseMoveEvent(
         QMouseEvent(
@@ -40,10 +47,67 @@ def test_selecting_on_the_map(operator, qtbot):
     qtbot.keyClick(grid, Qt.Key_A, Qt.ControlModifier)
     assert len(operator.session.selection) == 1024
     operator.select("w40b1")
-    assert ("off the 32" in operator.window.status.text.text(), operator.session.selection) == (
-        True,
-        [],
-    )
+    assert "off the 32" in operator.window.status.text.text()
+    assert operator.session.selection == []
+
+
+class WideBoard(Driver):
+    port = "wide"
+
+    def capabilities(self, profile):
+        return Capabilities("a wide board", words=40, bits=255, highest_voltage=5, least_width=1e-6)
+
+    def connect(self, profile, after_reset=False):
+        pass
+
+    def close(self):
+        pass
+
+    def read(self, cell):
+        return 1000.0 * cell.word + cell.bit
+
+    def write(self, cell, pulse):
+        pass
+
+
+def test_the_map_has_the_size_of_the_array(operator, qtbot, tmp_path):
+    with arcontrol.connect(WideBoard(), tmp_path / "wide.h5") as bench:
+        bench.measure("read", "w1b1,w40b255")
+    view = operator.window.map
+    grid = view.grid
+    operator.window.open_file(tmp_path / "wide.h5")
+    operator.until(lambda: grid.colouring.ticks and view.colour_by.findText("read.resistance") > 0)
+    for name in "Latest resistance", "read.resistance":
+        view.colour_by.setCurrentText(name)
+        view.refresh()
+        assert grid.colouring.rgb.shape == (40, 255, 3)
+        assert grid.colouring.rgb[39, 254].tolist() == SCALE[-1].tolist()
+    qtbot.mouseClick(grid, Qt.LeftButton, pos=grid.centre_of(Cell(38, 250)))
+    assert view.cells.text() == "w38b250"
+
+    operator.type(operator.window.connect_panel.form.editors["words"], "8")
+    operator.connect("resistors")
+    assert operator.session.selection == []
+    qtbot.keyClick(grid, Qt.Key_Left, Qt.ShiftModifier)
+    assert view.cells.text() == "w8b31-32"
+    qtbot.keyClick(grid, Qt.Key_A, Qt.ControlModifier)
+    assert view.cells.text() == "w1-8b1-32"
+
+
+def test_resistances_are_coloured_by_decade_up_to_an_open_cell():
+    colouring = by_number(np.array([[1e4, 1e6, 1e8, 1e11, np.inf, np.nan]]), "Ω")
+    assert colouring.ticks == ["10 kΩ", "1 MΩ", "≥ 100 MΩ"]
+    assert colouring.rgb[0].tolist() == [*SCALE[[0, 127, 255, 255, 255]].tolist(), [228] * 3]
+
+
+def test_a_profile_beyond_the_board_is_refused_beside_its_field(operator):
+    form = operator.window.connect_panel.form
+    operator.type(form.editors["bits"], "33")
+    assert form.errors["bits"].isVisible()
+    assert form.errors["bits"].text() == "bits is 33, but must be at most 32"
+    operator.connect("resistors")
+    assert operator.session.bench is None
+    assert "The bench profile has an error" in operator.window.status.text.text()
 
 
 def test_errors_stand_beside_their_fields_and_presets_are_kept(operator, monkeypatch):
@@ -69,7 +133,8 @@ def test_errors_stand_beside_their_fields_and_presets_are_kept(operator, monkeyp
 
 def test_a_bench_profile_is_saved_for_the_command_line(operator, monkeypatch, tmp_path):
     panel = operator.window.connect_panel
-    monkeypatch.setattr("gui.panels.connect.choose_file", lambda *_: tmp_path / "bench.toml")
+    for dialog in "file_to_read", "file_to_write":
+        monkeypatch.setattr(f"gui.panels.connect.{dialog}", lambda *_: tmp_path / "bench.toml")
     operator.type(panel.form.editors["words"], "8")
     operator.type(panel.form.editors["limits"].editors["width"], "1 ms")
     panel._save()
@@ -87,7 +152,8 @@ def test_a_plan_is_edited_saved_and_run(operator, monkeypatch, tmp_path, cli):
         tmp_path / "plan.toml",
         '# Kept\ncells = "w1b1-2"\n\n[[step]]\nprotocol = "classify"  # too\n',
     )
-    monkeypatch.setattr("gui.panels.plan.choose_file", lambda *_: path)
+    for dialog in "file_to_read", "file_to_write":
+        monkeypatch.setattr(f"gui.panels.plan.{dialog}", lambda *_: path)
     operator.connect("tiox-crossbar")
     panel = operator.window.plan
     operator.click(panel.load)
@@ -111,6 +177,11 @@ def test_a_plan_is_edited_saved_and_run(operator, monkeypatch, tmp_path, cli):
     operator.click(panel.go)
     assert [run.name for run in operator.session.file.runs] == ["read", "classify", "pulse"]
     assert cli("run", path, "--port", "sim", "-o", "x.h5")[0] == 0
+    panel.steps.setCurrentRow(0)
+    operator.click(panel.down)
+    operator.click(panel.remove)
+    left = tomllib.loads(panel.text.toPlainText())["step"]
+    assert [step["protocol"] for step in left] == ["classify", "pulse"]
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
@@ -143,7 +214,7 @@ def test_results_sort_by_value_and_export(operator, monkeypatch, tmp_path):
     view = operator.window.run
     view.table.sortByColumn(view.results.names.index("resistance"), Qt.DescendingOrder)
     assert view.results.data(view.results.index(0, 3)) == "10.01 kΩ"
-    monkeypatch.setattr("gui.views.run.choose_file", lambda *arguments: arguments[-1])
+    monkeypatch.setattr("gui.views.run.file_to_write", lambda *arguments: arguments[-1])
     for kind, mark in ("csv", b"9010.0,True"), ("png", b"\x89PNG"), ("svg", b"emulated"):
         operator.click(view.exports[kind])
         operator.until(lambda: not operator.session.watcher.worker.pending)
@@ -160,28 +231,38 @@ def test_the_live_plot_shows_each_quantity(operator):
     for quantity, value in ("Resistance", 2010), ("Conductance", 1 / 2010), ("Current", 0.5 / 2010):
         live.quantity.setCurrentText(quantity)
         live.refresh()
-        assert live.curves[1].getData()[1] == pytest.approx(value)
+        assert live.curves[1].getData()[1] == pytest.approx([value] * 6)
 
 
 def test_an_outlier_survives_in_bounded_memory():
-    traces, records = Traces(), np.ones(100_001, READING)
-    records["uncertain"], records["resistance"] = False, 1000
-    for n in range(15):
-        records["resistance"][777], records["time"] = (
-            5 if n == 1 else 1000,
-            n * len(records) + np.arange(len(records)),
-        )
+    traces = Traces()
+    records = np.ones(100_001, READING)
+    records["uncertain"] = False
+    for piece in range(15):
+        records["time"] = piece * len(records) + np.arange(len(records))
+        records["resistance"] = 1000
+        if piece == 1:
+            records["resistance"][777] = 5
         traces.add(records)
     trace = traces.cells[1, 1]
     numbers, low, high = trace.envelope(0, trace.count, 800)
-    assert (len(numbers) <= 801, high[RESISTANCE].max(), np.sum(low[RESISTANCE] == 5)) == (
-        True,
-        1000,
-        1,
-    )
+    assert len(numbers) == 800
+    assert high[RESISTANCE].max() == 1000
+    assert np.sum(low[RESISTANCE] == 5) == 1
     assert numbers[low[RESISTANCE].argmin()] == pytest.approx(100_778, abs=trace.count / 800)
     assert [trace.position(time) for time in (1000, 1_500_000)] == [768, 1_500_000]
-    assert trace._recent.size <= 500_000
+    assert trace.count - trace.dropped <= 500_000
+
+
+def test_doubtful_readings_and_unread_pulses_do_not_colour_the_map():
+    records = np.ones(3, READING)
+    records["resistance"] = [1000, 5, np.nan]
+    records["uncertain"] = [False, True, False]
+    records["v_read"] = [0.5, 0.5, 0]
+    traces = Traces()
+    traces.add(records)
+    assert traces.latest[0, 0] == 1000
+    assert traces.cells[1, 1].count == 2
 
 
 def test_the_layout_is_remembered(operator):
@@ -213,13 +294,23 @@ def test_an_unexpected_error_becomes_a_dialog_and_a_log_entry(
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lacks libraries")
 def test_a_missing_library_is_named_by_its_package(monkeypatch):
-    output = "\tlibxcb-xinerama.so.0 => not found\n\tlibxkbcommon-x11.so.0 => not found\n\tlibGL.so.1 => not found\n"
+    missing = ["libxcb-xinerama.so.0", "libxkbcommon-x11.so.0", "libGL.so.1"]
+    output = "".join(f"\t{library} => not found\n" for library in missing)
     monkeypatch.setattr(
         subprocess, "run", lambda *_, **__: subprocess.CompletedProcess([], 0, output)
     )
     assert (
         "apt install libgl1 libxcb-xinerama0 libxkbcommon-x11-0" in preflight.why_qt_cannot_start()
     )
+
+
+def test_help_and_the_preflight_check_load_neither_numpy_nor_qt():
+    code = (
+        "import sys, gui.main; gui.main.why_qt_cannot_start(); "
+        "print({'numpy', 'PyQt5.QtCore'} & set(sys.modules))"
+    )
+    result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert result.stdout == "set()\n", result.stderr
 
 
 def test_a_vendors_log_opens_as_runs(operator, tmp_path):
@@ -236,10 +327,12 @@ def test_a_vendors_log_opens_as_runs(operator, tmp_path):
 
 
 def test_a_run_shows_even_if_its_commit_left_the_stamp_as_it_was(operator, monkeypatch):
-    stamp = [(0, 0), (time.time_ns() + 60 * 10**9, 1)]
-    monkeypatch.setattr("gui.state.watcher._stamp", lambda _: stamp)
+    stamp = Stamp(FileState(0, 0), journal=FileState(time.time() + 60, 1))
+    monkeypatch.setattr("gui.state.follower.stamp_of", lambda _: stamp)
+    looks = []
+    operator.session.watcher.runs_changed.connect(looks.append)
     operator.connect("resistors")
-    operator.until(lambda: getattr(operator.session.watcher, "_seen", None))
+    operator.until(lambda: looks)
     operator.click(operator.window.manual.read)
     assert len(operator.shown("read").rows) == 1
 

@@ -19,7 +19,7 @@ from PyQt5.QtWidgets import (
 )
 from tomlkit.items import Table
 
-from arcontrol import InputError
+from arcontrol import InputError, Protocol
 from arcontrol.frontend import known_protocols, parse_plan, parse_toml, read_document
 from gui.dialogs import ask, file_to_read, file_to_write
 from gui.kinds import Registry
@@ -146,7 +146,7 @@ class PlanPanel(QWidget):
         tables = self._tables()
         cls = None
         if index < len(tables):
-            cls = registry.get(str(tables[index].get("protocol")).lower())
+            cls = _protocol_of(tables[index], registry)
         if cls is None:  # a wait, a loop, or a lab's protocol that is not loaded
             self._area.setWidget(label("Edit this step under Text.", "hint"))
             return
@@ -237,11 +237,16 @@ def _title(index: int, step: StepTable) -> str:
     return title
 
 
+def _protocol_of(step: StepTable, registry: Registry) -> type[Protocol] | None:
+    """A plan may write its name in any letter case."""
+    return registry.get(str(step.get("protocol")).lower())
+
+
 def _conditions(earlier: list[StepTable], registry: Registry) -> list[str]:
     """What `where` could ask of these steps: each label of each of their result columns."""
     conditions = []
     for step in earlier:
-        cls = registry.get(str(step.get("protocol")))
+        cls = _protocol_of(step, registry)
         if cls is None:
             continue
         name = step.get("name", cls.name)

@@ -184,6 +184,15 @@ def test_a_plan_is_edited_saved_and_run(operator, monkeypatch, tmp_path, cli):
     assert [step["protocol"] for step in left] == ["classify", "pulse"]
 
 
+def test_conditions_are_offered_whatever_the_letter_case_of_a_protocol(operator):
+    panel = operator.window.plan
+    panel.tabs.setCurrentWidget(panel.text)
+    panel.text.setPlainText('[[step]]\nprotocol = "Classify"\n[[step]]\nprotocol = "read"')
+    panel.tabs.setCurrentIndex(0)
+    panel.steps.setCurrentRow(1)
+    assert panel.editor.where.itemText(1) == '"classify.verdict" = "switching"'
+
+
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_protocol_runs_from_its_form_and_draws_its_figure(operator, tmp_path, name):
     port, cells, parameters = example(name, tmp_path)

@@ -17,6 +17,7 @@ from arcontrol import Capabilities, Cell
 from arcontrol.plans.documents import load_profile
 from drivers.arc_one.link import SerialLink
 from drivers.arc_one.open_job import OpenJob
+from drivers.arc_one.ports import Port
 from drivers.driver import Driver
 from drivers.profile import Profile
 from gui import preflight
@@ -100,6 +101,15 @@ def test_resistances_are_coloured_by_decade_up_to_an_open_cell():
     assert colouring.rgb[0].tolist() == [*SCALE[[0, 127, 255, 255, 255]].tolist(), [228] * 3]
 
 
+@pytest.mark.parametrize(("mbed", "offered"), [(True, "made-up  A device"), (False, "")])
+def test_only_a_port_that_looks_like_a_board_is_offered(operator, monkeypatch, mbed, offered):
+    ports = [Port("made-up", "A device", "", mbed)]
+    monkeypatch.setattr("gui.panels.connect.find_ports", lambda _: ports)
+    panel = operator.window.connect_panel
+    panel._list_ports()
+    assert panel.port.currentText() == offered
+
+
 def test_a_profile_beyond_the_board_is_refused_beside_its_field(operator):
     form = operator.window.connect_panel.form
     operator.type(form.editors["bits"], "33")
@@ -122,6 +132,9 @@ def test_errors_stand_beside_their_fields_and_presets_are_kept(operator, monkeyp
         operator.type(panel.form.editors["v_max"], text)
         assert message in panel.form.errors["v_max"].text()
         assert not panel.go.isEnabled()
+    manual = operator.window.manual.form
+    operator.type(manual.editors["amplitude"], "10")
+    assert "above the limit of 9 V" in manual.errors["amplitude"].text()
     operator.type(panel.form.editors["v_max"], "6,5")
     monkeypatch.setattr("PyQt5.QtWidgets.QInputDialog.getText", lambda *_: ("gentle", True))
     panel._save()
@@ -233,9 +246,11 @@ def test_results_sort_by_value_and_export(operator, monkeypatch, tmp_path):
 def test_the_live_plot_shows_each_quantity(operator):
     operator.connect("resistors")
     operator.select("w1-2b1")
-    operator.run("pulse", amplitude=1, count=3)
+    operator.run("pulse", amplitude=-1, count=3)
     live = operator.window.live
     operator.until(lambda: len(live.curves[1].getData()[1]) == 6)
+    stems = live.below.items[1].getData()[1]
+    assert stems.tolist() == [-1, 0] * 3
     live.log.setChecked(False)
     for quantity, value in ("Resistance", 2010), ("Conductance", 1 / 2010), ("Current", 0.5 / 2010):
         live.quantity.setCurrentText(quantity)

@@ -15,7 +15,7 @@ from arcontrol.exchange.tables import flat_rows, shown, write_rows
 from arcontrol.plans.cells import compress, parse_cells
 from arcontrol.plans.documents import load_profile, parse_toml, read_document
 from arcontrol.plans.plan import Plan, one_step, parse_plan
-from arcontrol.storage.journal import journal_path
+from arcontrol.storage.sources import Stamp
 from drivers.arc_one.ports import find_ports
 from drivers.arc_one.trace import tracing
 from drivers.base.settings import Parameter, Settings
@@ -37,7 +37,7 @@ __all__ += ["compress", "parse_cells"]
 # Ports, the emulator's presets, and a trace of the bytes
 __all__ += ["DEFAULT_PRESET", "find_ports", "preset_names", "tracing"]
 # Data files, importing and exporting
-__all__ += ["flat_rows", "import_file", "journal_path", "new_file_name", "write_rows"]
+__all__ += ["Stamp", "flat_rows", "import_file", "new_file_name", "write_rows"]
 # Drawing a protocol's figure
 __all__ += ["COLOURS", "LABEL_COLOURS", "Picture", "arrange", "bar_width", "save_figure"]
 __all__ += ["even_ticks", "log_ticks", "tick_label"]

@@ -9,6 +9,7 @@ import inspect
 from pathlib import Path
 
 import arcontrol
+from arcontrol import frontend
 from arcontrol.cli.flags import build_parser
 from arcontrol.plans import plan  # noqa: F401  (it loads every class that declares keys)
 from drivers.base.settings import Settings
@@ -42,6 +43,11 @@ def exports():
                 yield from calls(f"arcontrol.{name}.{member}", vars(thing).get(member))
 
 
+def front_end():
+    for name in frontend.__all__:
+        yield from calls(f"arcontrol.frontend.{name}", getattr(frontend, name))
+
+
 def commands():
     (choice,) = [a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction)]
     for command, parser in choice.choices.items():
@@ -68,7 +74,7 @@ def protocols():
 
 
 def offered():
-    return {*exports(), *commands(), *keys(), *protocols()}
+    return {*exports(), *front_end(), *commands(), *keys(), *protocols()}
 
 
 def promised():

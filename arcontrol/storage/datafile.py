@@ -26,7 +26,7 @@ from arcontrol.storage.records import (
     to_columns,
 )
 from arcontrol.storage.rows import cell_of, in_task_order, interrupted
-from arcontrol.storage.sources import beside_a_stray_journal, open_source
+from arcontrol.storage.sources import Stamp, beside_a_stray_journal, open_source, stamp_of
 from arcontrol.storage.store import exists
 from drivers.base.errors import InputError, unknown
 from drivers.board import Cell
@@ -77,6 +77,11 @@ class DataFile:
         Its data are not shown here. `arcontrol recover` gives them a file of their own.
         """
         return beside_a_stray_journal(self.path)
+
+    @property
+    def stamp(self) -> Stamp:
+        """It changes whenever the file does, and is quick to ask for."""
+        return stamp_of(self.path)
 
     @property
     def emulated(self) -> bool:

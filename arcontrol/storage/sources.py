@@ -2,8 +2,9 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from arcontrol.storage.hdf5 import Hdf5Reader
 from arcontrol.storage.journal import JournalReader, journal_path
@@ -40,3 +41,21 @@ def _open(path: Path) -> Source:
         if journal.exists():  # or else its writer has just finished
             raise
     return Hdf5Reader(path)
+
+
+class Stamp(NamedTuple):
+    """It changes whenever a data file does."""
+
+    written: float  # when, as `time.time` gives it
+    size: int  # bytes; Windows may not move the time of a file that is still open
+
+
+def stamp_of(path: Path) -> Stamp:
+    """It opens nothing."""
+    commits = Path(f"{journal_path(path)}-wal")  # where SQLite puts them first
+    stamp = Stamp(0.0, 0)
+    for part in path, commits:
+        with suppress(OSError):
+            status = part.stat()
+            stamp = Stamp(max(stamp.written, status.st_mtime), stamp.size + status.st_size)
+    return stamp

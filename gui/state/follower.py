@@ -4,13 +4,12 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from arcontrol import Cell, DataFile, Protocol, Run
-from arcontrol.frontend import journal_path
+from arcontrol.frontend import Stamp
 from gui.kinds import Figure, Registry, Row
 
 # After reading, it rests, so that a growing file leaves the interpreter to the run and the window.
@@ -53,20 +52,6 @@ class StepResults(NamedTuple):
     units: dict[str, str]  # by column
 
 
-class FileState(NamedTuple):
-    """Of a file on the disk. One that is not there has 0 for both."""
-
-    written: float  # s, as time.time() gives them
-    size: int
-
-
-class Stamp(NamedTuple):
-    """It changes whenever a data file does, whether that is finished or still being written."""
-
-    finished: FileState
-    journal: FileState
-
-
 class Follower:
     """It belongs to the watcher's thread."""
 
@@ -87,7 +72,7 @@ class Follower:
             return False
         if self.runs and self.runs[-1].status == "running":  # its writer may die without a trace
             return True
-        stamp = stamp_of(self._file.path)
+        stamp = self._file.stamp
         return stamp != self._stamp or self._missed_a_run(stamp)
 
     @contextmanager
@@ -95,7 +80,7 @@ class Follower:
         """Read inside it, so that `is_due` knows what has been seen, and how long that took."""
         started = time.monotonic()
         self._wish = wish
-        self._stamp = stamp_of(self._file.path)
+        self._stamp = self._file.stamp
         yield
         ended = time.monotonic()
         self._rested = ended + max(_LEAST_REST, _REST_FACTOR * (ended - started))
@@ -139,20 +124,6 @@ class Follower:
 
     def _missed_a_run(self, stamp: Stamp) -> bool:
         """A commit changes the stamp a moment before readers see it, so a short run can slip by."""
-        if time.time() - stamp.journal.written >= _RECENT:
+        if time.time() - stamp.written >= _RECENT:
             return False
         return bool(self._file.runs_from(len(self.runs) + 1))
-
-
-def stamp_of(path: Path) -> Stamp:
-    """Of the data file at `path`. It opens nothing."""
-    commits = Path(f"{journal_path(path)}-wal")  # where SQLite puts them first
-    return Stamp(finished=_state_of(path), journal=_state_of(commits))
-
-
-def _state_of(path: Path) -> FileState:
-    try:
-        status = path.stat()
-    except OSError:
-        return FileState(0.0, 0)
-    return FileState(status.st_mtime, status.st_size)

@@ -14,6 +14,7 @@ from support import ROOT, write
 
 import arcontrol
 from arcontrol import Capabilities, Cell
+from arcontrol.frontend import Stamp
 from arcontrol.plans.documents import load_profile
 from drivers.arc_one.link import SerialLink
 from drivers.arc_one.open_job import OpenJob
@@ -22,7 +23,6 @@ from drivers.driver import Driver
 from drivers.profile import Profile
 from gui import preflight
 from gui.errors import ErrorReporter
-from gui.state.follower import FileState, Stamp
 from gui.state.traces import RESISTANCE, Traces
 from gui.views.colouring import SCALE, by_number
 from protocols.core.readings import READING
@@ -351,8 +351,8 @@ def test_a_vendors_log_opens_as_runs(operator, tmp_path):
 
 
 def test_a_run_shows_even_if_its_commit_left_the_stamp_as_it_was(operator, monkeypatch):
-    stamp = Stamp(FileState(0, 0), journal=FileState(time.time() + 60, 1))
-    monkeypatch.setattr("gui.state.follower.stamp_of", lambda _: stamp)
+    stamp = Stamp(time.time() + 60, 1)
+    monkeypatch.setattr("arcontrol.storage.datafile.stamp_of", lambda _: stamp)
     looks = []
     operator.session.watcher.runs_changed.connect(looks.append)
     operator.connect("resistors")

@@ -2,6 +2,7 @@
 
 from arcontrol.engine.bench import Bench, connect
 from arcontrol.engine.breaker import BreakerTripped
+from arcontrol.engine.comparison import Comparison
 from arcontrol.engine.events import (
     Asked,
     Concluded,
@@ -35,6 +36,7 @@ from drivers.base.units import (
 from drivers.board import Board, Capabilities, Cell, Needs
 from drivers.requests import Approach, Loop, Pulse, Ramp, Search, Train
 from protocols.core.figure import Axis, Panel, Series
+from protocols.core.listing import Listing
 from protocols.core.notes import Notes
 from protocols.core.parts import Column, Cost, Outcome, Skip
 from protocols.core.protocol import Protocol
@@ -45,13 +47,13 @@ __all__ = [  # noqa: RUF022 (they are grouped by purpose)
     "connect", "run", "open_file", "Bench", "DataFile", "Run",
     # Watching a run:
     "RunHandle", "State", "Progress", "Question", "Event", "Started", "StateChanged", "Progressed",
-    "ReadingsTaken", "StepEnded", "Concluded", "Asked", "Warned",
+    "ReadingsTaken", "StepEnded", "Concluded", "Asked", "Warned", "Comparison",
     # What may be raised:
     "ArcontrolError", "InputError", "LinkError", "ResetNeeded", "CriteriaNotMet", "BreakerTripped",
     "Stopped",
     # For a lab's own protocol:
     "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Readings", "Notes",
-    "Capabilities", "Needs", "Ramp", "Train", "Loop", "Search", "Approach",
+    "Listing", "Capabilities", "Needs", "Ramp", "Train", "Loop", "Search", "Approach",
     "Amplitude", "Width", "Volts", "Seconds", "Ohms", "Amperes", "Hertz", "Fraction", "Number",
     "Outcome", "Panel", "Series", "Axis",
 ]

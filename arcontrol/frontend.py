@@ -9,12 +9,17 @@ does, takes the rest from here, and imports nothing else of ours:
 
 from typing import BinaryIO
 
+from arcontrol.analysis.results import summary
 from arcontrol.engine.bench import new_file_name
+from arcontrol.engine.dry_run import dry_run
+from arcontrol.engine.preview import Preview, preview
 from arcontrol.exchange.importing import import_file
+from arcontrol.exchange.points import write_points
 from arcontrol.exchange.tables import flat_rows, shown, write_rows
 from arcontrol.plans.cells import compress, parse_cells
 from arcontrol.plans.documents import load_profile, parse_toml, read_document
 from arcontrol.plans.plan import Plan, one_step, parse_plan
+from arcontrol.storage.datafile import DataFile
 from arcontrol.storage.sources import Stamp
 from drivers.arc_one.ports import find_ports
 from drivers.arc_one.trace import tracing
@@ -23,26 +28,35 @@ from drivers.base.units import duration
 from drivers.profile import Profile
 from protocols.core.drawing import arrange, bar_width, even_ticks, log_ticks, tick_label
 from protocols.core.figure import COLOURS, LABEL_COLOURS, Figure, Picture
-from protocols.core.registry import known_protocols
+from protocols.core.listing import GROUPS
+from protocols.core.registry import Registry, known_protocols
 from sim_board.preset import DEFAULT as DEFAULT_PRESET
 from sim_board.preset import preset_names
 
 # Plans and bench profiles
 __all__ = ["Plan", "one_step", "parse_plan", "parse_toml", "read_document"]
-__all__ += ["Profile", "load_profile"]
+__all__ += ["Preview", "Profile", "dry_run", "load_profile", "preview"]
 # Declarations, to make forms of
-__all__ += ["Parameter", "Settings", "known_protocols"]
+__all__ += ["GROUPS", "Parameter", "Settings", "known_protocols"]
 # Cells as text
 __all__ += ["compress", "parse_cells"]
 # Ports, the emulator's presets, and a trace of the bytes
 __all__ += ["DEFAULT_PRESET", "find_ports", "preset_names", "tracing"]
 # Data files, importing and exporting
-__all__ += ["Stamp", "flat_rows", "import_file", "new_file_name", "write_rows"]
+__all__ += ["Stamp", "flat_rows", "import_file", "new_file_name"]
+__all__ += ["report_page", "write_points", "write_rows"]
 # Drawing a protocol's figure
 __all__ += ["COLOURS", "LABEL_COLOURS", "Picture", "arrange", "bar_width", "save_figure"]
 __all__ += ["even_ticks", "log_ticks", "tick_label"]
-# Quantities as text
-__all__ += ["duration", "shown"]
+# Quantities and results as text
+__all__ += ["duration", "shown", "summary"]
+
+
+def report_page(file: DataFile, registry: Registry) -> str:
+    """The HTML of `arcontrol report`, with the figures of the protocols in `registry`."""
+    from arcontrol.report import page  # it loads matplotlib, which is slow
+
+    return page.report_page(file, registry)
 
 
 def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> None:

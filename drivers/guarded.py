@@ -46,7 +46,9 @@ class GuardedBoard(Board):
         self.profile = profile.on(self.driver.capabilities(profile))
         self._own_jobs = self.capabilities.jobs
         self._checks = Checks(self.profile.limits, self.capabilities)
-        self._recording.read_out = self._read_out._replace(seconds=self.profile.read_time)
+        self._recording.read_out = ReadOut(
+            profile.v_read, profile.read_cycles, self.profile.read_time
+        )
 
     @property
     def limits(self) -> Limits:

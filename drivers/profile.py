@@ -90,6 +90,11 @@ class Profile(Settings):
         firmware = self.firmware.model_dump() | changes
         return self.load(self.model_dump() | {"firmware": firmware})
 
+    def reading_at(self, volts: float) -> Self:
+        """The same bench with another read voltage. Raises InputError if it cannot read so."""
+        self.check_read_voltage(volts, self.limits)
+        return self.model_copy(update={"v_read": volts})
+
     def check_can_measure(self) -> None:
         """Raise InputError if the routing leaves the board nothing to read or pulse."""
         if self.routing == "matrix":

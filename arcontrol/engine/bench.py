@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+from arcontrol.engine.comparison import Comparison
 from arcontrol.engine.connection import Port
 from arcontrol.engine.events import Subscriber
 from arcontrol.engine.execution import Execution, Options
@@ -18,9 +19,10 @@ from arcontrol.engine.station import Station
 from arcontrol.plans.cells import Cells
 from arcontrol.plans.documents import ProfileLike, load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
-from arcontrol.storage.datafile import Run
+from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.store import Mode, exists
 from drivers.base.errors import InputError, place
+from drivers.base.units import parse
 from drivers.profile import Profile
 from protocols.core.protocol import Protocol
 from protocols.core.registry import find_protocol
@@ -34,6 +36,7 @@ def connect(
     *,
     profile: ProfileLike = None,
     overwrite: bool = False,
+    append: bool = False,
     after_reset: bool = False,
 ) -> "Bench":
     """Connect to a board, or to the emulator if `port` is sim://PRESET. Use it in a `with` block.
@@ -41,9 +44,17 @@ def connect(
     Readings go to `output`, by default a new file in the working folder. `profile` is a bench
     profile: its file, or its values. `after_reset` says that the board's reset button has been
     pressed, as ResetNeeded asked.
+
+    With `append`, it carries on in `output` if that exists, by default with the file's own profile.
     """
+    if overwrite and append:
+        raise InputError("overwrite would throw away what append carries on from; give one of them")
     path = Path(output) if output else new_file_name(Path())
     mode: Mode = "overwrite" if overwrite else "new"
+    if append and exists(path):
+        mode = "append"
+        if profile is None:  # or its limits would silently become the board's own
+            profile = DataFile(path).meta.get("bench")
     return Bench(port, path, load_profile(profile), mode, after_reset)
 
 
@@ -61,8 +72,7 @@ def new_file_name(folder: Path) -> Path:
 class Bench:
     """Made by `connect`. It does one run at a time.
 
-    `file` is its data file, `profile` its bench profile, and `emulated` is true if no real board is
-    behind it.
+    `file` is its data file, and `emulated` is true if no real board is behind it.
     """
 
     def __init__(
@@ -72,13 +82,17 @@ class Bench:
         self._execution: Execution | None = None  # the latest
         self._claiming = threading.Lock()
         self.file = self._station.file
-        self.profile = self._station.profile
         self.emulated = self._station.emulated
 
     @property
     def port(self) -> str:
         """Where the board is. One that was unplugged may have come back under another name."""
         return self._station.connection.port
+
+    @property
+    def profile(self) -> Profile:
+        """The bench profile, as it now stands."""
+        return self._station.profile
 
     def measure(
         self,
@@ -115,9 +129,10 @@ class Bench:
     def start_plan(self, plan: PathLike | Plan) -> RunHandle[list[Run]]:
         """As `run`, but it returns once the plan has been checked, and the run goes on.
 
-        On a wafer with no prober, it waits for an answer to each `Question`.
+        It waits for an answer to each `Question`: on a wafer with no prober, and before it goes on
+        with a board that was lost.
         """
-        execution = self._claim(self._checked(plan), Options(attended=True))
+        execution = self._claim(self._checked(plan), Options(attended=True, watchful=True))
         return RunHandle(execution, execution.run, self._station.events)
 
     def subscribe(self, callback: Subscriber) -> Callable[[], None]:
@@ -146,6 +161,28 @@ class Bench:
         with self._claiming:
             self._check_free()
             self._station.connection.reconnect(after_reset)
+
+    def compare_cells(self) -> Comparison:
+        """Read a few cells, to see whether this is still the chip that the file is of."""
+        with self._claiming:
+            self._check_free()
+            return self._station.compare_cells()
+
+    def set_read_voltage(self, volts: float | str) -> None:
+        """For the runs that follow. Each reading is stored with its own."""
+        with self._claiming:
+            self._check_free()
+            self._station.read_at(parse(volts, "V"))
+
+    def describe(self, *, chip: str | None = None, notes: str | None = None) -> None:
+        """Store the chip's name, or notes on it, in place of those before. They head the report."""
+        if self._station.closed:
+            raise InputError("the bench is closed; connect again")
+        given = {"chip": chip, "chip_notes": notes}
+        recorder = self._station.recorder
+        with recorder.writing() as journal:
+            journal.put_meta({key: str(text) for key, text in given.items() if text is not None})
+        recorder.flush()
 
     def close(self) -> None:
         """Stop what is still running, let the board go, and finish the file."""

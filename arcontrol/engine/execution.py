@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from arcontrol.engine.events import Progressed, Started, StateChanged
 from arcontrol.engine.notifying import notifying
-from arcontrol.engine.progress import Pace
+from arcontrol.engine.operator import Operator
+from arcontrol.engine.pace import Pace
 from arcontrol.engine.runner import Runner
 from arcontrol.engine.signals import on_signals
 from arcontrol.engine.state import RunState, State
@@ -26,6 +27,7 @@ class Options:
     """How a plan is run."""
 
     attended: bool = False  # someone will answer its questions
+    watchful: bool = False  # and is asked before it goes on with a board that was lost
     resume: bool = False  # it carries on from what the file holds of it
     retry: bool = False  # and pulses the interrupted cells again
     notify: bool = True  # its own end sets off the plan's notify command
@@ -37,7 +39,7 @@ class Execution:
     def __init__(self, station: Station, plan: Plan, options: Options) -> None:
         self.plan = plan
         self.state = RunState(lambda state: station.events.post(StateChanged(state)))
-        self.pace = Pace(len(plan.steps), len(plan.dies))
+        self.pace = Pace(plan, self.state.working_time, station.board.now)
         self.over = threading.Event()  # it has ended, and every subscriber has heard so
         self._station = station
         self._options = options
@@ -65,8 +67,10 @@ class Execution:
         name = self.plan.name
         station.tell(Started(name, station.connection.port, station.emulated, station.file.path))
         self.state.announce()
-        runner = Runner(station, self.plan, self.state, self.pace, self._options.attended)
+        operator = Operator(station, self.state, self._options.attended, self._options.watchful)
+        runner = Runner(station, self.plan, operator, self.pace)
         try:
+            self.pace.look_ahead(station.profile)
             if self._options.resume:
                 runner.resume(self._options.retry)
             runner.run()
@@ -82,6 +86,7 @@ class Execution:
     def _end(self) -> None:
         try:
             self._station.recorder.gather()
+            self._station.recorder.checkpoint = lambda: None
             with self._ending:
                 self.state.end()
             self._station.events.deliver()

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from arcontrol.engine.comparison import LastReadings
 from arcontrol.engine.events import Events, ReadingsTaken
 from arcontrol.plans.cells import compress
 from arcontrol.storage.journal import PILOTS, Journal, journal_path
@@ -42,6 +43,7 @@ class Recorder(Observer):
     def __init__(self, store: Store, events: Events) -> None:
         self.checkpoint: Callable[[], None] = lambda: None  # the run's; it may pause, or stop
         self.die = ""  # that the probes are on
+        self.last_readings = LastReadings()
         self._store = store
         self._events = events
         self._lock = threading.RLock()
@@ -88,6 +90,14 @@ class Recorder(Observer):
                     break
                 records["uncertain"][-count:] = True
                 count -= len(records)
+
+    def turn_to(self, die: str) -> None:
+        """The readings that follow are of this die."""
+        with self._lock:
+            if die != self.die:
+                self.gather()
+                self.die = die
+                self.last_readings.clear()
 
     # Tasks
 
@@ -202,6 +212,7 @@ class Recorder(Observer):
             self._gathered += size
             self._uncommitted.append(records)
             self._add_to_task(records)
+            self.last_readings.add(records)
             if self._events.wanted:  # a copy, so that no subscriber can change what is stored
                 self._events.post(ReadingsTaken(records.copy(), self.die))
 

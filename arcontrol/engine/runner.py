@@ -1,10 +1,10 @@
 """Takes a checked plan through its dies and steps, from the start or from where it stopped."""
 
 from arcontrol.analysis.results import dies_tested
-from arcontrol.engine.events import Asked, Concluded
+from arcontrol.engine.events import Concluded
 from arcontrol.engine.moving import move_to
-from arcontrol.engine.progress import Pace
-from arcontrol.engine.state import Question, RunState
+from arcontrol.engine.operator import Operator
+from arcontrol.engine.pace import Pace
 from arcontrol.engine.station import Station
 from arcontrol.engine.steps import StepRunner
 from arcontrol.engine.trust import Trust
@@ -17,7 +17,6 @@ from arcontrol.plans.selection import Selection
 from arcontrol.plans.steps import Step
 from arcontrol.plans.wafer import Die, Wafer
 from arcontrol.storage.records import CONTACT, RunInfo, timestamp
-from drivers.base.errors import ArcontrolError
 from protocols.core.parts import Row
 
 Results = dict[str, list[Row]]  # the latest rows of each step, by its name
@@ -26,16 +25,13 @@ Results = dict[str, list[Row]]  # the latest rows of each step, by its name
 class Runner:
     """One plan, once."""
 
-    def __init__(
-        self, station: Station, plan: Plan, state: RunState, pace: Pace, attended: bool
-    ) -> None:
+    def __init__(self, station: Station, plan: Plan, operator: Operator, pace: Pace) -> None:
         self._station = station
         self._recorder = station.recorder
         self._plan = plan
-        self._state = state
+        self._operator = operator
         self._pace = pace
-        self._attended = attended
-        self._steps = StepRunner(station, plan, pace)
+        self._steps = StepRunner(station, plan, operator, pace)
         self._earlier: dict[tuple[str, int], RunInfo] = {}  # by die and position in the plan
         self._resuming = False
 
@@ -97,7 +93,7 @@ class Runner:
     def _run_die(self, die: Die) -> Results | None:
         """The results that a criterion may rest on; None if the die is skipped."""
         plan = self._plan
-        self._recorder.die = die.name
+        self._recorder.turn_to(die.name)
         self._steps.new_die()
         if self._was_skipped(die):
             return None
@@ -138,7 +134,7 @@ class Runner:
         self._pace.start_step(0, "moving", tasks=0, done=0)
         self._station.log.note(f"moving to die {die.name}")
         contact = Step("contact", ContactCheck(r_open=wafer.settings.r_open), Selection(cells))
-        if not move_to(die, wafer, self._station.connection, self._ask):
+        if not move_to(die, wafer, self._station.connection, self._operator.move_probes):
             self._skip(self._steps.new_run(die, CONTACT, contact, []), "skipped by the operator")
             return False
         if not (wafer.settings.contact_check and cells):
@@ -157,15 +153,6 @@ class Runner:
         with self._recorder.writing() as journal:
             journal.put_run(contact)
         self._station.warn(f"die {contact.die} is skipped ({reason})")
-
-    def _ask(self, text: str) -> bool:
-        if not self._attended:
-            raise ArcontrolError(
-                f"{text} But there is nobody to ask: give the plan a prober or a hook"
-            )
-        return self._state.wait_for(
-            Question(text), lambda question: self._station.tell(Asked(question))
-        )
 
     def _judge(self, good: dict[str, list[int]]) -> None:
         plan = self._plan

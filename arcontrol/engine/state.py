@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 from enum import StrEnum
+from typing import Literal
 
 from drivers.base.errors import ArcontrolError
 
@@ -36,8 +37,10 @@ class State(StrEnum):
 class Question:
     """Something that only the operator can do, such as moving the probes. Any thread may answer."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, about: Literal["die", "chip"] = "die") -> None:
+        """It is about moving to a die, or about whether the chip is still the same."""
         self.text = text
+        self.about = about
         self.answer: bool | ArcontrolError | None = None  # None until there is one
 
     def go_on(self) -> None:
@@ -45,7 +48,7 @@ class Question:
         self.answer = True
 
     def skip(self) -> None:
-        """Leave this die out."""
+        """Leave this die out. Of a chip that may be another: stop the run."""
         self.answer = False
 
     def refuse(self, reason: str) -> None:
@@ -69,6 +72,7 @@ class RunState:
         self._stop_asked = False
         self._holding = False  # the run is inside `checkpoint`, and sends nothing
         self._ended = False
+        self._held = 0.0  # s for which it has been paused or waiting
 
     @property
     def current(self) -> State:
@@ -109,7 +113,7 @@ class RunState:
             self._holding = True
             while self._pause_asked and not self._stop_asked:
                 self.announce()
-                time.sleep(_LOOK)
+                self._hold()
             self._holding = False
         if self._stop_asked:
             raise Stopped
@@ -123,13 +127,17 @@ class RunState:
             while question.answer is None:
                 if self._stop_asked:
                     raise Stopped
-                time.sleep(_LOOK)
+                self._hold()
         finally:
             self.question = None
             self.announce()
         if isinstance(question.answer, ArcontrolError):
             raise question.answer
         return question.answer
+
+    def working_time(self) -> float:
+        """Seconds on a clock that stands while the run is paused or waiting."""
+        return time.monotonic() - self._held
 
     def end(self) -> None:
         """The run is over, however that came about."""
@@ -143,3 +151,8 @@ class RunState:
             if state != self._announced:
                 self._announced = state
                 self._on_change(state)
+
+    def _hold(self) -> None:
+        start = time.monotonic()
+        time.sleep(_LOOK)
+        self._held += time.monotonic() - start

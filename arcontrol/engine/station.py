@@ -4,6 +4,9 @@ from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
+from arcontrol.engine.comparison import Comparison
 from arcontrol.engine.connection import Connection, Port, port_name, profile_for
 from arcontrol.engine.events import Event, Events, Warned
 from arcontrol.engine.killed import suspected_job
@@ -11,8 +14,10 @@ from arcontrol.engine.log import Log
 from arcontrol.engine.recorder import Recorder
 from arcontrol.engine.signals import on_signals
 from arcontrol.storage.datafile import DataFile
+from arcontrol.storage.records import CHUNK
 from arcontrol.storage.store import Mode, Store, check_output, check_own_journal
 from drivers.base.errors import InputError
+from drivers.base.units import show
 from drivers.profile import Profile
 from protocols.core.registry import being_imported
 
@@ -55,6 +60,8 @@ class Station:
         self.file = DataFile(path)
         self.closed = False
         self._note_start(store, name)
+        if before:
+            self._recall_last_readings()
 
     def tell(self, event: Event) -> None:
         """Deliver an event, after all the readings that came before it."""
@@ -67,6 +74,19 @@ class Station:
         self.log.warn(text)
         self.tell(Warned(text))
 
+    def compare_cells(self) -> Comparison:
+        """Read a few cells, and set them beside their last readings. These reads are not stored."""
+        self.recorder.gather()
+        if self.profile.routing == "matrix":  # the board can read nothing
+            return Comparison(())
+        return self.recorder.last_readings.compare(self.board)
+
+    def read_at(self, volts: float) -> None:
+        """From now on. Raises InputError if the bench cannot."""
+        self.profile = self.profile.reading_at(volts)
+        self.board.use_profile(self.profile)
+        self.log.note(f"the read voltage is now {show(volts, 'V')}")
+
     def close(self) -> None:
         """Let the board go, and finish the file. Each is tried, whatever the other does."""
         if self.closed:
@@ -75,6 +95,16 @@ class Station:
         with on_signals(lambda: None), ExitStack() as in_reverse:
             in_reverse.callback(self.recorder.close)
             in_reverse.callback(self.board.close)
+
+    def _recall_last_readings(self) -> None:
+        """Those at the end of the file are enough, and the whole of it could take minutes."""
+        runs = self.file.runs
+        if not runs:
+            return
+        own = [run.id for run in runs if run.die == runs[-1].die]
+        latest = self.file.readings(max(self.file.count - CHUNK, 0))
+        self.recorder.turn_to(runs[-1].die)
+        self.recorder.last_readings.add(latest[np.isin(latest["run"], own)])
 
     def _check_same_kind(self, before: DataFile, path: Path, port: str) -> None:
         if before.emulated != self.emulated:

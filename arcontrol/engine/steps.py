@@ -7,7 +7,8 @@ from arcontrol.analysis.results import concluded, summary
 from arcontrol.engine.breaker import Breaker, BreakerTripped
 from arcontrol.engine.dry_run import stop_warning
 from arcontrol.engine.events import Progressed, StepEnded
-from arcontrol.engine.progress import Pace
+from arcontrol.engine.operator import Operator
+from arcontrol.engine.pace import Pace
 from arcontrol.engine.station import Station
 from arcontrol.engine.tasks import StepRun, TaskRunner
 from arcontrol.plans.cells import compress, expand
@@ -29,14 +30,14 @@ class _Work(NamedTuple):
 class StepRunner:
     """It lasts for a whole plan, since a breaker follows its step over all dies and repeats."""
 
-    def __init__(self, station: Station, plan: Plan, pace: Pace) -> None:
+    def __init__(self, station: Station, plan: Plan, operator: Operator, pace: Pace) -> None:
         self.ids: list[int] = []  # of the runs that it has started, or carried on
         self.retry = False  # interrupted cells are pulsed again
         self._station = station
         self._recorder = station.recorder
         self._plan = plan
         self._pace = pace
-        self._tasks = TaskRunner(station, pace, plan.give_up_after)
+        self._tasks = TaskRunner(station, operator, pace, plan.give_up_after)
         # Each of these is by step.
         self._breakers: dict[str, Breaker] = {}
         self._slow_to_stop: set[str] = set()  # it has said so

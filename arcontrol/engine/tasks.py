@@ -6,13 +6,14 @@ from functools import partial
 
 from arcontrol.analysis.results import undeclared, with_damage
 from arcontrol.engine.harm import Harm, HarmWatch
-from arcontrol.engine.progress import Pace
+from arcontrol.engine.operator import Operator
+from arcontrol.engine.pace import Pace
 from arcontrol.engine.state import Stopped
 from arcontrol.engine.station import Station
 from arcontrol.storage.journal import PILOTS
 from arcontrol.storage.records import Notes, StorageError
 from arcontrol.storage.rows import analysed, interrupted, marked
-from drivers.base.errors import ArcontrolError, LinkError, ResetNeeded, located
+from drivers.base.errors import ArcontrolError, LinkError, PortLost, ResetNeeded, located
 from drivers.board import Cell
 from protocols.core.parts import Row, Skip, Task
 from protocols.core.protocol import Guarded, Protocol
@@ -42,10 +43,13 @@ class StepRun:
 class TaskRunner:
     """A task is on disk as interrupted before it starts, so that a kill needs no repair."""
 
-    def __init__(self, station: Station, pace: Pace, give_up_after: float) -> None:
+    def __init__(
+        self, station: Station, operator: Operator, pace: Pace, give_up_after: float
+    ) -> None:
         self._station = station
         self._board = station.board
         self._recorder = station.recorder
+        self._operator = operator
         self._pace = pace
         self._give_up_after = give_up_after
         self._faults = 0  # in a row
@@ -220,17 +224,20 @@ class TaskRunner:
     def _look_for_the_board(self, error: LinkError) -> None:
         connection = self._station.connection
         deadline = self._board.now() + self._give_up_after
+        was_away = isinstance(error, PortLost)
         while self._board.now() < deadline:
             self._recorder.before_job()
             try:
                 connection.reconnect()
+                self._station.warn(f"connected again on {connection.port}")
+                self._operator.vouch_for_chip(was_away)
             except ResetNeeded:
                 raise
             except LinkError as failure:
                 error = failure
+                was_away = True
                 self._board.wait(_BETWEEN_TRIES)
             else:
-                self._station.warn(f"connected again on {connection.port}")
                 return
         raise LinkError(f"gave up on the board after {self._give_up_after:g} s: {error}")
 

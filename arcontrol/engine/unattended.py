@@ -49,7 +49,7 @@ def run(
     if resuming:
         plan, bench = to_resume(plan, bench, path)
     # The notification comes last, so that it finds the file finished.
-    options = Options(attended, resuming, retry_interrupted, notify=False)
+    options = Options(attended, resume=resuming, retry=retry_interrupted, notify=False)
     with (
         notifying(plan.notify, path, Log(path).warn),
         closing(Station(port, path, bench, mode, after_reset)) as station,

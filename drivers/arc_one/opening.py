@@ -75,13 +75,17 @@ class OwnLink:
 
     is_real = False  # a replay is no new measurement either
 
-    def __init__(self, port: str, link: Link) -> None:
+    def __init__(self, port: str, link: Link, traceable: bool = True) -> None:
+        """One that is no part of a measurement is kept out of any trace."""
         self.port = port
+        self._traceable = traceable
         self.link = link
 
     def open(self, after_reset: bool) -> Link:
         if after_reset:
             self.link.note(NO_JOB)
+        if not self._traceable:
+            return self.link
         return traced(self.link)
 
     def close(self, clean: bool) -> None:

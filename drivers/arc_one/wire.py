@@ -8,7 +8,7 @@ from drivers.arc_one.capabilities import POINT_TIME
 from drivers.arc_one.firmware import SAFE_BURST, Firmware
 from drivers.arc_one.link import BYTE_TIME, Link
 from drivers.arc_one.open_job import CUT_LINE, NO_JOB, OpenJob
-from drivers.base.errors import LinkError
+from drivers.base.errors import LinkError, PortLost
 
 _FLOAT = struct.Struct("<f")
 _TRIPLET = struct.Struct("<3f")
@@ -73,7 +73,7 @@ class Wire:
                 self.link.write(data)
                 self._unpaused += len(data)
         except OSError as error:
-            raise LinkError(f"the port failed: {error}") from None
+            raise PortLost(f"the port failed: {error}") from None
 
     def pause(self, seconds: float) -> None:
         """Leave the board time to empty its input buffer."""
@@ -178,6 +178,6 @@ class Wire:
         try:
             self._buffer += self.link.read(max(0, size - len(self._buffer)), timeout)
         except OSError as error:
-            raise LinkError(f"the port failed: {error}") from None
+            raise PortLost(f"the port failed: {error}") from None
         if size:  # the board has answered, or has had a long time
             self._unpaused = 0

@@ -27,6 +27,10 @@ class LinkError(ArcontrolError):
     exit_status = 3
 
 
+class PortLost(LinkError):
+    """The port itself has gone, as when the cable is pulled."""
+
+
 class ResetNeeded(LinkError):
     """The board is inside a job that has no harmless ending. Its reset button must be pressed."""
 

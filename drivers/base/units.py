@@ -13,6 +13,7 @@ from drivers.base.errors import InputError
 
 AUTO: Final = "auto"
 _PREFIXES = {"p": -12, "n": -9, "µ": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9}
+_BEFORE_THE_POINT = 3  # the most digits that a number with its prefix has there
 _WITHOUT_MILLI = 0.1  # V; a lab says 0.2 V, and 50 mV
 _LEAST_CUTOFF = 10e-6  # A; the range of the ArC ONE's current cut-off
 _MOST_CUTOFF = 1e-3
@@ -85,9 +86,15 @@ def _example(unit: str) -> str:
 def show(value: float, unit: str = "", digits: int = 4) -> str:
     """Write a quantity with its SI prefix, as `parse` reads it."""
     if unit == "%":
-        return f"{value * 100:.{digits}g} %"
+        return f"{_digits(value * 100, digits)} %"
     prefix = _prefix(value, unit, digits)
-    return f"{value / 10.0 ** _PREFIXES[prefix]:.{digits}g} {prefix}{unit}".rstrip()
+    return f"{_digits(value / 10.0 ** _PREFIXES[prefix], digits)} {prefix}{unit}".rstrip()
+
+
+def _digits(value: float, digits: int) -> str:
+    """780 to two digits is 780, and not 7.8e+02."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:.{max(digits, _BEFORE_THE_POINT)}g}"
 
 
 def _prefix(value: float, unit: str, digits: int) -> str:

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    BASICS,
     RESISTANCE,
     Amplitude,
     Axis,
@@ -15,6 +16,7 @@ from protocols.core import (
     Cost,
     Figure,
     Guarded,
+    Listing,
     Needs,
     Outcome,
     Panel,
@@ -38,6 +40,7 @@ class Bitline(Guarded):
     """
 
     name = "bitline"
+    listing = Listing("Read or pulse whole bit lines", BASICS, main=("amplitude", "width"))
     amplitude: Amplitude | None = param(None, "Voltage of the pulse; with none, it only reads.")
     width: Width = param(100e-6, "Length of the pulse.")
     columns: ClassVar = {

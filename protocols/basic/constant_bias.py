@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import field_validator
 
 from protocols.core import (
+    BASICS,
     TIME,
     Amplitude,
     Axis,
@@ -17,6 +18,7 @@ from protocols.core import (
     Figure,
     Floats,
     Guarded,
+    Listing,
     Needs,
     Outcome,
     Panel,
@@ -43,6 +45,12 @@ class ConstantBias(Guarded):
     """
 
     name = "constant-bias"
+    listing = Listing(
+        "Hold a constant voltage",
+        BASICS,
+        main=("amplitude", "width", "count"),
+        labels={"width": "Length of a period", "count": "Periods"},
+    )
     takes_imports = True
     amplitude: Amplitude = param(0.5, "The bias, with its sign.")
     width: Width = param(0.25, "Length of one period.", ge=4e-3)

@@ -18,6 +18,7 @@ from protocols.characterise.thresholds import Thresholds
 from protocols.core import (
     BULK,
     RESISTANCE,
+    SWITCHING,
     AmplitudeOrAuto,
     Axis,
     Board,
@@ -27,6 +28,7 @@ from protocols.core import (
     Cutoff,
     Figure,
     Floats,
+    Listing,
     Needs,
     Number,
     Outcome,
@@ -86,6 +88,9 @@ class Endurance(TwoVoltages):
     """
 
     name = "endurance"
+    listing = Listing(
+        "Measure endurance", SWITCHING, main=("v_positive", "v_negative", "cycles", "width")
+    )
     cycles: int = param(100, "Cycles for each cell.", ge=1)
     v_positive: AmplitudeOrAuto = positive_voltage("Amplitude of the positive pulses")
     v_negative: AmplitudeOrAuto = negative_voltage("Amplitude of the negative pulses")

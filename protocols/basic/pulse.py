@@ -3,12 +3,14 @@
 from typing import ClassVar
 
 from protocols.core import (
+    BASICS,
     Amplitude,
     Board,
     Cell,
     Column,
     Cost,
     Guarded,
+    Listing,
     Profile,
     Readings,
     Row,
@@ -23,6 +25,7 @@ class PulseCells(Guarded):
     """Apply equal pulses to each cell, with a read after each."""
 
     name = "pulse"
+    listing = Listing("Apply pulses", BASICS, main=("amplitude", "width", "count"))
     amplitude: Amplitude = param(..., "Voltage of each pulse, with its sign.")
     width: Width = param(100e-6, "Length of each pulse.")
     count: int = param(1, "Pulses to each cell.", ge=1)

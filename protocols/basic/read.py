@@ -3,12 +3,14 @@
 from typing import ClassVar
 
 from protocols.core import (
+    BASICS,
     RESISTANCE,
     Board,
     Cell,
     Column,
     Cost,
     Figure,
+    Listing,
     Outcome,
     Profile,
     Protocol,
@@ -22,6 +24,7 @@ class Read(Protocol):
     """Read each cell once, at the bench's read voltage."""
 
     name = "read"
+    listing = Listing("Read the resistance", BASICS)
     pulses = False
     columns: ClassVar = {"resistance": Column("The reading.", "Ω")}
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from protocols.core import (
+    BASICS,
     Board,
     Cell,
     Cost,
     Figure,
     InputError,
     Limits,
+    Listing,
     Needs,
     Outcome,
     Profile,
@@ -24,6 +26,7 @@ class Select(Protocol):
     """
 
     name = "select"
+    listing = Listing("Connect cells to the BNCs", BASICS, main=("hold",))
     pulses = False
     hold: Seconds = param(
         0.0, "How long each cell stays connected. The last stays until the next job.", ge=0

@@ -20,6 +20,7 @@ from protocols.characterise.classify_own import OwnAmplitude
 from protocols.characterise.verdicts import VERDICTS, Rules
 from protocols.characterise.volleys import Volleys
 from protocols.core import (
+    NEW_CHIP,
     Amplitude,
     Axis,
     Board,
@@ -28,6 +29,7 @@ from protocols.core import (
     Cost,
     Figure,
     Fraction,
+    Listing,
     Number,
     Ohms,
     Outcome,
@@ -60,6 +62,7 @@ class Classify(Piloted):
     """
 
     name = "classify"
+    listing = Listing("Find the cells that switch", NEW_CHIP, main=("amplitude", "v_max", "width"))
     amplitude: Amplitude | None = param(
         None, "Of every pulse; by default each cell's own. Published: 4.5 V.", gt=0
     )

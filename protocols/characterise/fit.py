@@ -11,6 +11,7 @@ from protocols.characterise.thresholds import Thresholds
 from protocols.core import (
     FIT,
     RESISTANCE,
+    SWITCHING,
     Amplitude,
     Axis,
     Board,
@@ -18,6 +19,7 @@ from protocols.core import (
     Column,
     Cost,
     Figure,
+    Listing,
     Outcome,
     Panel,
     Profile,
@@ -61,6 +63,7 @@ class FitModel(Piloted):
     """
 
     name = "fit"
+    listing = Listing("Fit a device model", SWITCHING, main=("amplitudes", "count", "width"))
     amplitudes: list[Amplitude] | None = param(
         None, "Of the trains, signed; by default up to 30% past each threshold."
     )

@@ -23,6 +23,7 @@ from protocols.characterise.form_notes import (
 )
 from protocols.characterise.forming import FALL, FormingRamp, Target, leave_in_high_state
 from protocols.core import (
+    NEW_CHIP,
     RESISTANCE,
     VOLTAGE,
     Amplitude,
@@ -34,6 +35,7 @@ from protocols.core import (
     Figure,
     InputError,
     Limits,
+    Listing,
     Needs,
     Ohms,
     Outcome,
@@ -80,6 +82,12 @@ class Form(Piloted):
     """
 
     name = "form"
+    listing = Listing(
+        "Form new cells",
+        NEW_CHIP,
+        main=("v_max", "series_resistor", "width"),
+        example="tiox-pristine",
+    )
     v_max: Amplitude | None = param(
         None,
         "Last voltage, whose sign is the polarity; by default not far past what formed the pilots, "

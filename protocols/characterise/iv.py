@@ -22,6 +22,7 @@ from protocols.characterise.own_voltages import (
 from protocols.core import (
     RESISTANCE,
     SHORT_JOB,
+    SWITCHING,
     VOLTAGE,
     AmplitudeOrAuto,
     Axis,
@@ -33,6 +34,7 @@ from protocols.core import (
     Figure,
     InputError,
     Limits,
+    Listing,
     Loop,
     Needs,
     Number,
@@ -73,6 +75,12 @@ class CurrentVoltage(TwoVoltages):
     """
 
     name = "iv"
+    listing = Listing(
+        "Trace I-V loops",
+        SWITCHING,
+        main=("v_positive", "v_negative", "cycles", "v_step"),
+        labels={"width": "Length of a step", "cycles": "Loops"},
+    )
     takes_imports = True
     v_positive: AmplitudeOrAuto = positive_voltage("Where the positive half turns")
     v_negative: AmplitudeOrAuto = negative_voltage("Where the negative half turns")

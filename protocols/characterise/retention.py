@@ -11,6 +11,7 @@ from protocols.core import (
     EARLIER,
     FIT,
     RESISTANCE,
+    SWITCHING,
     Axis,
     Board,
     Cell,
@@ -19,6 +20,7 @@ from protocols.core import (
     Figure,
     Fit,
     Floats,
+    Listing,
     Outcome,
     Panel,
     Profile,
@@ -50,6 +52,7 @@ class Retention(Protocol):
     """
 
     name = "retention"
+    listing = Listing("Measure retention", SWITCHING, main=("duration", "rounds", "spacing"))
     pulses = False
     takes_imports = True
     accumulates = True

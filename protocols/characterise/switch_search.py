@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from protocols.core import (
     CHANGE,
+    SWITCHING,
     VOLTAGE,
     Amplitude,
     Board,
@@ -17,6 +18,7 @@ from protocols.core import (
     Figure,
     Floats,
     Fraction,
+    Listing,
     Ohms,
     Outcome,
     Panel,
@@ -69,6 +71,7 @@ class SwitchSearch(Piloted):
     """
 
     name = "switch-search"
+    listing = Listing("Search for switching voltages", SWITCHING, main=("v_max", "width", "cycles"))
     takes_imports = True
     method: Literal["slow", "fast"] = param(
         "slow", "fast starts each ramp just under the voltage that last worked."

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    NEW_CHIP,
     RESISTANCE,
     VOLTAGE,
     Amplitude,
@@ -19,6 +20,7 @@ from protocols.core import (
     Figure,
     Floats,
     Fraction,
+    Listing,
     Notes,
     Ohms,
     Outcome,
@@ -72,6 +74,7 @@ class Thresholds(Piloted):
     """
 
     name = "thresholds"
+    listing = Listing("Find switching thresholds", NEW_CHIP, main=("v_max", "width"))
     v_max: Amplitude | None = param(
         None, "Highest magnitude; by default 4.5 V, or the limit if less.", gt=0
     )

@@ -19,6 +19,7 @@ from protocols.characterise.responses import (
 from protocols.core import (
     AUTO,
     CHANGE,
+    NEW_CHIP,
     RESISTANCE,
     VOLTAGE,
     AmplitudeOrAuto,
@@ -30,6 +31,7 @@ from protocols.core import (
     Figure,
     Floats,
     Fraction,
+    Listing,
     Notes,
     Number,
     Ohms,
@@ -94,6 +96,13 @@ class Volatility(Piloted):
     """
 
     name = "volatility"
+    listing = Listing(
+        "Measure volatility",
+        NEW_CHIP,
+        main=("v_max", "width", "retention"),
+        labels={"retention": "Then read for"},
+        example="tiox-volatile",
+    )
     v_max: AmplitudeOrAuto | None = param(
         None,
         "Last amplitude, with its sign; published: -3 V. By default the cell's own, up to 3 V; "

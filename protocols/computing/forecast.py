@@ -13,6 +13,7 @@ from protocols.computing.mackey_glass import mackey_glass
 from protocols.computing.readout import Ridge
 from protocols.computing.weights import conductances
 from protocols.core import (
+    COMPUTING,
     Amplitude,
     Axis,
     Board,
@@ -24,6 +25,7 @@ from protocols.core import (
     Guarded,
     InputError,
     Limits,
+    Listing,
     Notes,
     Outcome,
     Panel,
@@ -68,6 +70,12 @@ class Forecast(Guarded):
     """
 
     name = "forecast"
+    listing = Listing(
+        "Forecast a series with a reservoir",
+        COMPUTING,
+        main=("series", "training", "horizon"),
+        example="wox",
+    )
     series: Path | None = param(
         None, "A table whose last column is the series; by default Mackey-Glass."
     )

@@ -12,6 +12,7 @@ from protocols.computing.matrix import READ_BACK, Matrix, stored_products, store
 from protocols.computing.weights import Analogue, block
 from protocols.computing.writing import TRIES
 from protocols.core import (
+    COMPUTING,
     Axis,
     Board,
     Cell,
@@ -20,6 +21,7 @@ from protocols.core import (
     Figure,
     Floats,
     Limits,
+    Listing,
     Notes,
     Outcome,
     Picture,
@@ -57,6 +59,9 @@ class PlaceCells(Analogue):
     """
 
     name = "place-cells"
+    listing = Listing(
+        "Learn place cells", COMPUTING, main=("dimensions", "passes"), example="wox-array"
+    )
     dimensions: int = param(1, "1 or 2.", ge=1, le=2)
     passes: int = param(20, "Visits to every place.", ge=1)
     columns: ClassVar = {

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from protocols.computing.cochlea import cochleagram
 from protocols.computing.readout import cross_validate
 from protocols.core import (
+    COMPUTING,
     Amplitude,
     Axis,
     Board,
@@ -25,6 +26,7 @@ from protocols.core import (
     Guarded,
     InputError,
     Limits,
+    Listing,
     Needs,
     Notes,
     Number,
@@ -78,6 +80,9 @@ class Reservoir(Guarded):
     """
 
     name = "reservoir"
+    listing = Listing(
+        "Recognise sounds with a reservoir", COMPUTING, main=("sounds", "amplitude"), example="wox"
+    )
     sounds: Path = param(
         ..., "A folder of .wav files, labelled by their subfolders or else by their names up to _."
     )

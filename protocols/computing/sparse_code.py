@@ -24,6 +24,7 @@ from protocols.computing.patches import (
 from protocols.computing.weights import Analogue, Vector, block
 from protocols.computing.writing import TRIES
 from protocols.core import (
+    COMPUTING,
     Axis,
     Board,
     Cell,
@@ -33,6 +34,7 @@ from protocols.core import (
     Floats,
     InputError,
     Limits,
+    Listing,
     Notes,
     Number,
     Outcome,
@@ -88,6 +90,9 @@ class SparseCode(Analogue):
     """
 
     name = "sparse-code"
+    listing = Listing(
+        "Sparse-code a picture", COMPUTING, main=("image", "atoms", "learning"), example="wox-array"
+    )
     image: Path | None = param(
         None, "A picture, or frames as .npy, GIF or TIFF; by default a 120 × 120 sample."
     )

@@ -11,6 +11,7 @@ from protocols.computing.matrix import READ_BACK, Matrix, stored_products, store
 from protocols.computing.weights import Analogue, Vector, block
 from protocols.computing.writing import SAMPLING_COST, TRIES
 from protocols.core import (
+    COMPUTING,
     Axis,
     Board,
     Cell,
@@ -20,6 +21,7 @@ from protocols.core import (
     Floats,
     InputError,
     Limits,
+    Listing,
     Notes,
     Number,
     Outcome,
@@ -52,6 +54,12 @@ class Store(Analogue):
     """
 
     name = "store"
+    listing = Listing(
+        "Store a matrix or a picture",
+        COMPUTING,
+        main=("matrix", "r_low", "r_high"),
+        example="wox-array",
+    )
     matrix: Path | None = param(
         None, "A table or .npy from 0 to 1, or a picture, shrunk to fit; by default a sample."
     )

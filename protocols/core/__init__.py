@@ -40,6 +40,16 @@ from protocols.core.figure import (
     histogram,
 )
 from protocols.core.fitting import FIT, Fit, exponential, fit, fit_exponential, fitted
+from protocols.core.listing import (
+    BASICS,
+    COMPUTING,
+    DYNAMICS,
+    NEW_CHIP,
+    PROGRAMMING,
+    RECORDINGS,
+    SWITCHING,
+    Listing,
+)
 from protocols.core.notes import Notes
 from protocols.core.parts import Column, Cost, Outcome, Row, Skip, Task
 from protocols.core.protocol import Guarded, Protocol, breaker_off, check_rises, median_text
@@ -60,14 +70,21 @@ from protocols.core.statistics import (
 
 __all__ = [
     "AUTO",
+    "BASICS",
     "BULK",
     "CHANGE",
+    "COMPUTING",
+    "DYNAMICS",
     "EARLIER",
     "FIT",
+    "NEW_CHIP",
+    "PROGRAMMING",
     "READING",
+    "RECORDINGS",
     "RESISTANCE",
     "SHORTEST_PULSE",
     "SHORT_JOB",
+    "SWITCHING",
     "TIME",
     "VOLTAGE",
     "Amperes",
@@ -89,6 +106,7 @@ __all__ = [
     "Hertz",
     "InputError",
     "Limits",
+    "Listing",
     "Loop",
     "Needs",
     "Notes",

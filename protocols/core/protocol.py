@@ -15,6 +15,7 @@ from drivers.board import Board, Cell, Needs
 from drivers.limits import Limits
 from drivers.profile import Profile
 from protocols.core.figure import RESISTANCE, Axis, Figure, Panel, Series
+from protocols.core.listing import Listing
 from protocols.core.parts import Column, Cost, Outcome, Row, Task
 from protocols.core.readings import Readings
 
@@ -30,6 +31,7 @@ class Protocol(Settings):
     """
 
     name: ClassVar[str]
+    listing: ClassVar[Listing] = Listing()
     columns: ClassVar[dict[str, Column]] = {}
     pulses: ClassVar[bool] = True  # False if it only ever reads
     takes_imports: ClassVar[bool] = False  # its analysis also works on other programs' readings

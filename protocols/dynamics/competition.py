@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    DYNAMICS,
     FIT,
     Amplitude,
     Axis,
@@ -19,6 +20,7 @@ from protocols.core import (
     Guarded,
     InputError,
     Limits,
+    Listing,
     Outcome,
     Panel,
     Profile,
@@ -48,6 +50,12 @@ class Competition(Guarded):
     """
 
     name = "competition"
+    listing = Listing(
+        "Competition between junctions",
+        DYNAMICS,
+        main=("group", "amplitude", "rounds"),
+        example="ag2s",
+    )
     group: int = param(3, "The cells are taken this many at a time, in their order.", ge=2, le=32)
     amplitude: Amplitude = param(0.9, "The pulse that sets a junction.")
     v_reset: Amplitude = param(-0.3, "The pulse that clears one.")

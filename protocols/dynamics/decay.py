@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    DYNAMICS,
     FIT,
     Amplitude,
     Axis,
@@ -16,6 +17,7 @@ from protocols.core import (
     Figure,
     Fit,
     Floats,
+    Listing,
     Outcome,
     Panel,
     Profile,
@@ -62,6 +64,9 @@ class Decay(Conditions):
     """
 
     name = "decay"
+    listing = Listing(
+        "Decay after a train", DYNAMICS, main=("amplitudes", "count", "duration"), example="wox"
+    )
     amplitudes: list[Amplitude] = param(
         [1.07], "One condition each; the thesis has 1.2 V.", min_length=1
     )

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    DYNAMICS,
     FIT,
     Amperes,
     Amplitude,
@@ -21,6 +22,7 @@ from protocols.core import (
     Guarded,
     InputError,
     Limits,
+    Listing,
     Outcome,
     Panel,
     Profile,
@@ -62,6 +64,13 @@ class FirstSwitch(Guarded):
     """
 
     name = "first-switch"
+    listing = Listing(
+        "Pulses until the first switch",
+        DYNAMICS,
+        main=("amplitudes", "gaps", "trials"),
+        labels={"count": "Most pulses"},
+        example="ag2s",
+    )
     amplitudes: list[Amplitude] = param(
         [0.12, 0.15, 0.18], "Each is tried with each gap.", min_length=1
     )

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    DYNAMICS,
     FIT,
     Amplitude,
     Axis,
@@ -19,6 +20,7 @@ from protocols.core import (
     Floats,
     Guarded,
     Limits,
+    Listing,
     Outcome,
     Panel,
     Profile,
@@ -54,6 +56,12 @@ class Potentiation(Guarded):
     """
 
     name = "potentiation"
+    listing = Listing(
+        "Potentiation and depression",
+        DYNAMICS,
+        main=("v_positive", "v_negative", "count", "width"),
+        example="wox",
+    )
     v_positive: Amplitude = param(1.05, "Amplitude of the up train.", gt=0)
     v_negative: Amplitude = param(-1.0, "Amplitude of the down train.", lt=0)
     width: Width = param(1e-3, "Length of each pulse.")

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    DYNAMICS,
     FIT,
     Amplitude,
     Axis,
@@ -14,6 +15,7 @@ from protocols.core import (
     Column,
     Cost,
     Figure,
+    Listing,
     Outcome,
     Panel,
     Profile,
@@ -51,6 +53,12 @@ class PairedPulses(Conditions):
     """
 
     name = "ppf"
+    listing = Listing(
+        "Paired-pulse facilitation",
+        DYNAMICS,
+        main=("amplitude", "width", "intervals"),
+        example="wox",
+    )
     intervals: list[Seconds] = param(
         _INTERVALS, "From the start of the first pulse to that of the second.", min_length=1
     )

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    DYNAMICS,
     FIT,
     Amplitude,
     Column,
@@ -14,6 +15,7 @@ from protocols.core import (
     Fit,
     Floats,
     Frequency,
+    Listing,
     Outcome,
     Panel,
     Readings,
@@ -47,6 +49,12 @@ class Rate(Conditions):
     """
 
     name = "rate"
+    listing = Listing(
+        "Response to pulse rate",
+        DYNAMICS,
+        main=("amplitude", "frequencies", "count"),
+        example="wox",
+    )
     frequencies: list[Frequency] = param(
         [1, 2, 5, 10, 20, 50, 100, 200], "One condition each.", min_length=1
     )

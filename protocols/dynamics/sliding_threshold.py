@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from protocols.core import (
+    DYNAMICS,
     FIT,
     Amplitude,
     Axis,
@@ -15,6 +16,7 @@ from protocols.core import (
     Fit,
     Floats,
     Frequency,
+    Listing,
     Outcome,
     Panel,
     Readings,
@@ -49,6 +51,12 @@ class SlidingThreshold(Conditions):
     """
 
     name = "sliding-threshold"
+    listing = Listing(
+        "Sliding threshold (BCM)",
+        DYNAMICS,
+        main=("amplitude", "primings", "frequencies"),
+        example="wox",
+    )
     sequence: list[Frequency] = param([200, 10, 1, 10], "Trains with no rest between them.")
     primings: list[Frequency] = param(
         [20, 50, 100], "Frequencies of the ten pulses that prime the cell."

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from protocols.core import (
+    DYNAMICS,
     FIT,
     Amplitude,
     Axis,
@@ -17,6 +18,7 @@ from protocols.core import (
     Fit,
     Floats,
     Hertz,
+    Listing,
     Number,
     Outcome,
     Panel,
@@ -63,6 +65,13 @@ class Stdp(Conditions):
     """
 
     name = "stdp"
+    listing = Listing(
+        "Spike-timing plasticity (STDP)",
+        DYNAMICS,
+        main=("amplitude", "width", "intervals"),
+        labels={"count": "Pairs", "pre": "Pre spike's shape", "post": "Post spike's shape"},
+        example="wox",
+    )
     takes_imports = True
     intervals: list[Seconds] = param(
         _INTERVALS, "From pre to post; negative if post comes first.", min_length=1

@@ -6,12 +6,14 @@ import numpy as np
 from pydantic import model_validator
 
 from protocols.core import (
+    DYNAMICS,
     RESISTANCE,
     TIME,
     VOLTAGE,
     Amplitude,
     Column,
     Figure,
+    Listing,
     Outcome,
     Panel,
     Readings,
@@ -45,6 +47,12 @@ class TimedTrain(Trains):
     """
 
     name = "train"
+    listing = Listing(
+        "Apply a timed train",
+        DYNAMICS,
+        main=("amplitudes", "widths", "counts", "intervals"),
+        example="wox",
+    )
     amplitudes: list[Amplitude] = param(
         ..., "Voltage of each segment's pulses, with its sign.", min_length=1
     )

@@ -13,6 +13,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from protocols.core import (
+    RECORDINGS,
     Amplitude,
     Board,
     Cell,
@@ -21,6 +22,7 @@ from protocols.core import (
     Figure,
     InputError,
     Limits,
+    Listing,
     Number,
     Outcome,
     Profile,
@@ -71,6 +73,9 @@ class Detect(Sensing):
     """
 
     name = "detect"
+    listing = Listing(
+        "Detect spikes in a recording", RECORDINGS, main=("recording", "rate", "truth", "method")
+    )
     method: Literal["auto", "published"] = param(
         "auto", "How the signal is conditioned and judged."
     )

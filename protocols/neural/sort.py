@@ -11,6 +11,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from protocols.core import (
+    RECORDINGS,
     Board,
     Cell,
     Column,
@@ -18,6 +19,7 @@ from protocols.core import (
     Figure,
     InputError,
     Limits,
+    Listing,
     Number,
     Outcome,
     Profile,
@@ -58,6 +60,9 @@ class Sort(Sensing):
     """
 
     name = "sort"
+    listing = Listing(
+        "Sort spikes by unit", RECORDINGS, main=("recording", "rate", "truth", "units")
+    )
     units: int = param(3, "Number of units to tell apart.", ge=1, le=12)
     method: Literal["auto", "averaged", "random"] = param(
         "auto", "Ours, or a published experiment."

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from protocols.core import (
+    PROGRAMMING,
     Amplitude,
     Board,
     Cell,
@@ -17,6 +18,7 @@ from protocols.core import (
     Figure,
     Floats,
     Fraction,
+    Listing,
     Ohms,
     Outcome,
     Panel,
@@ -59,6 +61,9 @@ class Converge(Piloted):
     """
 
     name = "converge"
+    listing = Listing(
+        "Program to a resistance", PROGRAMMING, main=("r_target", "tolerance", "v_max")
+    )
     r_target: Ohms = param(5e3, "The resistance to reach.", gt=0)
     tolerance: Fraction = param(0.05, "How near is near enough.", gt=0, lt=1)
     v_max: Amplitude | None = param(

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from protocols.core import (
+    PROGRAMMING,
     RESISTANCE,
     Amplitude,
     Axis,
@@ -18,6 +19,7 @@ from protocols.core import (
     Cost,
     Figure,
     Floats,
+    Listing,
     Notes,
     Number,
     Outcome,
@@ -93,6 +95,7 @@ class Multistate(Piloted):
     """
 
     name = "multistate"
+    listing = Listing("Count resistance states", PROGRAMMING, main=("v_max", "v_step", "hold"))
     v_max: Amplitude | None = param(
         None,
         "Last amplitude, whose sign crosses the window; by default the cell's own reset, "

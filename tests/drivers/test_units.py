@@ -54,3 +54,11 @@ def test_refuses_what_could_be_misread(text, cause):
 )
 def test_what_is_shown_reads_back(size, sign, unit):
     assert parse(show(sign * size, unit, 9), unit) == pytest.approx(sign * size, rel=1e-8, abs=0)
+
+
+def test_few_digits_never_give_an_exponent_beside_a_prefix():
+    assert [show(0.781, "s", 2), show(994.0, "Ω", 1), show(1.234, "%", 2)] == [
+        "780 ms",
+        "1 kΩ",
+        "120 %",
+    ]

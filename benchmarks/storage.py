@@ -12,22 +12,33 @@ import arcontrol
 from benchmarks.common import Figure, served, timed
 
 CYCLES = 500_000
+_READ_JOB = b"1"
+_LINES_OF_A_READ = 3
+_LINES_OF_ENDURANCE = 14
 
 
 class Canned:
-    """A link that answers each endurance job at once, with bytes that were made beforehand."""
+    """A link that answers each read and endurance job at once, with bytes that were made beforehand."""
 
     open_job = None
     now = staticmethod(time.perf_counter)
     sleep = staticmethod(time.sleep)
     _cycle = struct.pack("<6f", 3e3, 2, 1e-4, 9e3, -2, 1e-4)
-    _reply = b""
+
+    def __init__(self) -> None:
+        self._reply = b""
+        self._lines: list[bytes] = []  # of the job that is coming in
 
     def write(self, data: bytes) -> None:
-        if not data.startswith(
-            b"191"
-        ):  # the job comes in two bursts, and the second has its count of cycles
-            self._reply = self._cycle * int(data.split()[-4]) + bytes(12)
+        """A job may come in several bursts."""
+        self._lines += data.split()
+        if self._lines[0] == _READ_JOB and len(self._lines) == _LINES_OF_A_READ:
+            self._reply = struct.pack("<f", 3e3)
+        elif len(self._lines) == _LINES_OF_ENDURANCE:
+            self._reply = self._cycle * int(self._lines[-4]) + bytes(12)
+        else:
+            return
+        self._lines = []
 
     def read(self, size: int, timeout: float) -> bytes:
         reply, self._reply = self._reply, b""

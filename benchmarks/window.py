@@ -33,7 +33,7 @@ class Paints(QObject):
     def __init__(self, window: Window) -> None:
         super().__init__()
         self.seen: set[str] = set()
-        self._live = window.live
+        self._live = window.chip.live
 
     def eventFilter(self, _: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Paint:
@@ -72,7 +72,7 @@ def measure(folder: Path) -> Iterator[Figure]:
 def during_a_run(window: Window, platform: str) -> Iterator[Figure]:
     """First on the live plot, and then on the run's figure."""
     paints = Paints(window)
-    window.live.canvas.viewport().installEventFilter(paints)
+    window.chip.live.canvas.viewport().installEventFilter(paints)
     ticks = []
     timer = QTimer()
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
@@ -82,13 +82,13 @@ def during_a_run(window: Window, platform: str) -> Iterator[Figure]:
     spin(SECONDS)
     frames = len(paints.seen)
     readings = trace.count - before
-    window.views.setCurrentWidget(window.run)
+    window.chip.views.setCurrentWidget(window.chip.run)
     spin(SECONDS / 2)
     timer.stop()
     stall = 1000 * np.diff(ticks).max()
     yield Figure(f"Readings that arrive (on {platform})", readings / SECONDS, "/s", least=7000)
     yield Figure("Frames drawn meanwhile, each with new readings", frames / SECONDS, "/s", least=30)
-    yield Figure("Longest stall of the event loop, live plot or run figure", stall, "ms", most=100)
+    yield Figure("Longest stall of the event loop, live plot or run figure", stall, "ms", most=50)
 
 
 def stopping(window: Window) -> Figure:
@@ -114,17 +114,17 @@ def with_a_long_history(window: Window) -> Iterator[Figure]:
         if piece == 40:  # long since held only as the extremes of its block
             records["resistance"][123] = OUTLIER
         traces.add(records)
-    window.views.setCurrentWidget(window.live)
-    window.live.span.setCurrentText("Show everything")
+    window.chip.views.setCurrentWidget(window.chip.live)
+    window.chip.live.span.setCurrentText("Show everything")
     spin(0.3)
 
     def redraw() -> None:
         traces.version += 1
-        window.live.refresh()
-        window.live.canvas.viewport().repaint()
+        window.chip.live.refresh()
+        window.chip.live.canvas.viewport().repaint()
 
     slowest = 1000 * max(timed(redraw) for _ in range(20))
     yield Figure("Redrawing 10 million readings, slowest of 20", slowest, "ms", most=50)
-    _, decades = window.live.curves[0].getData()
+    _, decades = window.chip.live.curves[0].getData()
     at_the_outlier = (decades == np.log10(OUTLIER)).sum()
     yield Figure("Points drawn at the one outlier among them", at_the_outlier, least=1)

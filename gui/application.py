@@ -32,7 +32,7 @@ def run_window(file: Path | None, port: str | None, trace: Path | None) -> int:
     window.show()
     with tracing(trace):
         if port:
-            window.connect_panel.connect_to(port, file)
+            window.start.board.connect_to(port, file)
         elif file:
             window.open_file(file)
         return application.exec()

@@ -1,19 +1,20 @@
 """A form made from a declaration: a protocol's parameters, or the bench profile."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from PyQt5.QtCore import QEvent, QObject, pyqtSignal
-from PyQt5.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QWidget
+from PyQt5.QtCore import QEvent, QObject, Qt, pyqtSignal
+from PyQt5.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QToolButton, QWidget
 
-from arcontrol import InputError
+from arcontrol import InputError, Listing
 from arcontrol.frontend import Parameter, Settings
 from gui.dialogs import file_to_read
-from gui.layout import FORM_SPACING, Stretched, column, row
-from gui.widgets import browse_button, combo, label
+from gui.layout import FORM_SPACING, Stretched, column, fill, row
+from gui.widgets import browse_button, combo, html_safe, label
 
 Editor: TypeAlias = "QLineEdit | QComboBox | QCheckBox | Form"
+_UNLISTED = Listing()
 _WHOLE_FORM = ""  # in place of a field's name, for an error of no one field
 
 
@@ -25,25 +26,50 @@ class Form(QWidget):
 
     changed = pyqtSignal()
 
-    def __init__(self, cls: type[Settings], check: Callable[[Any], object] | None = None) -> None:
-        """`check` raises InputError for settings that are sound but cannot be used."""
+    def __init__(
+        self,
+        cls: type[Settings],
+        check: Callable[[Any], object] | None = None,
+        listing: Listing = _UNLISTED,
+    ) -> None:
+        """`check` raises InputError for settings that are sound but cannot be used.
+
+        `listing` gives the labels, and the main fields. The others are folded away under `more`.
+        """
         super().__init__()
         self.cls = cls
+        self.sound = False  # as of the last check
         self.editors: dict[str, Editor] = {}
         self.errors = {_WHOLE_FORM: label(role="error", wrap=True)}
         self._check = check
+        self._listing = listing
         self._fields = cls.parameters()
         self._hints: dict[QObject, QWidget] = {}  # by editor
-        self._layout = QFormLayout(self)
-        self._layout.setContentsMargins(0, 0, 0, 0)
-        self._layout.setVerticalSpacing(FORM_SPACING)
-        for field in self._fields.values():
-            if issubclass(field.kind, Settings):
-                self._add_inner_form(field)
-            else:
-                self._add_field(field)
-        self._layout.addRow(self.errors[_WHOLE_FORM])
+        required = [name for name, field in self._fields.items() if field.required]
+        main = list(dict.fromkeys([*listing.main, *required])) if listing.main else self._fields
+        self._folded = [name for name in self._fields if name not in main]
+        in_view = self._lines(main)
+        self.more = QToolButton()
+        self.more.setCheckable(True)
+        self.more.setAutoRaise(True)
+        self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self._fold = self._lines(self._folded)
+        fill(self, column(in_view, self.errors[_WHOLE_FORM], self.more, self._fold), margin=0)
+        self.more.setVisible(bool(self._folded))
+        self.more.toggled.connect(self._show_fold)
         self.set_values({})
+
+    def focus_first(self) -> None:
+        """Give the keys to the first field, if there is one."""
+        for editor in list(self.editors.values())[:1]:
+            editor.setFocus(Qt.FocusReason.TabFocusReason)
+
+    def put_in_tab_order_after(self, before: QWidget) -> None:
+        """For a form that is made after its neighbours, which Qt would put last."""
+        for widget in self.findChildren(QWidget):
+            if widget.focusPolicy() & Qt.FocusPolicy.TabFocus and widget.window() is self.window():
+                QWidget.setTabOrder(before, widget)
+                before = widget
 
     def values(self) -> dict[str, Any]:
         """As typed, and only those that differ from their defaults."""
@@ -90,20 +116,33 @@ class Form(QWidget):
                 hint.setVisible(editor is a0)
         return False
 
-    def _add_inner_form(self, field: Parameter) -> None:
-        form = Form(field.kind)
+    def _lines(self, names: Iterable[str]) -> QWidget:
+        layout = QFormLayout()
+        layout.setVerticalSpacing(FORM_SPACING)
+        lines = fill(QWidget(), layout, margin=0)
+        for name in names:
+            field = self._fields[name]
+            if issubclass(field.kind, Settings):
+                self._add_inner_form(field, layout)
+            else:
+                self._add_field(field, layout)
+        return lines
+
+    def _add_inner_form(self, field: Parameter, layout: QFormLayout) -> None:
+        form = Form(field.kind, listing=Listing(labels=self._listing.labels))
         form.changed.connect(self._edited)
         self.editors[field.name] = form
-        self._layout.addRow(label(field.help.rstrip("."), "heading"))
-        self._layout.addRow(form)
+        layout.addRow(label(field.help.rstrip("."), "heading"))
+        layout.addRow(form)
 
-    def _add_field(self, field: Parameter) -> None:
+    def _add_field(self, field: Parameter, layout: QFormLayout) -> None:
         help_text = _help(field)
         editor = self._new_editor(field)
         editor.setToolTip(help_text)
         editor.installEventFilter(self)
-        caption = label(_caption(field))
-        caption.setToolTip(help_text)
+        caption = label(_caption(field, self._listing))
+        caption.setToolTip(html_safe(f"{field.name}: {help_text}"))
+        editor.setAccessibleName(caption.text())
         error = label(role="error", wrap=True)
         hint = label(help_text, "hint", wrap=True)
         hint.hide()
@@ -114,8 +153,8 @@ class Form(QWidget):
         line = row(Stretched(editor))
         if field.kind is Path and isinstance(editor, QLineEdit):
             line.addWidget(browse_button(lambda: self._browse(editor, field.name)))
-        self._layout.addRow(caption, line)
-        self._layout.addRow(column(error, hint))
+        layout.addRow(caption, line)
+        layout.addRow(column(error, hint))
 
     def _new_editor(self, field: Parameter) -> Editor:
         if field.choices:
@@ -148,6 +187,21 @@ class Form(QWidget):
         for name, error in self.errors.items():
             error.setText(problems.get(name, ""))
             error.setVisible(bool(error.text()))
+        self.sound = not any(problems.values())
+        if any(name in problems for name in self._folded):
+            self.more.setChecked(True)
+        self._show_fold()
+
+    def _show_fold(self) -> None:
+        """The button says how many of the hidden fields are not at their defaults."""
+        is_open = self.more.isChecked()
+        changed = len(self.values().keys() & self._folded)
+        text = f"{len(self._folded)} more"
+        if changed:
+            text += f", {changed} changed"
+        self.more.setText(text)
+        self.more.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+        self._fold.setVisible(is_open)
 
     def _edited(self) -> None:
         if not self.signalsBlocked():
@@ -155,11 +209,12 @@ class Form(QWidget):
             self.changed.emit()
 
 
-def _caption(field: Parameter) -> str:
+def _caption(field: Parameter, listing: Listing) -> str:
+    words = listing.label(field.name)
     unit = field.unit.symbol
     if unit in ("", "%"):  # a bare number is a share, not a percentage
-        return field.name
-    return f"{field.name} ({unit})"
+        return words
+    return f"{words} ({unit})"
 
 
 def _help(field: Parameter) -> str:

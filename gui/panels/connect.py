@@ -4,9 +4,10 @@ import json
 from pathlib import Path
 
 import tomlkit
-from PyQt5.QtCore import QSettings, QStandardPaths
-from PyQt5.QtWidgets import QFileDialog, QFormLayout, QLineEdit, QSpinBox, QWidget
+from PyQt5.QtCore import QSettings, QStandardPaths, pyqtSignal
+from PyQt5.QtWidgets import QFormLayout, QLineEdit, QSpinBox, QWidget
 
+from arcontrol import InputError, Listing, open_file
 from arcontrol.frontend import (
     DEFAULT_PRESET,
     Profile,
@@ -15,7 +16,7 @@ from arcontrol.frontend import (
     new_file_name,
     preset_names,
 )
-from gui.dialogs import file_to_read, file_to_write
+from gui.dialogs import file_to_read, file_to_write, folder_to_use
 from gui.forms import Form
 from gui.layout import INNER_MARGIN, SPACE, Stretched, column, fill, row, scrolling
 from gui.state.session import Session
@@ -25,10 +26,21 @@ _EMULATOR = "Emulator"
 _SPEEDS = {"Real time": "&speed=1", "10 × real time": "&speed=10", "As fast as possible": ""}
 _LARGEST_SEED = 10**9  # a spin box holds 32 bits
 _GAP = "  "  # in the list of ports, between a port's name and its description
+_PROFILE = Listing(
+    main=("limits", "v_read", "words", "bits"),
+    labels={
+        "voltage": "Highest voltage",
+        "width": "Longest pulse",
+        "words": "Word lines",
+        "bits": "Bit lines",
+    },
+)
 
 
 class ConnectPanel(QWidget):
     """What was entered at one connection is offered again at the next start."""
+
+    disconnect_wanted = pyqtSignal()
 
     def __init__(self, session: Session, settings: QSettings) -> None:
         super().__init__()
@@ -41,39 +53,76 @@ class ConnectPanel(QWidget):
         self.preset.setEditable(True)
         self.preset.setCurrentText(settings.value("preset", DEFAULT_PRESET))
         self.speed = combo(_SPEEDS)
+        self.speed.setCurrentText(settings.value("speed", ""))
         self.seed = QSpinBox()
         self.seed.setMaximum(_LARGEST_SEED)
+        self.chip = QLineEdit()
+        self.chip.setPlaceholderText("It heads the report")
         self.folder = QLineEdit(settings.value("folder", str(_usual_folder())))
         self.folder.setToolTip("Each connection writes a new file here, from its first reading")
-        self.form = Form(Profile, _check_against_board)
+        self.form = Form(Profile, _check_against_board, _PROFILE)
         self.form.set_values(json.loads(settings.value("profile", "{}")))
-        self.go = button("Connect", self._connect_or_disconnect)
+        # Two buttons, so that a second click on one never does the opposite.
+        self.go = button("Connect", lambda: self.connect_to(self._chosen_port()), role="start")
+        self.leave = button("Disconnect", self.disconnect_wanted.emit)
 
         self._emulator = self._lay_out_emulator()
         self._inputs = self._lay_out_inputs()
-        fill(self, column(Stretched(scrolling(self._inputs)), self.go))
+        # At the top, where the next page has nothing that pulses.
+        top = row(label("A board", "title"), SPACE, self.leave, Stretched(self.go))
+        fill(self, column(top, Stretched(scrolling(self._inputs))), margin=0)
         self.port.currentTextChanged.connect(self._show_emulator)
         session.changed.connect(self._show_state)
         self._emulator.hide()
         self._list_ports()
+        self._show_state()
+
+    def profile(self) -> Profile | None:
+        """The form's. None, with a message, if it has an error."""
+        profile: Profile | None = self.form.settings()
+        if profile is None:
+            self._session.message.emit(
+                "The bench profile has an error; it is shown beside its field, under Start."
+            )
+        return profile
 
     def connect_to(self, port: str, path: Path | None = None) -> None:
         """With the form's profile. Readings go to `path`, by default a new file in the folder."""
-        profile = self.form.settings()
+        profile = self.profile()
         if profile is None:
-            self._session.message.emit(
-                "The bench profile has an error; it is shown beside its field."
-            )
             return
         if not port:
             self._session.message.emit("Choose a port, or the emulator.")
             return
-        self._settings.setValue("folder", self.folder.text())
-        self._settings.setValue("preset", self.preset.currentText())
-        self._settings.setValue("profile", json.dumps(self.form.values()))
+        self._remember()
         if path is None:
             path = new_file_name(Path(self.folder.text()).expanduser())
-        self._session.connect_to(port, path, profile)
+        self._session.connect_to(port, path, profile, self.chip.text().strip())
+
+    def carry_on(self, path: Path) -> None:
+        """With the file's own profile, and the stricter of its limits and the form's.
+
+        An emulated file goes on on its own emulator, and any other on the port that is chosen.
+        """
+        entered = self.profile()
+        if entered is None:
+            return
+        with self._session.reporting():
+            file = open_file(path)
+            port = file.meta.get("port", "")
+            if not port.startswith("sim"):
+                port = self._chosen_port()
+            if not port:
+                raise InputError(f"Choose the board's port, to carry on in {path.name}.")
+            own = Profile.load(file.meta.get("bench", {}))
+            profile = Profile.load(own.model_dump() | {"limits": own.limits & entered.limits})
+            self._session.carry_on(port, path, profile)
+
+    def _remember(self) -> None:
+        self._settings.setValue("folder", self.folder.text())
+        self._settings.setValue("preset", self.preset.currentText())
+        self._settings.setValue("speed", self.speed.currentText())
+        self._settings.setValue("profile", json.dumps(self.form.values()))
 
     def _lay_out_emulator(self) -> QWidget:
         form = QFormLayout()
@@ -88,18 +137,13 @@ class ConnectPanel(QWidget):
         inputs = column(
             row(label("Port"), Stretched(self.port), button("Refresh", self._list_ports)),
             self._emulator,
+            row(label("Chip's name"), Stretched(self.chip)),
             row(label("Data folder"), Stretched(self.folder), browse_button(self._browse)),
             row(label("Bench profile", "heading"), SPACE, load, save),
             self.form,
             SPACE,
         )
         return fill(QWidget(), inputs, INNER_MARGIN)
-
-    def _connect_or_disconnect(self) -> None:
-        if self._session.bench:
-            self._session.disconnect_board()
-        else:
-            self.connect_to(self._chosen_port())
 
     def _chosen_port(self) -> str:
         name, _, _description = self.port.currentText().partition(_GAP)
@@ -124,17 +168,15 @@ class ConnectPanel(QWidget):
 
     def _show_state(self) -> None:
         session = self._session
-        if session.bench:
-            self.go.setText("Disconnect")
-        else:
-            self.go.setText("Connect")
-        self.go.setEnabled(not session.busy)
-        self._inputs.setEnabled(not (session.bench or session.busy))
+        free = not (session.bench or session.busy)
+        self.go.setEnabled(free)
+        self._inputs.setEnabled(free)
+        self.leave.setEnabled(session.bench is not None)
 
     def _browse(self) -> None:
-        folder = QFileDialog.getExistingDirectory(self, "Data folder", self.folder.text())
+        folder = folder_to_use(self, "Data folder", self.folder.text())
         if folder:
-            self.folder.setText(folder)
+            self.folder.setText(str(folder))
 
     def _load(self) -> None:
         path = file_to_read(self, "Load a bench profile", "*.toml")

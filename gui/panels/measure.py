@@ -1,109 +1,116 @@
-"""Any protocol, on the selected cells, from a form made of its declaration."""
+"""Any measurement, on the selected cells, from a form made of its declaration."""
 
 import json
-from typing import Any
+from functools import partial
 
-from PyQt5.QtCore import QSettings
-from PyQt5.QtWidgets import QInputDialog, QWidget
+from PyQt5.QtCore import QSettings, Qt, pyqtSignal
+from PyQt5.QtWidgets import QSplitter, QWidget
 
 from arcontrol import Protocol
-from arcontrol.frontend import Settings, known_protocols
+from arcontrol.frontend import Settings
 from gui.forms import Form
-from gui.layout import INNER_MARGIN, SPACE, Stretched, column, fill, row, scrolling
+from gui.layout import INNER_MARGIN, SPACE, Stretched, column, fill, scrolling
+from gui.panels.offer_list import OfferList
+from gui.panels.presets import Presets, Values
+from gui.state.offers import SCREEN, offers, plan_for
 from gui.state.session import Session
-from gui.widgets import button, combo, counted_cells, label, set_items, set_role
+from gui.views.pulse_preview import MakePlan, PulsePreview
+from gui.widgets import button, counted, escaped, html_safe, label, set_role
 
-_DEFAULTS = "Defaults"  # the preset that is always there
-_FIRST_PROTOCOL = "form"  # a new chip needs it first
-_PROTOCOLS_IN_VIEW = 40  # so that the list needs no scrolling
-Values = dict[str, Any]  # as `Form.values` gives them
+_FIRST_HEIGHTS = (160, 260)  # pixels of the list, and of the form
+_LEAST_FORM_HEIGHT = 50
 
 
-class ProtocolPanel(QWidget):
-    """A preset is a protocol's values under a name, kept between two starts."""
+class MeasurePanel(QWidget):
+    """What was typed for each measurement is kept, also between two starts."""
+
+    started = pyqtSignal()
 
     def __init__(self, session: Session, settings: QSettings) -> None:
         super().__init__()
         self._session = session
         self._settings = settings
-        self._protocols = known_protocols()
-        self._typed: dict[type[Settings], Values] = {}  # kept while another one is looked at
-        self.form = Form(Protocol)  # until one is chosen, below
-        self.choice = combo(self._protocols, self._choose)
-        self.choice.setMaxVisibleItems(_PROTOCOLS_IN_VIEW)
-        self.about = label(role="hint", wrap=True)
-        self.presets = combo()
-        self.presets.activated.connect(self._use_preset)
+        self._offers = offers()
+        self.offer = self._offers[SCREEN]
+        self.form = Form(self.offer.form)  # until one is chosen, below
+        self.choice = OfferList(self._offers)
+        self.presets = Presets(settings, self.offer, lambda: self.form.values())
+        self.preview = PulsePreview(session)
         self.go = button("Run", self._run)
         self._area = scrolling(QWidget())
-        presets = row(
-            label("Preset"),
-            Stretched(self.presets),
-            button("Save…", self._save),
-            button("Delete", self._delete),
-        )
-        fill(self, column(self.choice, self.about, presets, Stretched(self._area), self.go))
+        self._area.setMinimumHeight(_LEAST_FORM_HEIGHT)
+        self.splitter = QSplitter(Qt.Orientation.Vertical)
+        self.splitter.addWidget(self.choice)
+        self.splitter.addWidget(self._area)
+        self.splitter.setChildrenCollapsible(False)
+        self.splitter.setSizes(_FIRST_HEIGHTS)
+        fill(self, column(Stretched(self.splitter), self.presets, self.preview, self.go))
+
+        self.choice.chosen.connect(self._choose)
+        self.choice.accepted.connect(lambda: self.form.focus_first())
+        self.presets.chosen.connect(lambda values: self.form.set_values(values))
         session.changed.connect(self._show_state)
-        session.selection_changed.connect(self._show_state)
-        session.opened.connect(self._show_state)  # its limits may be others
-        self.choice.setCurrentText(_FIRST_PROTOCOL)
+        session.selection_changed.connect(self._on_change)
+        session.described.connect(self._on_change)  # its limits may be others
+        last = settings.value("measurement", SCREEN)
+        self.choice.choose(last if last in self._offers else SCREEN)
 
-    def _choose(self) -> None:
-        self._typed[self.form.cls] = self.form.values()
-        cls = self._protocols[self.choice.currentText()]
-        self.form = Form(cls, self._check)
-        self.form.set_values(self._typed.get(cls, {}))
-        self.form.changed.connect(self._show_state)
-        self._area.setWidget(fill(QWidget(), column(self.form, SPACE), INNER_MARGIN))
-        summary, _, _ = cls.description().partition("\n")
-        self.about.setText(summary)
-        self.about.setToolTip(cls.description())
-        role = "pulse" if cls.pulses else ""
-        set_role(self.go, role)
-        set_items(self.presets, [_DEFAULTS, *self._saved_presets()])
-        self._show_state()
+    def take_settings(self, protocol: Protocol) -> None:
+        """Choose this protocol, and fill its form in."""
+        if protocol.name not in self._offers:
+            self._session.message.emit(f"{protocol.name} is a plan's own protocol, with no form")
+            return
+        self.choice.choose(protocol.name)
+        self.form.set_values(protocol.model_dump())
 
-    def _check(self, protocol: Protocol) -> None:
-        protocol.check_declared(self._session.profile)
+    def _choose(self, name: str) -> None:
+        offer = self._offers[name]
+        self.offer = offer
+        self._settings.setValue("measurement", name)
+        self.form = Form(offer.form, self._check, offer.listing)
+        self.form.set_values(self._typed())
+        self.form.changed.connect(self._on_edit)
+        summary, _, _ = offer.about.partition("\n")
+        about = label(summary, "hint", wrap=True)
+        about.setToolTip(html_safe(offer.about))
+        parts = column(label(offer.title, "heading", wrap=True), about, self.form, SPACE)
+        self._area.setWidget(fill(QWidget(), parts, INNER_MARGIN))
+        self.form.put_in_tab_order_after(self.choice.list)
+        set_role(self.go, "pulse" if offer.pulses else "")
+        self.presets.turn_to(offer)
+        self._on_change()
+
+    def _typed(self) -> Values:
+        stored = self._settings.value(f"typed/{self.offer.name}")
+        return dict(json.loads(stored)) if stored else self.offer.first_values
+
+    def _check(self, settings: Settings) -> None:
+        if isinstance(settings, Protocol):
+            settings.check_declared(self._session.profile)
+
+    def _plan(self) -> MakePlan | None:
+        """None if the form has an error, or no cell is selected."""
+        settings = self.form.settings()
+        if settings is None or not self._session.selection:
+            return None
+        return partial(plan_for, settings, self._session.selection)
 
     def _run(self) -> None:
-        protocol = self.form.settings()
-        if protocol is not None:
-            self._session.measure(protocol, self._session.selection)
+        make_plan = self._plan()
+        if make_plan:
+            self._session.start(make_plan)
+            self.started.emit()
+
+    def _on_edit(self) -> None:
+        self._settings.setValue(f"typed/{self.offer.name}", json.dumps(self.form.values()))
+        self._on_change()
+
+    def _on_change(self) -> None:
+        self.preview.show_plan(self._plan())
+        self._show_state()
 
     def _show_state(self) -> None:
-        count = len(self._session.selection)
-        sound = self.form.settings() is not None
-        self.go.setText(f"Run {self.choice.currentText()} on {counted_cells(count)}")
-        self.go.setEnabled(sound and count > 0 and self._session.ready)
-
-    # Presets
-
-    @property
-    def _presets_key(self) -> str:
-        return f"presets/{self.choice.currentText()}"
-
-    def _saved_presets(self) -> dict[str, Values]:
-        return dict(json.loads(self._settings.value(self._presets_key, "{}")))
-
-    def _store_presets(self, presets: dict[str, Values], chosen: str) -> None:
-        self._settings.setValue(self._presets_key, json.dumps(presets))
-        set_items(self.presets, [_DEFAULTS, *presets])
-        self.presets.setCurrentText(chosen)
-
-    def _use_preset(self) -> None:
-        self.form.set_values(self._saved_presets().get(self.presets.currentText(), {}))
-
-    def _save(self) -> None:
-        typed, _ = QInputDialog.getText(self, "Save a preset", "Name")
-        name = typed.strip()
-        if name in ("", _DEFAULTS):
-            return
-        presets = self._saved_presets()
-        presets[name] = self.form.values()
-        self._store_presets(presets, chosen=name)
-
-    def _delete(self) -> None:
-        presets = self._saved_presets()
-        presets.pop(self.presets.currentText(), None)
-        self._store_presets(presets, chosen=_DEFAULTS)
+        cells = self._session.selection
+        whom = str(cells[0]) if len(cells) == 1 else counted(len(cells))
+        self.go.setText(escaped(f"Run {self.offer.name} on {whom}"))
+        self.go.setEnabled(self.form.sound and bool(cells) and self._session.ready)

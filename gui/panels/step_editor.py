@@ -39,7 +39,7 @@ class StepEditor(QWidget):
         self.where = self._new_where(conditions)
         self._error = label(_WHERE_ADVICE, "error", wrap=True)
         self._error.hide()
-        self.form = Form(cls)
+        self.form = Form(cls, listing=cls.listing)
         self.form.set_values(tomlkit.item(step).unwrap())
         self._parameters = self.form.values()  # as they were before the latest edit
         self.form.changed.connect(self._write_parameters)

@@ -18,7 +18,7 @@ class RunControl(QObject):
 
     starting = pyqtSignal(object)  # the Plan
     changed = pyqtSignal()  # the state, or the question
-    asked = pyqtSignal(str)  # the question's text; empty once it no longer stands
+    stopped = pyqtSignal()  # Stop was pressed
 
     def __init__(self, worker: Worker, confirm: Callable[[Plan], bool]) -> None:
         """`confirm` is asked whether a checked plan may run."""
@@ -71,6 +71,7 @@ class RunControl(QObject):
         self._start_wanted = False
         if self._handle:
             self._handle.stop()
+        self.stopped.emit()
 
     def go_on(self) -> None:
         """Answer the question: it has been done."""
@@ -79,7 +80,7 @@ class RunControl(QObject):
             self._set_question(None)
 
     def skip(self) -> None:
-        """Answer the question: leave this die out."""
+        """Answer the question: leave this die out, or stop since the chip is another."""
         if self.question:
             self.question.skip()
             self._set_question(None)
@@ -105,10 +106,6 @@ class RunControl(QObject):
 
     def _set_question(self, question: Question | None) -> None:
         self.question = question
-        if question:
-            self.asked.emit(question.text)
-        else:
-            self.asked.emit("")
         self.changed.emit()
 
     def _forget_run(self) -> None:

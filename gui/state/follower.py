@@ -8,22 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arcontrol import Cell, DataFile, Protocol, Run
-from arcontrol.frontend import Stamp
+from arcontrol import Cell, DataFile, Outcome, Protocol, Run
+from arcontrol.frontend import Stamp, summary
 from gui.kinds import Figure, Registry, Row
+from gui.state.chip import SETTLED, Chip, ChipReader
+from gui.state.overlay import can_overlay, overlay
 
 # After reading, it rests, so that a growing file leaves the interpreter to the run and the window.
 _LEAST_REST = 0.4  # s
 _REST_FACTOR = 6  # times as long as the reading took
 _RECENT = 10  # s after a write, in which a run may still turn up with no change of the stamp
-_SETTLED = ("done", "skipped")  # the statuses of a run that will not change any more
+_MOST_CURVES = 8  # of one run: as many as there are colours
 
 
 class Wish(NamedTuple):
     """What the operator wants to see."""
 
-    run: int | None  # its id; None is the latest
-    cells: tuple[Cell, ...]  # whose curves its figure should have
+    runs: tuple[int, ...]  # their ids; the others are drawn over the first. None: the latest.
+    cells: tuple[Cell, ...]  # whose curves the figure should have
 
 
 @dataclass(frozen=True)
@@ -33,23 +35,21 @@ class Shown:
     run: Run
     protocol: Protocol
     rows: Sequence[Row]
-    figure: Figure
+    summary: str
+    figure: Figure  # with the curves of the overlaid runs
+    overlaid: tuple[int, ...]  # their ids
+    left_out: tuple[int, ...]  # of the runs that were wished for, and have other plots
     emulated: bool
 
     @property
     def title(self) -> str:
         """For the window, and for an exported figure."""
         title = f"Run {self.run.id}, {self.run.title(self.protocol)}"
+        if self.overlaid:
+            title += f", with {', '.join(map(str, self.overlaid))}"
         if self.emulated:
             title += " (emulated)"
         return title
-
-
-class StepResults(NamedTuple):
-    """Of a step's latest run on one die."""
-
-    rows: Sequence[Row]
-    units: dict[str, str]  # by column
 
 
 class Follower:
@@ -62,7 +62,7 @@ class Follower:
         self._wish: Wish | None = None  # at the last reading
         self._stamp: Stamp | None = None  # likewise
         self._rested = 0.0  # when its rest is over
-        self._final_results: dict[int, StepResults] = {}  # of runs that are done, by their id
+        self._chip = ChipReader()
 
     def is_due(self, wish: Wish) -> bool:
         """At once for another wish. For news in the file, only after its rest."""
@@ -89,41 +89,44 @@ class Follower:
         """Bring `runs` up to date, from the first that may have changed."""
         settled = []
         for run in self.runs:
-            if run.status not in _SETTLED:
+            if run.status not in SETTLED:
                 break
             settled.append(run)
         self.runs = settled + self._file.runs_from(len(settled) + 1)
         return self.runs
 
     def read_run(self, wish: Wish, registry: Registry) -> Shown:
-        """The run that is wished for, or else the latest. There must be one."""
-        run = self.runs[-1]
-        if wish.run and wish.run <= len(self.runs):
-            run = self.runs[wish.run - 1]
-        outcome = run.outcome(wish.cells)
+        """The runs that are wished for, or else the latest. There must be one."""
+        wished = [self.runs[number - 1] for number in wish.runs if number <= len(self.runs)]
+        run, *others = wished or [self.runs[-1]]
         protocol = run.declared(registry)
-        with np.errstate(all="ignore"):  # a run that has just begun has little to draw
-            figure = protocol.figure(outcome)
-        return Shown(run, protocol, outcome.rows, figure, self._emulated)
+        outcome = run.outcome(wish.cells, _MOST_CURVES)
+        figure = _figure(protocol, outcome)
+        alike = {}
+        for other in others:
+            drawn = _figure(other.declared(registry), other.outcome(wish.cells, _MOST_CURVES))
+            if can_overlay(figure, drawn):
+                alike[other.id] = drawn
+        if alike:
+            named = {run.id: figure, **alike}
+            figure = overlay([(f"run {number}", each) for number, each in named.items()])
+        left_out = tuple(other.id for other in others if other.id not in alike)
+        text = summary(protocol, outcome.rows, run.watched) if outcome.rows else ""
+        return Shown(
+            run, protocol, outcome.rows, text, figure, tuple(alike), left_out, self._emulated
+        )
 
-    def read_results(self, shown: Shown) -> dict[str, StepResults]:
-        """Of each step on the shown run's die. The shown run stands for its own step."""
-        latest = {run.name: run for run in self.runs if run.die == shown.run.die}
-        latest[shown.run.name] = shown.run
-        results = {}
-        for name, run in latest.items():
-            if run is shown.run:
-                results[name] = StepResults(shown.rows, run.units)
-            elif run.id in self._final_results:
-                results[name] = self._final_results[run.id]
-            else:
-                results[name] = StepResults(run.rows, run.units)
-        done = [run for run in latest.values() if run.status == "done"]
-        self._final_results = {run.id: results[run.name] for run in done}
-        return results
+    def read_chip(self, die: str, registry: Registry) -> Chip:
+        """What all the runs so far say of this die."""
+        return self._chip.read(self.runs, die, self._file.meta.get("dies", ()), registry)
 
     def _missed_a_run(self, stamp: Stamp) -> bool:
         """A commit changes the stamp a moment before readers see it, so a short run can slip by."""
         if time.time() - stamp.written >= _RECENT:
             return False
         return bool(self._file.runs_from(len(self.runs) + 1))
+
+
+def _figure(protocol: Protocol, outcome: Outcome) -> Figure:
+    with np.errstate(all="ignore"):  # a run that has just begun has little to draw
+        return protocol.figure(outcome)

@@ -1,5 +1,6 @@
-"""Readings from a data file, for a window that has no board to get them from."""
+"""Readings from a data file: all of them if there is no board, or else those from before."""
 
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -17,8 +18,12 @@ _TURN = 0.5  # s of loading, before the watcher looks at what the operator wants
 class Loader:
     """It hands over the readings of one die, a piece at a time, on the watcher's thread."""
 
-    def __init__(self, file: DataFile, inbox: Inbox, ending: threading.Event) -> None:
-        """Once `ending` is set, it loads no more."""
+    def __init__(
+        self, file: DataFile, inbox: Inbox, ending: threading.Event, until: float = math.inf
+    ) -> None:
+        """Once `ending` is set, it loads no more. Nor does it go beyond the reading `until`."""
+        self.caught_up = False  # it has found nothing more to load
+        self._until = until
         self._file = file
         self._inbox = inbox
         self._ending = ending
@@ -35,14 +40,16 @@ class Loader:
         """Go on from where it left off, for one turn."""
         own = [run.id for run in runs if run.die == self._die]
         if self._die is None or not own:
+            self.caught_up = True
             return
         later_starts = [run.first_reading for run in runs if run.id > own[-1]]
         deadline = time.monotonic() + _TURN
         while self._may_go_on(deadline):
-            stop = min([self._next + _PIECE, *later_starts])
+            stop = int(min([self._next + _PIECE, self._until, *later_starts]))
             records = self._file.readings(self._next, stop)
             records = records[records["run"] <= runs[-1].id]  # the rest wait till theirs is known
-            if not len(records):
+            self.caught_up = not len(records)
+            if self.caught_up:
                 return
             self._next += len(records)
             of_this_die = np.isin(records["run"], own)

@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from arcontrol import Cell
 from gui.kinds import Floats, Records
@@ -62,6 +63,10 @@ class Trace:
 
     def __init__(self) -> None:
         self.count = 0  # of all that it was given
+        self.pulses = 0
+        self.before_last_run = math.nan  # Ω; its last reading before the latest run that read it
+        self._last_ohms = math.nan
+        self._last_run = 0
         self._recent = _Growing()  # a column for each reading
         self._low = _Growing()  # a column for each whole block
         self._high = _Growing()
@@ -78,6 +83,21 @@ class Trace:
         self._close_blocks()
         if self._recent.size > keep:
             self._recent.keep_last(keep // 2)  # half, so that the copying is rare
+
+    def count_in(self, records: Records) -> None:
+        """Keep the tally of its pulses, and what its latest run found it at."""
+        self.pulses += int(np.count_nonzero(records["width"]))
+        read = records[records["v_read"] != 0]
+        if not len(read):
+            return
+        run = read["run"][-1]
+        earlier = read["resistance"][read["run"] != run]
+        if len(earlier):
+            self.before_last_run = float(earlier[-1])
+        elif run != self._last_run:
+            self.before_last_run = self._last_ohms
+        self._last_ohms = float(read["resistance"][-1])
+        self._last_run = run
 
     def position(self, time: float) -> int:
         """The number of readings before `time`, to within a block for old ones."""
@@ -163,10 +183,12 @@ class Traces:
         self.latest[read["word"] - 1, read["bit"] - 1] = read["resistance"]
         share = _SINGLY_IN_ALL // (len(self.cells) + 1)
         keep = min(max(share, _LEAST_SINGLY), _MOST_SINGLY)
-        for cell, columns in _by_cell(records).items():
+        columns = _columns(records)
+        for cell, own in _by_cell(records).items():
             if cell not in self.cells:
                 self.cells[cell] = Trace()
-            self.cells[cell].add(columns, keep)
+            self.cells[cell].add(columns[:, own], keep)
+            self.cells[cell].count_in(records[own])
         self.version += 1
 
 
@@ -182,15 +204,13 @@ def _columns(records: Records) -> Floats:
     return columns
 
 
-def _by_cell(records: Records) -> dict[Cell, Floats]:
-    """Each cell's columns, in the order in which they were read."""
+def _by_cell(records: Records) -> dict[Cell, NDArray[np.intp]]:
+    """Where each cell's readings are, in the order in which they were read."""
     addresses = records["word"].astype(int) * _LINE_NUMBERS + records["bit"]
     order = np.argsort(addresses, kind="stable")
     found, starts = np.unique(addresses[order], return_index=True)
     cells = [Cell(*divmod(address, _LINE_NUMBERS)) for address in found.tolist()]
-    sorted_columns = _columns(records)[:, order]
-    parts = np.split(sorted_columns, starts[1:], axis=1)
-    return dict(zip(cells, parts, strict=True))
+    return dict(zip(cells, np.split(order, starts[1:]), strict=True))
 
 
 def _merged(envelope: Envelope, stretch: int) -> Envelope:

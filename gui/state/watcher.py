@@ -11,7 +11,7 @@ from PyQt5.QtCore import QObject, pyqtSignal
 
 from arcontrol import Cell, DataFile, InputError
 from arcontrol.frontend import Plan, known_protocols
-from gui.state.feed import Inbox
+from gui.state.feed import History, Inbox
 from gui.state.follower import Follower, Wish
 from gui.state.loader import Loader
 from gui.state.worker import Worker
@@ -24,26 +24,33 @@ class Watcher(QObject):
 
     runs_changed = pyqtSignal(list)  # every Run of the file
     run_changed = pyqtSignal(object)  # a Shown
-    results_changed = pyqtSignal(dict)  # the StepResults of the shown die, by the step's name
+    chip_changed = pyqtSignal(object)  # a Chip: the shown run's die
 
     def __init__(self) -> None:
         super().__init__()
         self.registry = known_protocols()  # and those of the plans that this window has run
-        self.wanted: int | None = None  # the id of the run to show; None follows the latest
+        self.wanted: tuple[int, ...] = ()  # the ids of the runs to show; none follows the latest
         self.cells: Sequence[Cell] = ()  # whose curves its figure should have
         self._follower: Follower | None = None
         self._loader: Loader | None = None
+        self._history: History | None = None  # that the loader is filling
         self._ending = threading.Event()
         self.worker = Worker(self._look, _LOOK)
 
-    def watch(self, file: DataFile, readings_to: Inbox | None = None) -> None:
-        """Turn to another file. Its readings are read too, if there is somewhere to put them."""
+    def watch(self, file: DataFile, readings_to: Inbox) -> None:
+        """Turn to a file with no board, and read its readings too."""
         self.follow_latest()
         self.worker.submit(partial(self._turn_to, file, readings_to))
 
+    def watch_from(self, file: DataFile, history: History, count: int) -> None:
+        """Turn to a file that a board writes. Its first `count` readings go into `history`."""
+        self.follow_latest()
+        history.loading = count > 0
+        self.worker.submit(partial(self._turn_to_live, file, history, count))
+
     def follow_latest(self) -> None:
         """Show each new run as it starts."""
-        self.wanted = None
+        self.wanted = ()
 
     def follow_plan(self, plan: Plan) -> None:
         """Show the runs of a plan that is starting, which may bring a lab's own protocols."""
@@ -57,11 +64,28 @@ class Watcher(QObject):
 
     # On the thread
 
-    def _turn_to(self, file: DataFile, readings_to: Inbox | None) -> None:
+    def _turn_to(self, file: DataFile, readings_to: Inbox) -> None:
+        self._follower = Follower(file)
+        self._loader = Loader(file, readings_to, self._ending)
+        self._history = None
+
+    def _turn_to_live(self, file: DataFile, history: History, count: int) -> None:
         self._follower = Follower(file)
         self._loader = None
-        if readings_to is not None:
-            self._loader = Loader(file, readings_to, self._ending)
+        self._history = history
+        try:
+            if count:
+                runs = [run for run in file.runs if run.first_reading < count]
+                self._loader = Loader(file, history.inbox, self._ending, until=count)
+                self._loader.turn_to(runs[-1].die, runs)
+        finally:
+            history.loading = self._loader is not None
+
+    def _load(self, loader: Loader, follower: Follower) -> None:
+        loader.load(follower.runs)
+        if self._history and loader.caught_up:
+            self._history.loading = False
+            self._loader = None
 
     def _look(self) -> None:
         follower = self._follower
@@ -73,8 +97,10 @@ class Watcher(QObject):
                 with follower.reading(wish):
                     self._report(follower, wish)
             if self._loader:
-                self._loader.load(follower.runs)
+                self._load(self._loader, follower)
         except InputError:
+            if self._history:
+                self._history.loading = False
             self._follower = None  # or the same message would come at every look
             raise
 
@@ -87,6 +113,6 @@ class Watcher(QObject):
             return
         shown = follower.read_run(wish, self.registry)
         self.run_changed.emit(shown)
-        if self._loader:
+        if self._loader and not self._history:
             self._loader.turn_to(shown.run.die, runs)
-        self.results_changed.emit(follower.read_results(shown))
+        self.chip_changed.emit(follower.read_chip(shown.run.die, self.registry))

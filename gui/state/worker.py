@@ -30,7 +30,9 @@ class Worker(QObject):
     idle = pyqtSignal()  # all that was submitted has been answered
     _done = pyqtSignal(object)  # carries an errand back to the window's thread
 
-    def __init__(self, between: Callable[[], object], interval: float) -> None:
+    def __init__(
+        self, between: Callable[[], object] = lambda: None, interval: float | None = None
+    ) -> None:
         """`between` runs on the thread whenever it has had nothing to do for `interval` seconds."""
         super().__init__()
         self.pending = 0  # submitted, and not yet answered

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from PyQt5.QtWidgets import QLineEdit, QMenu, QPushButton, QWidget
 
@@ -10,21 +10,19 @@ from arcontrol import Cell, InputError
 from arcontrol.frontend import compress, parse_cells, shown
 from gui.dialogs import file_to_read
 from gui.layout import Stretched, column, fill, row
-from gui.state.follower import StepResults
+from gui.state.chip import Die
 from gui.state.session import Session
 from gui.views.colouring import Colouring, Size, by_number, by_result
 from gui.views.grid import Grid
-from gui.widgets import clipped_label, combo, counted_cells, label, set_items
+from gui.views.wafer_map import WaferMap
+from gui.widgets import clipped_label, combo, counted, label, set_items
 
 _RESISTANCE = "Latest resistance"
-_NOT_SHOWN = ("word", "bit", "reason", "note")  # result columns that would make no map
+_VERDICT = "classify.verdict"
+_BEST = 5
+_NOT_SHOWN = ("word", "bit", "status", "reason", "note")  # result columns that would make no map
 _CHOICES_IN_VIEW = 24  # of the list Colour by, before it scrolls
 _MOST_GROUPS = 12  # a column with more labels than this is free text, and gets no menu
-
-
-class _ResultColumn(NamedTuple):
-    values: dict[Cell, Any]  # of the cells that have one
-    unit: str
 
 
 class ArrayMap(QWidget):
@@ -33,9 +31,10 @@ class ArrayMap(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self._results: dict[str, StepResults] = {}  # by step
+        self._chosen = False  # the operator has said what colours it
         self._drawn: object = None  # what the grid's colours were made from
         self.grid = Grid(self._size())
+        self.wafer = WaferMap()
         self.colour_by = combo([_RESISTANCE])
         self.colour_by.setMaxVisibleItems(_CHOICES_IN_VIEW)
         self.readout = clipped_label(role="hint")
@@ -47,8 +46,9 @@ class ArrayMap(QWidget):
         select = QPushButton("Select")
         select.setMenu(self.menu)
         top = row(label("Colour by"), Stretched(self.colour_by))
-        bottom = row(Stretched(self.cells), select)
-        fill(self, column(top, Stretched(self.grid), self.readout, bottom), margin=0)
+        bottom = row(Stretched(self.cells), select, Stretched(self.readout))
+        fill(self, column(top, self.wafer, Stretched(self.grid), bottom), margin=0)
+        self.wafer.hide()
 
         self.cells.editingFinished.connect(self._select_typed)
         self.menu.aboutToShow.connect(self._fill_menu)
@@ -56,15 +56,17 @@ class ArrayMap(QWidget):
         self.grid.hovered.connect(self._describe)
         session.selection_changed.connect(self._show_selection)
         session.opened.connect(self._start_afresh)
-        session.watcher.results_changed.connect(self._take_results)
+        session.chip_changed.connect(self._take_chip)
+        self.colour_by.activated.connect(self._on_choice)
+        self.wafer.chosen.connect(self._show_die)
         self._show_selection()
 
     def refresh(self) -> None:
         """Colour the grid again if its data have changed, and mark the cells being measured."""
         name = self.colour_by.currentText()
-        source: object = name
+        source = [name, self._session.chip_version]
         if name == _RESISTANCE:
-            source = self._session.traces.version
+            source.append(self._session.traces.version)
         if source != self._drawn:
             self._drawn = source
             self.grid.show_colouring(self._colouring(name))
@@ -74,6 +76,17 @@ class ArrayMap(QWidget):
         else:
             self.grid.show_active(())
 
+    def best(self) -> list[Cell]:
+        """The five best of the cells that classify has found to work."""
+        return self._session.chip.working()[:_BEST]
+
+    def select_best(self) -> None:
+        """And say what makes them so."""
+        cells = self.best()
+        self._session.select(cells)
+        names = ", ".join(map(str, cells))
+        self._session.news.emit(f"The widest windows against their own noise: {names}")
+
     # Colours
 
     def _size(self) -> Size:
@@ -81,60 +94,71 @@ class ArrayMap(QWidget):
 
     def _start_afresh(self) -> None:
         self.grid.show_array(self._size())
-        self._take_results({})
-
-    def _take_results(self, results: dict[str, StepResults]) -> None:
-        self._results = results
+        self._chosen = False
         self._drawn = None
-        set_items(self.colour_by, [_RESISTANCE, *self._column_names()])
+
+    def _on_choice(self) -> None:
+        self._chosen = True
+
+    def _take_chip(self) -> None:
+        """Until the operator chooses, verdicts take the place of resistances once there are any."""
+        chip = self._session.chip
+        names = self._column_names()
+        set_items(self.colour_by, [_RESISTANCE, *names])
+        if _VERDICT in names and not self._chosen:
+            self.colour_by.setCurrentText(_VERDICT)
+        self.wafer.show_dies(chip.wafer, chip.die)
+
+    def _show_die(self, die: Die) -> None:
+        """The last die is followed, since more runs of it may come."""
+        watcher = self._session.watcher
+        if die.last_run and die.last_run != self._session.runs.all[-1].id:
+            watcher.wanted = (die.last_run,)
+        else:
+            watcher.follow_latest()
 
     def _colouring(self, name: str) -> Colouring:
         size = self._size()
-        if name == _RESISTANCE:
-            return by_number(self._session.traces.latest[: size.words, : size.bits], "Ω")
-        values, unit = self._column(name)
-        return by_result(size, values, unit, self._declared_labels(name))
+        chip = self._session.chip
+        if name != _RESISTANCE:
+            return by_result(size, chip.column(name), chip.unit(name), self._declared_labels(name))
+        if not self._session.traces_are_of_the_chip:
+            return by_result(size, chip.column("read.resistance"), "Ω", ())
+        return by_number(self._session.traces.latest[: size.words, : size.bits], "Ω")
 
     def _column_names(self) -> list[str]:
         names = []
-        for step, results in self._results.items():
-            if results.rows:
-                names += [f"{step}.{key}" for key in results.rows[0] if key not in _NOT_SHOWN]
+        for protocol, rows in self._session.chip.results.items():
+            first = next(iter(rows.values()))
+            names += [f"{protocol}.{key}" for key in first if key not in _NOT_SHOWN]
         return names
 
-    def _column(self, name: str) -> _ResultColumn:
-        step, _, key = name.rpartition(".")
-        if step not in self._results:
-            return _ResultColumn({}, "")
-        results = self._results[step]
-        values = {}
-        for result in results.rows:
-            if result.get(key) is not None:
-                values[Cell(result["word"], result["bit"])] = result[key]
-        return _ResultColumn(values, results.units.get(key, ""))
-
     def _declared_labels(self, name: str) -> tuple[str, ...]:
-        """Those of the first protocol that has a column of this name."""
-        _, _, key = name.rpartition(".")
-        for cls in self._session.watcher.registry.values():
-            if key in cls.columns:
-                return cls.columns[key].choices
+        protocol, _, key = name.rpartition(".")
+        cls = self._session.watcher.registry.get(protocol)
+        if cls and key in cls.columns:
+            return cls.columns[key].choices
         return ()
 
     def _describe(self, cell: Cell | None) -> None:
         """The cell under the mouse; with none, the selection."""
+        session = self._session
         if cell is None:
-            self.readout.setText(f"{counted_cells(len(self._session.selection))} selected")
+            self.readout.setText(f"{counted(len(session.selection))} selected")
             return
-        ohms = float(self._session.traces.latest[cell.word - 1, cell.bit - 1])
-        reading = "no reading" if math.isnan(ohms) else shown(ohms, "Ω")
-        values, unit = self._column(self.colour_by.currentText())
-        self.readout.setText(f"{cell}   {reading}   {shown(values.get(cell), unit)}")
+        parts = [str(cell)]
+        ohms = float(session.traces.latest[cell.word - 1, cell.bit - 1])
+        if session.traces_are_of_the_chip and not math.isnan(ohms):
+            parts.append(shown(ohms, "Ω"))
+        name = self.colour_by.currentText()
+        protocol, _, key = name.rpartition(".")
+        parts.append(shown(session.chip.row(protocol, cell).get(key), session.chip.unit(name)))
+        self.readout.setText("   ".join(parts))
 
     # Selecting
 
     def _show_selection(self) -> None:
-        self.grid.show_selection(self._session.selection)
+        self.grid.show_selection(self._session.selection, self._session.current)
         self.cells.setText(compress(self._session.selection))
         self.cells.setCursorPosition(0)
         self._describe(None)
@@ -160,10 +184,11 @@ class ArrayMap(QWidget):
 
     def _fill_menu(self) -> None:
         self.menu.clear()
+        self.menu.addAction("The best five\tCtrl+B", self.select_best).setEnabled(bool(self.best()))
         self.menu.addAction("All cells", lambda: self._select_text("all"))
         self.menu.addAction("From a cell list…", self._select_file)
         for name in self._column_names():
-            groups = _by_label(self._column(name).values)
+            groups = _by_label(self._session.chip.column(name))
             if not 0 < len(groups) <= _MOST_GROUPS:
                 continue
             self.menu.addSection(name)
@@ -174,9 +199,8 @@ class ArrayMap(QWidget):
 
 
 def _by_label(values: dict[Cell, Any]) -> dict[str, list[Cell]]:
-    """The status done is left out, since nearly every cell has it."""
     groups: dict[str, list[Cell]] = {}
-    for cell, value in values.items():
-        if isinstance(value, str) and value != "done":
+    for cell, value in sorted(values.items()):
+        if isinstance(value, str):
             groups.setdefault(value, []).append(cell)
     return groups

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from PyQt5.QtCore import Qt
 
 from arcontrol import Panel, Series
-from arcontrol.frontend import Picture, arrange, bar_width
+from arcontrol.frontend import COLOURS, Picture, arrange, bar_width
 from gui.kinds import Figure, Floats
 from gui.views.axes import INK, LEGEND_GROUND, new_plot, on_axis
+from gui.widgets import label
 
 _COLUMNS = 2  # of panels, once there are more than two
 # A panel is drawn within one frame, so its series are thinned.
@@ -26,11 +28,13 @@ _LEAST_SPAN = 1e-12  # of a colour bar, for a picture whose values are all the s
 
 
 class FigureView(pg.GraphicsLayoutWidget):
-    """`plots` has a PlotItem for each panel."""
+    """`plots` has a PlotItem for each panel. Put `legend` above it."""
 
     def __init__(self) -> None:
         super().__init__()
         self.plots: list[Any] = []
+        self.legend = label(role="legend", wrap=True)
+        self.legend.setTextFormat(Qt.TextFormat.RichText)
         self._laid_out_for: object = None
         self._colour_bars: dict[Any, Any] = {}  # by plot
 
@@ -39,17 +43,21 @@ class FigureView(pg.GraphicsLayoutWidget):
 
         With the same `key` and axes the plots are kept, and so is the operator's zoom.
         """
+        shared = _shared_legend(figure)
+        self.legend.setText(shared)
+        self.legend.setVisible(bool(shared))
         axes = [(type(panel), panel.x, panel.y) for panel in figure]
         if (key, axes) != self._laid_out_for:
             self._laid_out_for = (key, axes)
             yield from self._lay_out(figure)
         for plot, panel in zip(self.plots, figure, strict=True):
             plot.clear()
+            plot.legend.setVisible(not shared)
             plot.setTitle(html.escape(panel.title) or None, size="9pt")
             if isinstance(panel, Picture):
                 self._draw_picture(plot, panel)
             else:
-                _draw_panel(plot, panel)
+                _draw_panel(plot, panel, has_legend=not shared)
             yield True
 
     def _lay_out(self, figure: Figure) -> Iterator[bool]:
@@ -111,7 +119,29 @@ def _new_colour_bar(picture: Picture) -> Any:
     )
 
 
-def _draw_panel(plot: Any, panel: Panel) -> None:
+def _shared_legend(figure: Figure) -> str:
+    """As HTML, if one legend is right for all the panels. It then hides no curve."""
+    legends = set()
+    for panel in figure:
+        if isinstance(panel, Panel):
+            entries = [
+                _legend_entry(series, position)
+                for position, series in enumerate(panel.series)
+                if series.label
+            ]
+            legends.add(" &nbsp; ".join(entries))
+    legends.discard("")
+    return legends.pop() if len(legends) == 1 else ""
+
+
+def _legend_entry(series: Series, position: int) -> str:
+    colour = COLOURS[(position if series.colour is None else series.colour) % len(COLOURS)]
+    mark = "━" if series.style == "line" else "●"
+    name = html.escape(series.label).replace(" ", "&nbsp;")
+    return f'<span style="color: {colour}">{mark}</span>&nbsp;{name}'
+
+
+def _draw_panel(plot: Any, panel: Panel, has_legend: bool) -> None:
     share = _POINTS_IN_A_PANEL // max(len(panel.series), 1)
     extremes = []
     for series, x, y, colour in panel.drawable(max(_LEAST_POINTS, share)):
@@ -120,8 +150,9 @@ def _draw_panel(plot: Any, panel: Panel) -> None:
         heights = on_axis(y, panel.y)
         plot.addItem(_item(series, on_axis(x, panel.x), heights, colour))
         extremes += [heights.min(), heights.max()]
-    if extremes:
+    if extremes and has_legend:
         _make_room_for_legend(plot, panel, min(extremes), max(extremes))
+    if extremes:
         _draw_band(plot, panel, min(extremes), max(extremes))
 
 
@@ -142,7 +173,7 @@ def _make_room_for_legend(plot: Any, panel: Panel, low: float, high: float) -> N
     rows = math.ceil(len(named) / _LEGEND_COLUMNS)
     top = high + (high - low) * _LEGEND_ROW * rows
     left, _ = plot.items[0].dataBounds(0)
-    plot.addItem(pg.ScatterPlotItem([left], [top], pen=None, brush=None))
+    plot.addItem(pg.ScatterPlotItem([left], [top], pen=None, brush=None, size=0))
 
 
 def _draw_band(plot: Any, panel: Panel, low: float, high: float) -> None:

@@ -3,13 +3,21 @@
 from collections.abc import Sequence
 from itertools import product
 
-from PyQt5.QtCore import QEvent, QPoint, Qt, pyqtSignal
-from PyQt5.QtGui import QKeyEvent, QKeySequence, QMouseEvent, QPainter, QPaintEvent
+from PyQt5.QtCore import QEvent, QPoint, QPointF, Qt, pyqtSignal
+from PyQt5.QtGui import QKeyEvent, QKeySequence, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PyQt5.QtWidgets import QWidget
 
 from arcontrol import Cell
 from gui.views.colouring import Colouring, Size, blank
-from gui.views.grid_painting import Geometry, outline_of, paint_cells, paint_key, paint_numbers
+from gui.views.grid_painting import (
+    Geometry,
+    View,
+    outline_of,
+    paint_cells,
+    paint_current,
+    paint_key,
+    paint_numbers,
+)
 
 _ARROWS = {  # the step along the words, and that along the bits
     Qt.Key.Key_Left: (0, -1),
@@ -18,13 +26,15 @@ _ARROWS = {  # the step along the words, and that along the bits
     Qt.Key.Key_Down: (1, 0),
 }
 _FIRST_CELL = Cell(1, 1)
-_LEAST_SIZE = (230, 280)  # pixels; a cell of a 32 × 32 array is then 6 wide
+_LEAST_SIZE = (200, 100)  # pixels; the cells are then too small to click without zooming
+_ZOOM_STEP = 1.4  # for a notch of the wheel
+_NOTCH = 120  # as Qt counts a wheel's turn
 
 
 class Grid(QWidget):
     """Word lines run down, and bit lines across. It asks for a selection, and is then shown it."""
 
-    selected = pyqtSignal(list)
+    selected = pyqtSignal(list, object)  # the cells, and the current one or None
     hovered = pyqtSignal(object)  # a Cell, or None
 
     def __init__(self, array: Size) -> None:
@@ -39,6 +49,9 @@ class Grid(QWidget):
         self._cursor = _FIRST_CELL
         self._kept: list[Cell] = []
         self._dragging = False
+        self._view = View()
+        self._grip: QPoint | None = None  # where the right button holds the map
+        self.setAccessibleName("The array's cells")
         self.setMouseTracking(True)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setMinimumSize(*_LEAST_SIZE)
@@ -46,6 +59,7 @@ class Grid(QWidget):
     def show_array(self, array: Size) -> None:
         """Start afresh, with no colours."""
         self.array = array
+        self._view = View()
         self._anchor = self._nearest(*self._anchor)
         self._cursor = self._nearest(*self._cursor)
         self.show_colouring(blank(array))
@@ -61,15 +75,36 @@ class Grid(QWidget):
             self.active = cells
             self.update()
 
-    def show_selection(self, cells: Sequence[Cell]) -> None:
-        """Draw a line around these."""
+    def show_selection(self, cells: Sequence[Cell], current: Cell | None) -> None:
+        """Draw a line around these. The arrow keys go on from the current one."""
+        if current and current != self._cursor:
+            self._anchor = current
+            self._cursor = current
+        self._view = self._geometry().showing(self._cursor)
         self._selection = list(cells)
         self._outline = outline_of(cells)
         self.update()
 
     def centre_of(self, cell: Cell) -> QPoint:
         """In the widget's pixels."""
-        return self._geometry().centre_of(cell)
+        return self._geometry().square_of(cell).center().toPoint()
+
+    def zoom_by(self, steps: float, fixed: QPoint | None = None) -> None:
+        """Around `fixed`, by default the current cell. Fewer than 0 steps zoom out."""
+        around = QPointF(self.centre_of(self._cursor) if fixed is None else fixed)
+        self._look(self._geometry().zoomed(_ZOOM_STEP**steps, around))
+
+    def zoom_to_selection(self) -> None:
+        """If there is one."""
+        if self._selection:
+            self._look(self._geometry().around(self._selection))
+
+    def show_whole(self) -> None:
+        """Undo the zoom."""
+        self._look(View())
+
+    def wheelEvent(self, a0: QWheelEvent | None) -> None:
+        self.zoom_by(a0.angleDelta().y() / _NOTCH, a0.pos())
 
     def paintEvent(self, a0: QPaintEvent | None) -> None:
         geometry = self._geometry()
@@ -77,22 +112,30 @@ class Grid(QWidget):
             paint_numbers(painter, geometry)
             paint_key(painter, geometry, self.colouring)
             paint_cells(painter, geometry, self.colouring, self._outline, self.active)
+            if self._selection:
+                paint_current(painter, geometry, self._cursor)
 
     def mousePressEvent(self, a0: QMouseEvent | None) -> None:
         """Shift extends the block. Ctrl adds another, or takes a selected cell out."""
+        if a0.button() != Qt.MouseButton.LeftButton:
+            self._grip = a0.pos()
+            return
         cell = self._geometry().cell_at(a0.pos())
         if cell is None:
             return
         adding = _held(a0, Qt.KeyboardModifier.ControlModifier)
         if adding and cell in self._selection:
             self._dragging = False
-            self.selected.emit([other for other in self._selection if other != cell])
+            self.selected.emit([other for other in self._selection if other != cell], None)
             return
         self._dragging = True
         self._kept = self._selection if adding else []
         self._move_to(cell, extend=_held(a0, Qt.KeyboardModifier.ShiftModifier))
 
     def mouseMoveEvent(self, a0: QMouseEvent | None) -> None:
+        if self._grip is not None:
+            self._look(self._geometry().moved(QPointF(a0.pos() - self._grip)))
+            self._grip = a0.pos()
         cell = self._geometry().cell_at(a0.pos())
         if cell and self._dragging and cell != self._cursor:
             self._move_to(cell, extend=True)
@@ -100,6 +143,7 @@ class Grid(QWidget):
 
     def mouseReleaseEvent(self, a0: QMouseEvent | None) -> None:
         self._dragging = False
+        self._grip = None
 
     def leaveEvent(self, a0: QEvent | None) -> None:
         self.hovered.emit(None)
@@ -108,7 +152,8 @@ class Grid(QWidget):
         """The arrows move the cursor, and with Shift they extend the block."""
         key = Qt.Key(a0.key())
         if a0.matches(QKeySequence.StandardKey.SelectAll):
-            self.selected.emit(_block(_FIRST_CELL, Cell(self.array.words, self.array.bits)))
+            last = Cell(self.array.words, self.array.bits)
+            self.selected.emit(_block(_FIRST_CELL, last), self._cursor)
         elif key in _ARROWS:
             down, across = _ARROWS[key]
             cell = self._nearest(self._cursor.word + down, self._cursor.bit + across)
@@ -119,7 +164,11 @@ class Grid(QWidget):
             super().keyPressEvent(a0)
 
     def _geometry(self) -> Geometry:
-        return Geometry(self.array, self.width(), self.height(), self.fontMetrics().height())
+        return Geometry(self.array, self.size(), self.fontMetrics().height(), self._view)
+
+    def _look(self, view: View) -> None:
+        self._view = view
+        self.update()
 
     def _nearest(self, word: int, bit: int) -> Cell:
         """Of the cells that are on the array."""
@@ -132,7 +181,7 @@ class Grid(QWidget):
         if not extend:
             self._anchor = cell
         cells = [*self._kept, *_block(self._anchor, cell)]
-        self.selected.emit(list(dict.fromkeys(cells)))
+        self.selected.emit(list(dict.fromkeys(cells)), cell)
 
 
 def _held(event: QMouseEvent | QKeyEvent | None, key: Qt.KeyboardModifier) -> bool:

@@ -1,10 +1,12 @@
 """Resistance above the pulses, drawn as the least and the greatest value for each pixel."""
 
+import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
+from PyQt5.QtCore import QSettings, Qt
 from PyQt5.QtWidgets import QCheckBox, QWidget
 
 from arcontrol import Axis, Cell
@@ -13,8 +15,9 @@ from gui.kinds import Floats
 from gui.layout import Stretched, column, fill, row
 from gui.state.session import Session
 from gui.state.traces import AMPLITUDE, CURRENT, RESISTANCE, TIME, Envelope, Trace
-from gui.views.axes import INK, LEGEND_GROUND, new_plot, on_axis
-from gui.widgets import combo
+from gui.views.axes import new_plot, on_axis
+from gui.views.cursor import Cursor
+from gui.widgets import clipped_label, combo
 
 _UNITS = {"Resistance": "Ω", "Conductance": "S", "Current": "A"}
 _BY_NUMBER = Axis("Reading number")
@@ -38,13 +41,12 @@ class _Framing(NamedTuple):
 
     least_reach: float  # from the middle to either end, so that noise does not fill the plot
     when_empty: tuple[float, float] = (0.0, 10.0)
-    headroom: float = 0.0  # of the data's range, left free above them for the legend
 
 
 _X_FRAMING = _Framing(least_reach=1.0)
 _PULSE_FRAMING = _Framing(least_reach=0.5)
-_EVEN_FRAMING = _Framing(least_reach=0.0, when_empty=(0.0, 1.0), headroom=0.12)
-_LOG_FRAMING = _Framing(least_reach=0.005, when_empty=(3.0, 6.0), headroom=0.12)  # in decades
+_EVEN_FRAMING = _Framing(least_reach=0.0, when_empty=(0.0, 1.0))
+_LOG_FRAMING = _Framing(least_reach=0.005, when_empty=(3.0, 6.0))  # in decades
 
 
 class _Points(NamedTuple):
@@ -91,7 +93,8 @@ class LiveView(QWidget):
         super().__init__()
         self._session = session
         self._drawn: object = None  # what the plots were last made from
-        self._named: list[Cell] = []  # in the legend
+        self.heading = clipped_label()
+        self.heading.setTextFormat(Qt.TextFormat.RichText)
         self.quantity = combo(_UNITS)
         self.log = QCheckBox("Log")
         self.log.setChecked(True)
@@ -103,9 +106,7 @@ class LiveView(QWidget):
         self.above.getAxis("bottom").setStyle(showValues=False)
         self.below.setXLink(self.above)
         self.below.getAxis("left").show_as(Axis("Pulse", "V"))
-        self._legend = self.above.addLegend(
-            offset=(8, 4), colCount=4, brush=LEGEND_GROUND, labelTextColor=INK
-        )
+        self.cursor_on_plots = Cursor(self.canvas, lambda: [self.above, self.below])
         self._cell_plots = [_CellPlot(colour) for colour in COLOURS]
         self.curves = [each.curve for each in self._cell_plots]
         for each in self._cell_plots:
@@ -114,25 +115,41 @@ class LiveView(QWidget):
         for each in self._cell_plots:  # after the curves, so that they lie on top
             self.above.addItem(each.dots)
         top = row(Stretched(self.quantity), self.log, Stretched(self.against), Stretched(self.span))
-        fill(self, column(top, Stretched(self.canvas)))
+        fill(self, column(top, self.heading, Stretched(self.canvas), self.cursor_on_plots.readout))
 
     def cells(self) -> list[Cell]:
-        """The selected cells; or, of more than can be told apart, the one measured last.
+        """The selected cells; or, of more than can be told apart, the current one.
 
-        That one is also shown while a run is at work outside the selection.
+        The one that a run is at takes their place, if it would not be among them.
         """
-        selection = self._session.selection
-        last = self._session.traces.last_cell
-        working_elsewhere = self._session.control.has_run and last not in selection
-        if 0 < len(selection) <= len(COLOURS) and not working_elsewhere:
-            return selection
-        if last is None:
+        session = self._session
+        if not session.traces_are_of_the_chip:
             return []
-        return [last]
+        cells = session.selection
+        if len(cells) > len(COLOURS) and session.current:
+            cells = [session.current]
+        measured = self._being_measured()
+        if measured and measured not in cells:
+            return [measured]
+        return cells
+
+    def store(self, settings: QSettings) -> None:
+        """The choices above the plot."""
+        choices = [self.quantity.currentText(), self.log.isChecked(), self.against.currentText()]
+        settings.setValue("live", json.dumps(choices))
+
+    def restore(self, settings: QSettings) -> None:
+        """What `store` has kept."""
+        if settings.contains("live"):
+            quantity, log, against = json.loads(settings.value("live"))
+            self.quantity.setCurrentText(quantity)
+            self.log.setChecked(log)
+            self.against.setCurrentText(against)
 
     def refresh(self) -> None:
         """Draw again, if the readings or any choice has changed."""
         cells = self.cells()
+        self._name(cells)
         quantity = self.quantity.currentText()
         x_axis = _X_AXES[self.against.currentText()]
         y_axis = Axis(quantity, _UNITS[quantity], self.log.isChecked())
@@ -146,7 +163,6 @@ class LiveView(QWidget):
         self._drawn = source
         self.above.getAxis("left").show_as(y_axis)
         self.below.getAxis("bottom").show_as(x_axis)
-        self._name(cells)
         self._draw(cells, x_axis, y_axis, pixels)
 
     def _add_plot(self, row: int, height: int) -> Any:
@@ -209,18 +225,26 @@ class LiveView(QWidget):
         # With a reading beyond either edge, so that the curve reaches it. The axis counts from 1.
         return int(left) - 2, int(right) + 1
 
+    def _being_measured(self) -> Cell | None:
+        """That of the last reading, once it is one of the present run."""
+        session = self._session
+        if session.control.has_run and session.feed.has_news:
+            return session.traces.last_cell
+        return None
+
     def _name(self, cells: list[Cell]) -> None:
-        """Put these in the legend."""
-        if cells == self._named:
-            return
-        if len(cells) == len(self._named):  # far cheaper than a new legend, at each cell of a run
-            for (_, text), cell in zip(self._legend.items, cells, strict=True):
-                text.setText(str(cell))
-        else:
-            self._legend.clear()
-            for colour, cell in zip(COLOURS, cells, strict=False):
-                self._legend.addItem(pg.PlotDataItem(pen=colour), str(cell))
-        self._named = list(cells)
+        """Say which they are, each in the colour of its curve."""
+        session = self._session
+        names = [
+            f'<b style="color: {colour}">{cell}</b>'
+            for colour, cell in zip(COLOURS, cells, strict=False)
+        ]
+        text = ", ".join(names) or "No cell is selected"
+        if not session.traces_are_of_the_chip:
+            text = "An earlier die is shown. Its readings are under Results."
+        elif cells == [self._being_measured()]:
+            text += ", being measured"
+        self.heading.setText(text)
 
 
 def _points(envelope: Envelope, x_axis: Axis, y_axis: Axis) -> _Points:
@@ -251,4 +275,4 @@ def _framed(parts: Sequence[Floats], framing: _Framing) -> tuple[float, float]:
         high = values.max()
     span = high - low
     margin = max(_MARGIN * span, framing.least_reach - span / 2, _LEAST_MARGIN * abs(high))
-    return low - margin, high + margin + framing.headroom * span
+    return low - margin, high + margin

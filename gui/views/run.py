@@ -1,25 +1,33 @@
-"""One run: its figure, its results and its parameters, with export."""
+"""One run: what came of it in words, its figure above its results, and the ways out."""
 
-import io
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
-from PyQt5.QtWidgets import QPlainTextEdit, QTabWidget, QWidget
+from PyQt5.QtCore import Qt, QUrl
+from PyQt5.QtGui import QDesktopServices
+from PyQt5.QtWidgets import (
+    QApplication,
+    QMenu,
+    QPlainTextEdit,
+    QPushButton,
+    QSplitter,
+    QTabWidget,
+    QWidget,
+)
 
-from arcontrol import Cell, DataFile, InputError, Run
-from arcontrol.frontend import flat_rows, save_figure, write_rows
+from arcontrol import Cell, Run
 from gui.dialogs import file_to_write
 from gui.kinds import Registry
-from gui.layout import Stretched, column, fill, row
+from gui.layout import INNER_MARGIN, Stretched, column, fill, row
+from gui.state.exports import EXPORTS, Export, points_text, write_export, write_report
 from gui.state.follower import Shown
 from gui.state.session import Session
+from gui.views.cursor import Cursor
 from gui.views.figure import FigureView
 from gui.views.results import Results, table_of
-from gui.widgets import button, label
+from gui.widgets import button, clipped_label
 
-_EXPORTS = ("csv", "png", "svg")
-_EXPORT_WIDTH = 50  # pixels of each one's button
+_FIRST_HEIGHTS = (380, 150)  # pixels of the figure, and of the table
 
 
 class RunView(QWidget):
@@ -31,32 +39,30 @@ class RunView(QWidget):
         self.shown: Shown | None = None
         self._stale = False  # the figure is older than `shown`
         self._drawing: Iterator[bool] = iter(())  # what is left to draw of it
-        self.title = label(role="heading", wrap=True)
+        self.title = clipped_label(role="heading")
+        self.summary = clipped_label(lines=2)
         self.figure = FigureView()
+        self.cursor_on_plots = Cursor(self.figure, lambda: self.figure.plots)
         self.results = Results()
         self.table = table_of(self.results)
-        self.table.clicked.connect(self._select_cells)
         self.parameters = QPlainTextEdit()
         self.parameters.setReadOnly(True)
-        self.tabs = QTabWidget()
-        self.tabs.setDocumentMode(True)
-        self.tabs.addTab(self.figure, "Figure")
-        self.tabs.addTab(self.table, "Results")
-        self.tabs.addTab(self.parameters, "Parameters")
-        self.exports = {}
-        for kind in _EXPORTS:
-            self.exports[kind] = button(kind.upper(), partial(self._export, kind))
-            self.exports[kind].setFixedWidth(_EXPORT_WIDTH)
-        top = row(Stretched(self.title), label("Export"), *self.exports.values())
-        fill(self, column(top, Stretched(self.tabs)))
+        self.copy = button("Copy points", self._copy, "To paste into a spreadsheet")
+        self.export = QPushButton("Export")
+        self.export.setMenu(QMenu(self))
+        for export in EXPORTS:
+            self.export.menu().addAction(f"{export.title}…", partial(self.save_as, export))
+        self.report = button("Report", self._report, "Make the whole file's report, and open it")
+        self.splitter = QSplitter(Qt.Orientation.Vertical)
+        self._lay_out()
+
+        self.table.selectionModel().selectionChanged.connect(self._select_cells)
         session.watcher.run_changed.connect(self._take)
         session.opened.connect(self._clear)
         self._clear()
 
     def refresh(self) -> None:
         """Draw the next piece of the figure. A newer one waits until this one is whole."""
-        if self.tabs.currentWidget() is not self.figure:
-            return
         drew_a_piece = next(self._drawing, False)
         if drew_a_piece or not self._stale:
             return
@@ -66,9 +72,39 @@ class RunView(QWidget):
         else:
             self._drawing = self.figure.draw([])
 
+    def save_as(self, export: Export) -> None:
+        """Ask where, and write the run that is shown now."""
+        session = self._session
+        shown = self.shown
+        file = session.file
+        if not (shown and file):
+            return
+        suggestion = session.folder / f"{file.path.stem}-run{shown.run.id}{export.ending}"
+        path = file_to_write(self, export.title, f"*{suggestion.suffix}", suggestion)
+        if path:
+            writing = partial(write_export, file, shown, export, path)
+            session.errands.submit(writing, lambda _: session.news.emit(f"Saved {path}"))
+
+    def _lay_out(self) -> None:
+        below = QTabWidget()
+        below.setDocumentMode(True)
+        below.setTabPosition(QTabWidget.TabPosition.South)
+        below.addTab(self.table, "Table")
+        below.addTab(self.parameters, "Settings")
+        above = column(self.figure.legend, Stretched(self.figure), self.cursor_on_plots.readout)
+        above.setSpacing(0)
+        self.splitter.addWidget(fill(QWidget(), above, margin=0))
+        self.splitter.addWidget(below)
+        self.splitter.setChildrenCollapsible(False)
+        self.splitter.setStretchFactor(0, 1)
+        self.splitter.setSizes(_FIRST_HEIGHTS)
+        top = row(Stretched(self.title), self.copy, self.export, self.report)
+        fill(self, column(top, self.summary, Stretched(self.splitter)), INNER_MARGIN)
+
     def _clear(self) -> None:
         self._set_shown(None)
-        self.title.setText("No run yet. Start a protocol, or open a file under History.")
+        self.title.setText("No run yet")
+        self.summary.setText("Select cells on the map, and choose what to measure.")
         self.results.set_rows([], {})
         self.parameters.clear()
 
@@ -77,10 +113,8 @@ class RunView(QWidget):
         before = self.shown
         run = shown.run
         self._set_shown(shown)
-        title = f"{shown.title}: {run.status}"
-        if run.error:
-            title += f" ({run.error})"
-        self.title.setText(title)
+        self.title.setText(f"{shown.title}: {run.status}")
+        self.summary.setText(_summary_text(shown))
         if before is None or before.run.id != run.id:
             self._show_results(shown)
             self.parameters.setPlainText(_parameters_text(run, self._session.watcher.registry))
@@ -90,8 +124,8 @@ class RunView(QWidget):
     def _set_shown(self, shown: Shown | None) -> None:
         self.shown = shown
         self._stale = True
-        for export in self.exports.values():
-            export.setEnabled(shown is not None)
+        for each in self.copy, self.export, self.report:
+            each.setEnabled(shown is not None)
 
     def _show_results(self, shown: Shown) -> None:
         names_before = self.results.names
@@ -100,21 +134,45 @@ class RunView(QWidget):
             self.table.resizeColumnsToContents()
 
     def _select_cells(self) -> None:
+        """The figure then has their curves."""
         cells = []
         for index in self.table.selectionModel().selectedRows():
             result = self.results.rows[index.row()]
             cells.append(Cell(result["word"], result["bit"]))
-        self._session.select(list(dict.fromkeys(cells)))
+        on_the_array = set(self._session.profile.cells)  # a whole line's row has the word 0
+        cells = [cell for cell in dict.fromkeys(cells) if cell in on_the_array]
+        if cells:
+            self._session.select(cells, cells[-1])
 
-    def _export(self, kind: str) -> None:
-        shown = self.shown
-        file = self._session.file
-        if not (shown and file):
+    def _copy(self) -> None:
+        def put(text: str) -> None:
+            QApplication.clipboard().setText(text)
+            self._session.news.emit("The points are copied. Paste them into a spreadsheet.")
+
+        if self.shown:
+            self._session.errands.submit(partial(points_text, self.shown, "\t"), put)
+
+    def _report(self) -> None:
+        session = self._session
+        if session.file is None:
             return
-        suggestion = file.path.with_name(f"{file.path.stem}-run{shown.run.id}.{kind}")
-        path = file_to_write(self, "Export", f"*.{kind}", suggestion)
-        if path:  # on the watcher's thread, since the other may be waiting for a run
-            self._session.watcher.worker.submit(partial(_write_export, file, shown, kind, path))
+        path = session.folder / f"{session.file.path.stem}.html"
+
+        def show(_: object) -> None:
+            session.news.emit(f"The report is {path}")
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(path.absolute())))
+
+        session.news.emit("Making the report…")
+        writing = partial(write_report, session.file, session.watcher.registry, path)
+        session.errands.submit(writing, show)
+
+
+def _summary_text(shown: Shown) -> str:
+    parts = [shown.summary, shown.run.error]
+    if shown.left_out:
+        numbers = ", ".join(map(str, shown.left_out))
+        parts.insert(0, f"Not drawn, since it has other plots: run {numbers}")
+    return ". ".join(part.removesuffix(".") for part in parts if part)
 
 
 def _parameters_text(run: Run, registry: Registry) -> str:
@@ -130,18 +188,3 @@ def _parameters_text(run: Run, registry: Registry) -> str:
         else:
             facts[name] = str(value)
     return "\n".join(f"{name} = {text}" for name, text in facts.items())
-
-
-def _write_export(file: DataFile, shown: Shown, kind: str, path: Path) -> None:
-    """It is made whole in memory first, so that a failure leaves no half of a file."""
-    data = io.BytesIO()
-    if kind == "csv":
-        text = io.StringIO()
-        write_rows(flat_rows(file, [shown.run]), text)
-        data.write(text.getvalue().encode("utf-8-sig"))  # the mark tells a spreadsheet the encoding
-    else:
-        save_figure(shown.figure, data, kind, shown.title)
-    try:
-        path.write_bytes(data.getvalue())
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -31,22 +31,24 @@ def test_connect_form_classify_play_stop_and_reopen(operator, tmp_path):
     switching = [(row["word"], row["bit"]) for row in rows if row["verdict"] == "switching"]
 
     def select_menu():
-        window.map.menu.aboutToShow.emit()
-        return {action.text(): action for action in window.map.menu.actions()}
+        operator.chip.map.menu.aboutToShow.emit()
+        return {action.text(): action for action in operator.chip.map.menu.actions()}
 
     entry = f"All switching ({len(switching)})"
     operator.until(lambda: entry in select_menu())
     select_menu()[entry].trigger()
     assert operator.session.selection == switching
-    assert window.map.colour_by.findText("classify.verdict") > 0
+    assert operator.chip.map.colour_by.currentText() == "classify.verdict"
 
-    window.views.setCurrentWidget(window.run)
+    operator.chip.views.setCurrentWidget(operator.chip.run)
     operator.run("detect", wait=False, **recording(tmp_path, 60))
     operator.until(
-        lambda: operator.shown("detect", "running").figure and len(window.run.figure.plots) >= 3
+        lambda: (
+            operator.shown("detect", "running").figure and len(operator.chip.run.figure.plots) >= 3
+        )
     )
-    operator.qtbot.keyClick(window.map.grid, Qt.Key_Escape)
-    operator.until(lambda: not operator.session.busy)
+    operator.qtbot.keyClick(operator.chip.map.grid, Qt.Key_Escape)
+    operator.until_idle()
     path = operator.session.file.path
     window.close()
     operator.until(lambda: not window.isVisible())
@@ -54,13 +56,13 @@ def test_connect_form_classify_play_stop_and_reopen(operator, tmp_path):
 
     window = operator.open()
     window.open_file(path)
-    operator.until(lambda: window.history.tree.topLevelItemCount() == 3)
-    assert window.history.tree.topLevelItem(0).text(3) == "interrupted"
-    window.history.tree.setCurrentItem(window.history.tree.topLevelItem(1))
+    operator.until(lambda: operator.chip.history.tree.topLevelItemCount() == 3)
+    assert operator.chip.history.tree.topLevelItem(0).text(3) == "interrupted"
+    operator.chip.history.tree.setCurrentItem(operator.chip.history.tree.topLevelItem(1))
     assert operator.shown("classify").rows == rows
     operator.until_all_is_plotted()
     assert window.status.badge.isVisible()
-    assert not window.manual.positive.isEnabled()
+    assert not operator.chip.manual.positive.isEnabled()
 
 
 @pytest.mark.skipif(not (shutil.which("xvfb-run") or os.environ.get("CI")), reason="needs Xvfb")
@@ -90,9 +92,9 @@ def test_pause_resume_and_closing_mid_run(operator):
     operator.connect("resistors", "Real time")
     chip = chip_of(session.bench)
     operator.run("pulse", wait=False, amplitude=1, count=10**6)
-    operator.until(lambda: len(chip.received) > 10 and window.map.grid.active == ((1, 1),))
+    operator.until(lambda: len(chip.received) > 10 and operator.chip.map.grid.active == ((1, 1),))
     operator.click(window.status.pause, wait=False)
-    operator.until(lambda: window.status.bar.text().endswith(", paused"))
+    operator.until(lambda: window.status.state.text() == "Paused")
     paused_at = len(chip.received)
     operator.qtbot.wait(200)
     assert len(chip.received) == paused_at
@@ -127,13 +129,13 @@ def test_it_says_pausing_and_stopping_until_the_job_in_flight_is_over(operator):
     operator.session.measure(Slow(), operator.session.selection)
     operator.until(in_flight.is_set)
     try:
-        for button, state in (status.pause, "pausing"), (status.stop, "stopping"):
+        for button, state in (status.pause, "Pausing"), (status.stop, "Stopping"):
             operator.click(button, wait=False)
             status.refresh()
-            assert status.bar.text() == f"slow, 0 of 1, {state}"
+            assert status.state.text() == state
     finally:
         job_over.set()
-    operator.until(lambda: status.bar.text() == "Idle")
+    operator.until(lambda: status.state.text() == "Ready")
     assert status.pause.text() == "Pause"
     assert operator.session.file.count == 0
 
@@ -146,23 +148,23 @@ def test_stop_keeps_a_plan_from_starting_while_it_is(operator, moment):
     operator.select("w1b1-2")
     if moment == "confirmed":
         operator.while_asked = window.status.stop.click
-    operator.click(window.manual.positive, wait=False)
+    operator.click(operator.chip.manual.positive, wait=False)
     if moment == "checked":
         operator.click(window.status.stop, wait=False)
-    operator.until(lambda: not operator.session.busy)
+    operator.until_idle()
     assert bool(operator.questions) == (moment == "confirmed")
     assert chip.received == []
     assert operator.session.file.runs == []
     operator.while_asked = lambda: None
-    operator.click(window.manual.positive)
+    operator.click(operator.chip.manual.positive)
     assert len(chip.received) == 2
 
 
 def test_a_pulse_to_many_cells_asks_first(operator):
     operator.connect("resistors")
     chip = chip_of(operator.session.bench)
-    manual = operator.window.manual
-    operator.type(manual.form.editors["amplitude"], "1,5")
+    manual = operator.chip.manual
+    operator.type(manual.fields["amplitude"], "1,5")
     operator.click(manual.negative)
     operator.click(manual.read_all)
     assert operator.questions == []
@@ -182,17 +184,18 @@ def test_a_lost_board_shows_a_banner_and_loses_nothing(operator, spawn, tmp_path
     port = emulator.stdout.readline().strip()
     operator.session.connect_to(port, tmp_path / "x.h5", Profile.load(QUICK))
     operator.until(lambda: operator.session.ready)
-    operator.click(window.manual.read)
+    operator.click(operator.chip.manual.read)
     emulator.kill()
     operator.until(window.status.reconnect.isVisible)
     assert "The board is lost" in window.status.text.text()
-    assert not window.manual.read.isEnabled()
+    assert not operator.chip.manual.read.isEnabled()
     spawn(
         "sim", "--preset", "resistors", "--fast", "--tcp", port.rpartition(":")[2]
     ).stdout.readline()
     operator.click(window.status.reconnect)
-    operator.click(window.manual.read)
-    assert not window.status.banner.isVisible()
+    operator.click(operator.chip.manual.read)
+    assert not window.status.reconnect.isVisible()
+    assert "same chip in the socket?\n1 of 1 cells read as before" in operator.questions[0]
     assert arcontrol.open_file(tmp_path / "x.h5").readings()["resistance"].tolist() == [1010, 1010]
 
 
@@ -203,7 +206,7 @@ def test_it_follows_a_file_that_a_script_is_writing(operator, spawn, tmp_path):
     operator.until(lambda: exists(tmp_path / "x.h5"))
     operator.window.open_file(tmp_path / "x.h5")
     seen = len(operator.shown("endurance", "running").rows)
-    operator.until(lambda: len(operator.window.run.shown.rows) > seen + 1)
+    operator.until(lambda: len(operator.chip.run.shown.rows) > seen + 1)
     script.terminate()
     script.wait()
     operator.shown("endurance", "interrupted")
@@ -211,14 +214,14 @@ def test_it_follows_a_file_that_a_script_is_writing(operator, spawn, tmp_path):
 
 
 def start_a_wafer(operator, protocol):
-    operator.window.connect_panel.connect_to("sim://resistors?wafer.no_contact=0")
+    operator.board.connect_to("sim://resistors?wafer.no_contact=0")
     operator.until(lambda: operator.session.ready)
     dies = ", ".join(f'{{ name = "D{n}", x = {n}, y = 0 }}' for n in range(3))
-    operator.window.plan.text.setPlainText(
+    operator.run_plan(
         f'cells = "w1b1-2"\nwafer = {{ move_on_emulator = true, dies = [{dies}] }}\n'
-        f"[[step]]\n{protocol}"
+        f"[[step]]\n{protocol}",
+        wait=False,
     )
-    operator.click(operator.window.plan.go, wait=False)
 
 
 def test_a_wafer_plan_asks_for_each_die(operator):
@@ -246,8 +249,8 @@ def test_stop_takes_a_question_away(operator):
     start_a_wafer(operator, 'protocol = "pulse"\namplitude = -2')
     operator.until(status.go_on.isVisible)
     assert "pulse 6 cells, at up to 2 V" in operator.questions[0]  # of three dies
-    operator.until(lambda: status.bar.text().endswith("waiting for the operator"))
+    operator.until(lambda: status.state.text() == "Waiting for you")
     operator.click(status.stop)
-    assert not status.banner.isVisible()
+    assert not status.go_on.isVisible()
     assert operator.session.control.question is None
     assert operator.session.file.count == 0

@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import time
-import tomllib
 
 import numpy as np
 import pytest
@@ -27,10 +26,12 @@ from gui.state.traces import RESISTANCE, Traces
 from gui.views.colouring import SCALE, by_number
 from protocols.core.readings import READING
 
+SMALL_SCREEN = (1366, 690)  # beside a title bar and a task bar
+
 
 def test_selecting_on_the_map(operator, qtbot):
-    grid = operator.window.map.grid
-    text = operator.window.map.cells.text
+    grid = operator.chip.map.grid
+    text = operator.chip.map.cells.text
     qtbot.mousePress(grid, Qt.LeftButton, pos=grid.centre_of(Cell(2, 3)))
     grid.mouseMoveEvent(
         QMouseEvent(
@@ -38,7 +39,7 @@ def test_selecting_on_the_map(operator, qtbot):
         )
     )
     qtbot.mouseRelease(grid, Qt.LeftButton)
-    assert (text(), operator.window.map.readout.text().split()[0]) == ("w2-3b3-5", "w3b5")
+    assert (text(), operator.chip.map.readout.text().split()[0]) == ("w2-3b3-5", "w3b5")
     for cell in Cell(2, 3), Cell(9, 9):
         qtbot.mouseClick(grid, Qt.LeftButton, Qt.ControlModifier, grid.centre_of(cell))
     assert text() == "w2b4-5,w3b3-5,w9b9"
@@ -74,7 +75,7 @@ class WideBoard(Driver):
 def test_the_map_has_the_size_of_the_array(operator, qtbot, tmp_path):
     with arcontrol.connect(WideBoard(), tmp_path / "wide.h5") as bench:
         bench.measure("read", "w1b1,w40b255")
-    view = operator.window.map
+    view = operator.chip.map
     grid = view.grid
     operator.window.open_file(tmp_path / "wide.h5")
     operator.until(lambda: grid.colouring.ticks and view.colour_by.findText("read.resistance") > 0)
@@ -86,7 +87,7 @@ def test_the_map_has_the_size_of_the_array(operator, qtbot, tmp_path):
     qtbot.mouseClick(grid, Qt.LeftButton, pos=grid.centre_of(Cell(38, 250)))
     assert view.cells.text() == "w38b250"
 
-    operator.type(operator.window.connect_panel.form.editors["words"], "8")
+    operator.type(operator.board.form.editors["words"], "8")
     operator.connect("resistors")
     assert operator.session.selection == []
     qtbot.keyClick(grid, Qt.Key_Left, Qt.ShiftModifier)
@@ -105,13 +106,13 @@ def test_resistances_are_coloured_by_decade_up_to_an_open_cell():
 def test_only_a_port_that_looks_like_a_board_is_offered(operator, monkeypatch, mbed, offered):
     ports = [Port("made-up", "A device", "", mbed)]
     monkeypatch.setattr("gui.panels.connect.find_ports", lambda _: ports)
-    panel = operator.window.connect_panel
+    panel = operator.board
     panel._list_ports()
     assert panel.port.currentText() == offered
 
 
 def test_a_profile_beyond_the_board_is_refused_beside_its_field(operator):
-    form = operator.window.connect_panel.form
+    form = operator.board.form
     operator.type(form.editors["bits"], "33")
     assert form.errors["bits"].isVisible()
     assert form.errors["bits"].text() == "bits is 33, but must be at most 32"
@@ -121,9 +122,10 @@ def test_a_profile_beyond_the_board_is_refused_beside_its_field(operator):
 
 
 def test_errors_stand_beside_their_fields_and_presets_are_kept(operator, monkeypatch):
-    operator.type(operator.window.connect_panel.form.editors["limits"].editors["voltage"], "9")
+    operator.type(operator.board.form.editors["limits"].editors["voltage"], "9")
     operator.connect("resistors")
-    panel = operator.window.protocol
+    panel = operator.chip.measure
+    panel.choice.choose("form")
     for text, message in (
         ("8 s", "wrong unit"),
         ("1,000", "ambiguous"),
@@ -132,20 +134,23 @@ def test_errors_stand_beside_their_fields_and_presets_are_kept(operator, monkeyp
         operator.type(panel.form.editors["v_max"], text)
         assert message in panel.form.errors["v_max"].text()
         assert not panel.go.isEnabled()
-    manual = operator.window.manual.form
-    operator.type(manual.editors["amplitude"], "10")
-    assert "above the limit of 9 V" in manual.errors["amplitude"].text()
+    manual = operator.chip.manual
+    operator.type(manual.fields["amplitude"], "10")
+    assert "above the limit of 9 V" in manual.error.text()
+    assert not manual.positive.isEnabled()
     operator.type(panel.form.editors["v_max"], "6,5")
-    monkeypatch.setattr("PyQt5.QtWidgets.QInputDialog.getText", lambda *_: ("gentle", True))
-    panel._save()
-    panel = operator.open().protocol
-    panel.presets.setCurrentText("gentle")
-    panel.presets.activated.emit(1)
+    monkeypatch.setattr("gui.panels.presets.enter", lambda *_: {"Name": "gentle"})
+    operator.click(panel.presets.save)
+    operator.type(panel.form.editors["v_max"], "5")
+    panel = operator.open().chip.measure
+    assert panel.form.settings().v_max == 5
+    panel.presets.names.setCurrentText("gentle")
+    panel.presets.names.activated.emit(1)
     assert panel.form.settings().v_max == 6.5
 
 
 def test_a_bench_profile_is_saved_for_the_command_line(operator, monkeypatch, tmp_path):
-    panel = operator.window.connect_panel
+    panel = operator.board
     for dialog in "file_to_read", "file_to_write":
         monkeypatch.setattr(f"gui.panels.connect.{dialog}", lambda *_: tmp_path / "bench.toml")
     operator.type(panel.form.editors["words"], "8")
@@ -160,94 +165,31 @@ def test_a_bench_profile_is_saved_for_the_command_line(operator, monkeypatch, tm
     )
 
 
-def test_a_plan_is_edited_saved_and_run(operator, monkeypatch, tmp_path, cli):
-    path = write(
-        tmp_path / "plan.toml",
-        '# Kept\ncells = "w1b1-2"\n\n[[step]]\nprotocol = "classify"  # too\n',
-    )
-    for dialog in "file_to_read", "file_to_write":
-        monkeypatch.setattr(f"gui.panels.plan.{dialog}", lambda *_: path)
-    operator.connect("tiox-crossbar")
-    panel = operator.window.plan
-    operator.click(panel.load)
-    for name in "pulse", "read":
-        next(action for action in panel.add.menu().actions() if action.text() == name).trigger()
-    operator.click(panel.up)
-    operator.click(panel.up)
-    panel.steps.setCurrentRow(2)
-    operator.type(panel.editor.form.editors["amplitude"], "0,5 V")
-    panel.editor.where.setEditText("classify.verdict = switching")
-    operator.click(panel.go)
-    assert "step 3 (pulse): where" in operator.window.status.text.text()
-    panel.editor.where.setCurrentIndex(1)
-    operator.click(panel.save)
-    assert tomllib.loads(path.read_text())["step"] == [
-        {"protocol": "read"},
-        {"protocol": "classify"},
-        {"protocol": "pulse", "amplitude": "0,5 V", "where": {"classify.verdict": "switching"}},
-    ]
-    assert path.read_text().count("#") == 2
-    operator.click(panel.go)
-    assert [run.name for run in operator.session.file.runs] == ["read", "classify", "pulse"]
-    assert cli("run", path, "--port", "sim", "-o", "x.h5")[0] == 0
-    panel.steps.setCurrentRow(0)
-    operator.click(panel.down)
-    operator.click(panel.remove)
-    left = tomllib.loads(panel.text.toPlainText())["step"]
-    assert [step["protocol"] for step in left] == ["classify", "pulse"]
-
-
-def test_conditions_are_offered_whatever_the_letter_case_of_a_protocol(operator):
-    panel = operator.window.plan
-    panel.tabs.setCurrentWidget(panel.text)
-    panel.text.setPlainText('[[step]]\nprotocol = "Classify"\n[[step]]\nprotocol = "read"')
-    panel.tabs.setCurrentIndex(0)
-    panel.steps.setCurrentRow(1)
-    assert panel.editor.where.itemText(1) == '"classify.verdict" = "switching"'
-
-
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_protocol_runs_from_its_form_and_draws_its_figure(operator, tmp_path, name):
     port, cells, parameters = example(name, tmp_path)
     window = operator.window
-    window.connect_panel.connect_to(port)
-    operator.until(lambda: operator.session.ready)
-    window.views.setCurrentWidget(window.run)
+    operator.connect_to(port)
     operator.select(cells)
-    window.protocol.choice.setCurrentText(name)
-    window.protocol.form.set_values(parameters)
-    operator.click(window.protocol.go)
+    operator.chip.measure.choice.choose(name)
+    operator.chip.measure.form.set_values(parameters)
+    operator.click(operator.chip.measure.go)
     figure = operator.shown(name).figure
     operator.until(
         lambda: (
-            len(window.run.figure.plots) == len(figure)
-            and all(p.items for p in window.run.figure.plots)
+            len(operator.chip.run.figure.plots) == len(figure)
+            and all(p.items for p in operator.chip.run.figure.plots)
         )
     )
-    assert window.minimumSizeHint().width() <= 1366
-    assert window.minimumSizeHint().height() <= 700  # beside a title bar and a task bar
-
-
-def test_results_sort_by_value_and_export(operator, monkeypatch, tmp_path):
-    operator.connect("resistors")
-    operator.select("w9-10b1")
-    operator.click(operator.window.manual.read)
-    operator.shown("read")
-    view = operator.window.run
-    view.table.sortByColumn(view.results.names.index("resistance"), Qt.DescendingOrder)
-    assert view.results.data(view.results.index(0, 3)) == "10.01 kΩ"
-    monkeypatch.setattr("gui.views.run.file_to_write", lambda *arguments: arguments[-1])
-    for kind, mark in ("csv", b"9010.0,True"), ("png", b"\x89PNG"), ("svg", b"emulated"):
-        operator.click(view.exports[kind])
-        operator.until(lambda: not operator.session.watcher.worker.pending)
-        assert mark in next(tmp_path.glob(f"*.{kind}")).read_bytes()
+    window.resize(*SMALL_SCREEN)
+    operator.until(lambda: window.pages.parentWidget().size() == window.pages.size())
 
 
 def test_the_live_plot_shows_each_quantity(operator):
     operator.connect("resistors")
     operator.select("w1-2b1")
     operator.run("pulse", amplitude=-1, count=3)
-    live = operator.window.live
+    live = operator.chip.live
     operator.until(lambda: len(live.curves[1].getData()[1]) == 6)
     stems = live.below.items[1].getData()[1]
     assert stems.tolist() == [-1, 0] * 3
@@ -291,10 +233,13 @@ def test_doubtful_readings_and_unread_pulses_do_not_colour_the_map():
 
 def test_the_layout_is_remembered(operator):
     operator.window.resize(780, 560)
-    operator.window.splitter.setSizes([300, 200, 250])
+    operator.chip.live.quantity.setCurrentText("Current")
+    operator.chip.measure.choice.choose("retention")
     size = operator.window.size()
-    operator.window.close()
+    operator.close()
     assert operator.open().height() == size.height() != 690
+    assert operator.chip.live.quantity.currentText() == "Current"
+    assert operator.chip.measure.offer.name == "retention"
 
 
 @pytest.mark.qt_no_exception_capture
@@ -357,7 +302,7 @@ def test_a_run_shows_even_if_its_commit_left_the_stamp_as_it_was(operator, monke
     operator.session.watcher.runs_changed.connect(looks.append)
     operator.connect("resistors")
     operator.until(lambda: looks)
-    operator.click(operator.window.manual.read)
+    operator.click(operator.chip.manual.read)
     assert len(operator.shown("read").rows) == 1
 
 
@@ -370,7 +315,7 @@ def test_a_board_that_needs_its_reset_button_is_connected_only_once_that_is_conf
     link.close(clean=False)
     for operator.agrees in False, True:
         operator.questions.clear()
-        operator.window.connect_panel.connect_to(port)
+        operator.board.connect_to(port)
         operator.until(lambda: operator.questions and not operator.session.busy)
         assert "reset button" in operator.questions[0]
         assert bool(operator.session.bench) == operator.agrees

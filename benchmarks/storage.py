@@ -18,7 +18,7 @@ _LINES_OF_ENDURANCE = 14
 
 
 class Canned:
-    """A link that answers each read and endurance job at once, with bytes that were made beforehand."""
+    """A link that answers reads and endurance jobs at once, with bytes made beforehand."""
 
     open_job = None
     now = staticmethod(time.perf_counter)

@@ -13,6 +13,7 @@ from PyQt5.QtWidgets import QApplication
 from arcontrol import Cell
 from benchmarks.common import Figure, timed
 from drivers.profile import Profile
+from gui.dialogs import Question
 from gui.window import Window
 from protocols.basic.endurance import Endurance
 from protocols.core.readings import READING
@@ -49,6 +50,13 @@ def spin(seconds: float) -> None:
     loop.exec()
 
 
+def agree() -> None:
+    """To the question before the run."""
+    for widget in QApplication.topLevelWidgets():
+        if isinstance(widget, Question):
+            widget.accept()
+
+
 def measure(folder: Path) -> Iterator[Figure]:
     """One window, through a run, its Stop and a long history."""
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
@@ -59,6 +67,7 @@ def measure(folder: Path) -> Iterator[Figure]:
     window.session.connect_to(PORT, folder / "live.h5", Profile())
     while not window.session.ready:
         spin(0.1)
+    window.dialog_open.connect(lambda is_open: is_open and QTimer.singleShot(0, agree))
     window.session.measure(Endurance(cycles=10**7, v_negative=-2.4), [CELL])
     spin(1)
     yield from during_a_run(window, application.platformName())

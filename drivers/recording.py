@@ -11,6 +11,8 @@ from drivers.requests import NO_PULSE, Pulse
 # time, word, bit, resistance, amplitude, width, v_read, stage, index. A plain tuple, for speed.
 Reading = tuple[float, int, int, float, float, float, float, int, int]
 
+_LEAST_OHMS = 1e-9  # far below any wire; bytes that have shifted often make such a number
+
 
 class Observer:
     """Hears of everything that a board does. This one ignores it."""
@@ -97,6 +99,8 @@ class Recording:
             (at - self.origin, word, bit, ohms, amplitude, width, volts, self.stage, self.index)
         )
         self.ohms.append(ohms)
+        if 0 < abs(ohms) < _LEAST_OHMS:
+            raise LinkError(f"the board sent a resistance of {ohms:g} Ω, so its reply is garbled")
 
     def confirm(self, patient: bool) -> None:
         """Raise if the board is gone, or if its latest reply has turned out to be in doubt."""

@@ -138,3 +138,7 @@ def test_two_boards_run_side_by_side_and_resume_after_a_kill(serve, spawn, tmp_p
         for n in (0, 1)
     ]
     assert [sorted(s) for s in statuses] == [["done"] * 7 + ["interrupted"], ["done"] * 8]
+
+
+def test_a_lost_and_an_added_byte_that_cancel_leave_no_impossible_reading(tmp_path):
+    assert campaign(tmp_path, 1, first_seed=61)["shifted"] == 0

@@ -11,12 +11,13 @@ from arcontrol.exchange import tables
 from arcontrol.exchange.arc_one_log import write_log
 from arcontrol.storage.datafile import DataFile, Run, open_file
 from drivers.base.errors import InputError, unknown
+from protocols.core.parts import Row
 
-_OF_MANY_DIES = ("csv", "spikes")  # the formats that say which die a row is of
+_OF_MANY_DIES = ("csv", "cycles", "spikes")  # the formats that say which die a row is of
 
 
 def export_command(arguments: Namespace) -> None:
-    """Write a file's readings, its spikes or its fitted model."""
+    """Write a file's readings, its cycles, its spikes or its fitted model."""
     file = open_file(arguments.file)
     write = _writer(arguments.format, file, _chosen_runs(file, arguments))
     with writing(arguments.output, arguments.overwrite, file.path) as out:
@@ -44,8 +45,24 @@ def _writer(kind: str, file: DataFile, runs: list[Run]) -> Callable[[TextIO], ob
         return partial(tables.write_readings, file, runs)
     if kind == "arc1":
         return partial(write_log, file, runs)
+    if kind == "cycles":
+        return partial(tables.write_rows, _cycle_rows(file, runs))
     if kind == "spikes":
         return partial(tables.write_rows, tables.spike_rows(file, runs))
     model = twin.preset if kind == "preset" else twin.verilog_a
     text = model(file, runs)
     return lambda out: out.write(text)
+
+
+def _cycle_rows(file: DataFile, runs: list[Run]) -> list[Row]:
+    """The cycles of several runs as one table, in which each row names its run."""
+    emulated = file.emulated
+    rows = []
+    for run in runs:
+        origin: Row = {"step": run.name, "run": run.id}
+        if run.die:
+            origin["die"] = run.die
+        rows += [{**origin, **row, "emulated": emulated} for row in run.cycle_rows()]
+    if not rows:
+        raise InputError(f"{file.path.name} has no cycles to export: choose a step of iv")
+    return rows

@@ -127,13 +127,15 @@ def _add_files(commands: Commands) -> None:
         commands,
         "export",
         "exporting",
-        "write a file's readings, spikes or fitted model in another format",
+        "write a file's readings, cycles, spikes or fitted model in another format",
     )
     _add_data_file(sub)
     _add_step(sub)
     sub.add_argument("--die", metavar="NAME", help="only this die")
     sub.add_argument(
-        "--format", choices=["csv", "arc1", "spikes", "preset", "verilog-a"], default="csv"
+        "--format",
+        choices=["csv", "arc1", "cycles", "spikes", "preset", "verilog-a"],
+        default="csv",
     )
     _add_output(sub, "the file to write", "OUT")
 

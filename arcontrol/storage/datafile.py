@@ -22,6 +22,7 @@ from arcontrol.storage.records import (
     check_version,
     column_names,
     file_attributes,
+    plain_row,
     task_readings,
     to_columns,
 )
@@ -253,6 +254,23 @@ class Run:
         """
         return to_columns(self.rows)
 
+    def cycle_rows(self, registry: Registry | None = None) -> list[Row]:
+        """The results of each cycle, for a protocol that gives them, such as `iv`.
+
+        Every row has `word` and `bit`. They are worked out from the readings, so a cell that was
+        cut short has its cycles so far. `registry` is as for `declared`.
+        """
+        protocol = self.declared(registry)
+        rows = []
+        for task in self.tasks():
+            if task.number == PILOTS or task.status not in ("done", "interrupted"):
+                continue
+            cell = _as_task(task).cells[0]
+            with np.errstate(all="ignore"):
+                cycles = protocol.analyse_cycles(self.task_readings(task).certain())
+            rows += [plain_row(cell._asdict() | cycle) for cycle in cycles]
+        return rows
+
     @property
     def readings(self) -> Records:
         """All of its readings, uncertain ones too, in the form of `DataFile.readings`."""
@@ -298,11 +316,10 @@ class Run:
         cls = (registry or known_protocols()).get(self.protocol)
         if cls is None:
             return Protocol()
-        if self.position != IMPORTED:
+        # The settings of another program's run are not known, so defaults stand for them, unless
+        # it was analysed again.
+        if self.position != IMPORTED or cls.takes_imports:
             return cls.load(self.parameters)
-        # The settings of another program's run are not known, so only defaults can stand for them.
-        if cls.takes_imports:
-            return cls()
         return Protocol()
 
     def outcome(self, cells: Sequence[Cell] = (), most: int = 6) -> Outcome:

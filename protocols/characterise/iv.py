@@ -1,4 +1,4 @@
-"""iv: current against voltage, in loops. `half_loops` has the analysis."""
+"""iv: current against voltage, in loops. `loops` has the analysis."""
 
 import math
 from collections import Counter
@@ -9,7 +9,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from protocols.characterise.half_loops import half_loops
+from protocols.characterise.loops import results
+from protocols.characterise.loops.half_loops import HalfLoop, half_loops
 from protocols.characterise.own_voltages import (
     CYCLING,
     USED,
@@ -50,7 +51,6 @@ from protocols.core import (
     Width,
     level,
     logarithm,
-    median,
     param,
     show,
     steps,
@@ -72,6 +72,7 @@ class CurrentVoltage(TwoVoltages):
 
     A half loop has switched if it comes back at another resistance than it went out. Its
     switching voltage is where the resistance moved that way most steeply.
+    `arcontrol export --format cycles` gives the results of each cycle.
     """
 
     name = "iv"
@@ -101,15 +102,14 @@ class CurrentVoltage(TwoVoltages):
     )
     analysis_only = ("min_window",)
     columns: ClassVar = {
-        "v_set": Column("Median voltage at which the resistance fell.", "V"),
-        "v_reset": Column("Median voltage at which it rose.", "V"),
-        "on_off_ratio": Column(
-            "Median ratio between the two ways, in the lower half of the voltages."
-        ),
+        "v_set": Column("Median voltage at which the resistance fell most steeply.", "V"),
+        "v_reset": Column("Median voltage at which it rose most steeply.", "V"),
+        "on_off_ratio": Column("Median ratio between the two ways, below the switching."),
         "peak_current": Column("The largest magnitude.", "A"),
         "half_loops": Column("Half loops traced."),
         "reason": Column("Why it shows no switching, if it does not."),
         **USED,
+        **results.COLUMNS,
     }
 
     def board_needs(self) -> Needs:
@@ -183,28 +183,25 @@ class CurrentVoltage(TwoVoltages):
 
     def analyse(self, readings: Readings) -> Row:
         readings = readings.without(search.STAGE)
-        halves = half_loops(readings)
-        least = np.log(self.min_window)
-        sets = [half.volts for half in halves if half.moved < -least]
-        resets = [half.volts for half in halves if half.moved > least]
+        halves = half_loops(readings, self.min_window)
+        row = results.overall(halves)
         valid_ohms = np.exp(logarithm(readings.resistance))  # NaN where a reading is no resistance
         currents = np.abs(readings.amplitude) / valid_ohms
-        reason = None
-        if not sets and not resets:
-            reason = _why_straight(readings)
-        return {
-            "v_set": median(sets),
-            "v_reset": median(resets),
-            "on_off_ratio": np.exp(median([abs(half.moved) for half in halves])),
-            "peak_current": np.nan_to_num(currents).max(),
-            "half_loops": len(halves),
-            "reason": reason,
-            **voltages_used(readings),
-        }
+        row["peak_current"] = np.nan_to_num(currents).max()
+        row["reason"] = None
+        if not row["sets"] and not row["resets"]:
+            row["reason"] = _why_straight(readings, halves)
+        return row | voltages_used(readings)
+
+    def analyse_cycles(self, readings: Readings) -> list[Row]:
+        return results.by_cycle(half_loops(readings.without(search.STAGE), self.min_window))
 
     def summarise(self, rows: Sequence[Row]) -> str:
         reasons = Counter(row["reason"] for row in rows if row.get("reason"))
         said = [f"{cells} did not switch ({reason})" for reason, cells in reasons.most_common()]
+        either = sum(results.switches_at_both_signs(row) for row in rows)
+        if either:
+            said.append(f"{either} switched the same way at both signs of the voltage")
         return "; ".join(filter(None, [super().summarise(rows), *said]))
 
     # Figure
@@ -262,7 +259,7 @@ class CurrentVoltage(TwoVoltages):
         return points
 
 
-def _why_straight(readings: Readings) -> str:
+def _why_straight(readings: Readings, halves: Sequence[HalfLoop]) -> str:
     """For a cell whose loops show no switching. A reading of NaN counts as open."""
     unreadable = np.isnan(readings.resistance)
     ohms = level(np.where(unreadable, np.inf, readings.resistance))
@@ -270,6 +267,8 @@ def _why_straight(readings: Readings) -> str:
         return f"above {show(R_OPEN, 'Ω')}, so open or not yet formed: run form first"
     if ohms < R_SHORT:
         return f"under {show(R_SHORT, 'Ω')}, so shorted"
+    if not any(half.came_back for half in halves):
+        return "no sweep goes out and comes back, and one way alone shows only an abrupt set"
     highest = show(np.abs(readings.amplitude).max(initial=0), "V", 2)
     return (
         f"stuck, or its thresholds lie beyond {highest}: "

@@ -134,6 +134,10 @@ class Protocol(Settings):
         """In place of `analyse`. Rows that name no cell belong to the task's first."""
         return [self.analyse(readings)]
 
+    def analyse_cycles(self, readings: Readings) -> list[Row]:
+        """A row for each cycle of one task, if it has cycles. They are made when asked for."""
+        return []
+
     def conclude(self, rows: list[Row]) -> list[Row]:
         """Add what takes every cell to tell, such as a rank.
 

@@ -140,7 +140,8 @@ def test_the_public_measurements(cli, tmp_path):
     assert (drift["elapsed"], drift["change"]) == pytest.approx((32391, 0.0234), rel=0.001)
     loop = arcontrol.open_file("iv_loop.h5")["iv"]
     assert np.ptp(loop.readings["amplitude"]) == pytest.approx(3, abs=0.01)
-    assert (loop.rows[0]["v_set"], loop.rows[0]["v_reset"]) == pytest.approx((0.4, -1.97), abs=0.02)
+    switching = (loop.rows[0]["v_set"], loop.rows[0]["v_reset"])
+    assert switching == pytest.approx((0.65, -1.6), abs=0.02)  # where its two ways close in
 
 
 def test_our_readings_get_the_vendors_tags_and_a_doubtful_one_is_left_out(cli, tmp_path):

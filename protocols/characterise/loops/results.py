@@ -1,0 +1,128 @@
+"""The results of iv: a row for each cycle, and one for them all."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from protocols.characterise.loops.half_loops import HalfLoop
+from protocols.characterise.loops.steepness import NEITHER, RESET, SET
+from protocols.core import Column, Row, finite, mean, median
+
+COLUMNS = {
+    "v_reset_start": Column("Median voltage at which the reset began.", "V"),
+    "v_set_spread": Column("Standard deviation of v_set over the cycles.", "V"),
+    "v_reset_spread": Column("That of v_reset.", "V"),
+    "v_reset_start_spread": Column("That of v_reset_start.", "V"),
+    "on_off_spread": Column("That of the natural logarithm of on_off_ratio."),
+    "set_polarity": Column(
+        "positive, negative or both. With both, v_set is the median magnitude, "
+        "with the commoner sign."
+    ),
+    "reset_polarity": Column("The same for the resets."),
+    "sets": Column("Half loops in which the resistance fell."),
+    "resets": Column("Those in which it rose."),
+}
+_BOTH = "both"
+_POLARITIES = {(1,): "positive", (-1,): "negative", (-1, 1): _BOTH}
+_ONLY_READS = 1 / 3  # of the usual highest voltage; a lower sweep that changes nothing is a read
+
+
+def overall(halves: Sequence[HalfLoop]) -> Row:
+    """The medians and the spreads over all the half loops."""
+    sets = _those_that(SET, halves)
+    resets = _those_that(RESET, halves)
+    set_sizes = [half.change.steepest for half in sets]
+    reset_sizes = [half.change.steepest for half in resets]
+    start_sizes = [half.change.start for half in resets]
+    windows = [half.change.window for half in sets + resets or halves]
+    return {
+        "v_set": _usual_sign(sets) * median(set_sizes),
+        "v_reset": _usual_sign(resets) * median(reset_sizes),
+        "v_reset_start": _usual_sign(resets) * median(start_sizes),
+        "on_off_ratio": math.exp(median(windows)),
+        "v_set_spread": _deviation(set_sizes),
+        "v_reset_spread": _deviation(reset_sizes),
+        "v_reset_start_spread": _deviation(start_sizes),
+        "on_off_spread": _deviation(windows),
+        "set_polarity": _polarity(sets),
+        "reset_polarity": _polarity(resets),
+        "sets": len(sets),
+        "resets": len(resets),
+        "half_loops": len(halves),
+    }
+
+
+def switches_at_both_signs(row: Row) -> bool:
+    """Whether the cell of this row was set, or reset, at either polarity."""
+    return _BOTH in (row.get("set_polarity"), row.get("reset_polarity"))
+
+
+def by_cycle(halves: Sequence[HalfLoop]) -> list[Row]:
+    """A row for each cycle, counted from 1."""
+    cycles: list[list[HalfLoop]] = []
+    for half in _without_reads(halves):
+        if cycles and _completes(cycles[-1], half):
+            cycles[-1].append(half)
+        else:
+            cycles.append([half])
+    return [{"cycle": number, **_cycle_row(cycle)} for number, cycle in enumerate(cycles, 1)]
+
+
+def _without_reads(halves: Sequence[HalfLoop]) -> list[HalfLoop]:
+    usual_top = median([half.top for half in halves if half.change.direction != NEITHER])
+    return [
+        half
+        for half in halves
+        if half.change.direction != NEITHER or not half.top < _ONLY_READS * usual_top
+    ]
+
+
+def _completes(cycle: Sequence[HalfLoop], half: HalfLoop) -> bool:
+    """A cycle is a half loop of each polarity, or else a set and a reset of one polarity."""
+    first = cycle[0]
+    if len(cycle) > 1:
+        return False
+    directions = {first.change.direction, half.change.direction}
+    if directions in ({SET}, {RESET}):
+        return False
+    return half.sign != first.sign or directions == {SET, RESET}
+
+
+def _cycle_row(cycle: Sequence[HalfLoop]) -> Row:
+    sets = _those_that(SET, cycle)
+    resets = _those_that(RESET, cycle)
+    changes = [half.change for half in sets + resets or cycle]
+    return {
+        "v_set": mean([half.sign * half.change.steepest for half in sets]),
+        "v_reset": mean([half.sign * half.change.steepest for half in resets]),
+        "v_reset_start": mean([half.sign * half.change.start for half in resets]),
+        "on_off_ratio": math.exp(mean([change.window for change in changes])),
+        "r_low": math.exp(mean([math.log(change.r_low) for change in changes])),
+        "r_high": math.exp(mean([math.log(change.r_high) for change in changes])),
+        "peak_current": max(half.peak_current for half in cycle),
+        "compliance": mean([half.compliance for half in sets]),
+    }
+
+
+def _those_that(direction: int, halves: Sequence[HalfLoop]) -> list[HalfLoop]:
+    return [half for half in halves if half.change.direction == direction]
+
+
+def _usual_sign(halves: Sequence[HalfLoop]) -> int:
+    """That of most of them, and positive in a tie."""
+    if sum(half.sign for half in halves) < 0:
+        return -1
+    return 1
+
+
+def _polarity(halves: Sequence[HalfLoop]) -> str | None:
+    return _POLARITIES.get(tuple(sorted({half.sign for half in halves})))
+
+
+def _deviation(values: Sequence[float]) -> float:
+    """The standard deviation, which takes two values."""
+    known = finite(values)
+    if len(known) < 2:
+        return math.nan
+    return float(np.std(known, ddof=1))

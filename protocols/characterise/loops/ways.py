@@ -1,0 +1,166 @@
+"""A half loop's way out and way back, and what limits their currents from above and below."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protocols.characterise.loops.cutting import Piece
+from protocols.core import Floats
+
+LEAST_STEPS = 3  # readings, for a way to count
+_STRETCHES = 30  # in a way; a fine sweep is differenced over one, or noise would be steepest
+_SIGMA_PER_ROUGHNESS = 1.21  # of white noise, for the median that `_roughness` gives
+_FLOOR_SIGMAS = 4  # a smaller current is lost in the noise
+_OUTLIER = 0.1  # of ln R; a smaller kink may be the peak at which a reset starts
+_SAME_CURRENT = 0.03  # a compliance holds the current within this share
+_PLATEAU = 1.15  # the least ratio between the highest and the lowest voltage on a plateau
+_SNAP_STEPS = 1.5  # a larger fall of the voltage after the turn is not the sweep's own
+# Shares of the half loop's highest voltage.
+_NEAR_ZERO = 0.02  # lower readings show the instrument's offsets more than the cell
+_FIRST_STEPS = 0.06  # the current is extrapolated to 0 V from two stretches of this length
+_STARTS_LOW = 0.15  # a sweep that starts higher cannot be extrapolated to 0 V
+
+
+class Way(NamedTuple):
+    """Readings in the order of their voltages, the lowest first, whichever way the sweep went."""
+
+    sizes: Floats  # the magnitudes of the voltages
+    logs: Floats  # ln R, without lone outliers
+    limited: NDArray[np.bool_]  # the current is at the compliance
+    unseen: NDArray[np.bool_]  # the instrument gave no current at all, so `logs` is only a bound
+    noise: float  # of ln R
+    floor: float  # A; a current, or a difference, that is smaller may be noise
+
+    @property
+    def amperes(self) -> Floats:
+        """The magnitudes of the currents."""
+        return np.asarray(self.sizes * np.exp(-self.logs))
+
+    @property
+    def reach(self) -> int:
+        """The number of steps over which a slope is taken."""
+        return max((len(self.sizes) - 1) // _STRETCHES, 1)
+
+    def amperes_at(self, sizes: Floats) -> Floats:
+        """Between its readings. Beyond its ends, the resistance is taken to stay as it was."""
+        return np.asarray(sizes * np.exp(-np.interp(sizes, self.sizes, self.logs)))
+
+
+class Ways(NamedTuple):
+    """A way that is missing, or has too few valid readings, is None."""
+
+    out: Way | None
+    back: Way | None
+    compliance: float  # A; NaN if the current is not limited at the turn
+
+
+def part(piece: Piece) -> Ways:
+    """Part a half loop at its highest voltage."""
+    valid = piece.ohms > 0
+    sizes = piece.sizes[valid]
+    amperes = sizes / piece.ohms[valid]
+    if np.count_nonzero(amperes) < LEAST_STEPS:
+        return Ways(None, None, math.nan)
+
+    top = sizes.max()
+    turn = int(np.flatnonzero(sizes == top)[-1])
+    step = _snap_back_step(sizes, amperes, turn)
+    limited = _at_compliance(sizes, amperes, snapped=step > 0)
+    unseen = amperes == 0
+    amperes = np.where(unseen, amperes[~unseen].min() / 2, amperes)
+    logs = np.log(sizes / amperes)
+
+    kept = np.flatnonzero((sizes > _NEAR_ZERO * top) | limited)
+    out = kept[kept <= turn]
+    back = kept[kept >= turn][::-1]
+    sizes_out = np.maximum.accumulate(sizes[out])
+    if step > 0:  # the reading after the turn was the next step out, and the cell set in it
+        out = np.append(out, turn + 1)
+        sizes_out = np.append(sizes_out, top + step)
+        back = back[:-1]
+    sizes_back = np.minimum.accumulate(sizes[back][::-1])[::-1]
+
+    compliance = math.nan
+    if limited[min(turn + 1, len(sizes) - 1)]:
+        compliance = middle(amperes[limited])
+    return Ways(
+        _way(sizes_out, logs[out], limited[out], unseen[out]),
+        _way(sizes_back, logs[back], limited[back], unseen[back]),
+        compliance,
+    )
+
+
+def charging_current(out: Way) -> float:
+    """What is left of the current at 0 V. A capacitance draws it while the voltage rises."""
+    sizes = out.sizes
+    top = sizes[-1]
+    first = int(sizes.searchsorted(sizes[0] + _FIRST_STEPS * top))
+    second = int(sizes.searchsorted(sizes[min(first, len(sizes) - 1)] + _FIRST_STEPS * top))
+    if sizes[0] > _STARTS_LOW * top or second == first:
+        return 0.0
+    amperes = out.amperes
+    low_volts = sizes[:first].mean()
+    low_amperes = amperes[:first].mean()
+    slope = (amperes[first:second].mean() - low_amperes) / (sizes[first:second].mean() - low_volts)
+    return float(max(low_amperes - max(slope, 0) * low_volts, 0))
+
+
+def middle(values: Floats) -> float:
+    """The median of values that are all finite. On so few, numpy's own takes ten times as long."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def _snap_back_step(sizes: Floats, amperes: Floats, turn: int) -> float:
+    """The sweep's step, if a measured voltage collapsed at the turn as the current rose; else 0."""
+    if turn == len(sizes) - 1 or amperes[turn + 1] <= amperes[turn] * (1 + _SAME_CURRENT):
+        return 0.0
+    steps = np.diff(sizes[: turn + 1])
+    steps = steps[steps > 0]
+    if not len(steps):
+        return 0.0
+    step = middle(steps)
+    if sizes[turn] - sizes[turn + 1] < _SNAP_STEPS * step:
+        return 0.0
+    return step
+
+
+def _at_compliance(sizes: Floats, amperes: Floats, snapped: bool) -> NDArray[np.bool_]:
+    """Which readings lie on a plateau at the highest current, or overshoot it."""
+    limit = np.sort(amperes)[-LEAST_STEPS]
+    on_plateau = np.abs(amperes - limit) <= _SAME_CURRENT * limit
+    held = sizes[on_plateau]
+    if len(held) < LEAST_STEPS or not (snapped or held.max() > _PLATEAU * held.min()):
+        return np.zeros(len(sizes), bool)
+    return np.asarray(amperes >= (1 - _SAME_CURRENT) * limit)
+
+
+def _way(
+    sizes: Floats, logs: Floats, limited: NDArray[np.bool_], unseen: NDArray[np.bool_]
+) -> Way | None:
+    if len(sizes) < LEAST_STEPS:
+        return None
+    amperes = sizes * np.exp(-logs)
+    roughness = _roughness(logs)
+    low = len(roughness) // 3 + 1  # where the current is least, its noise is the instrument's
+    floor = _FLOOR_SIGMAS * _SIGMA_PER_ROUGHNESS * middle((roughness * amperes[1:-1])[:low])
+    if unseen.any():
+        floor = max(floor, 2 * amperes[unseen].min())  # the least current that was seen
+    noise = _SIGMA_PER_ROUGHNESS * middle(roughness)
+    return Way(sizes, _without_outliers(logs), limited, unseen, noise, floor)
+
+
+def _roughness(logs: Floats) -> Floats:
+    """How far each reading but the first and the last lies from the mean of its neighbours."""
+    return np.asarray(np.abs(logs[1:-1] - (logs[:-2] + logs[2:]) / 2))
+
+
+def _without_outliers(logs: Floats) -> Floats:
+    """A reading that lies far beyond both its neighbours gets the nearer one's value."""
+    lower = np.minimum(logs[:-2], logs[2:])
+    upper = np.maximum(logs[:-2], logs[2:])
+    smooth = logs.copy()
+    smooth[1:-1] = np.minimum(np.maximum(logs[1:-1], lower), upper)
+    return np.where(np.abs(smooth - logs) > _OUTLIER, smooth, logs)

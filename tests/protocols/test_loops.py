@@ -2,6 +2,7 @@
 
 import csv
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ def path(*corners, step=STEP):
     """The voltages of a sweep through these corners."""
     legs = [
         np.linspace(start, stop, round(abs(stop - start) / step), endpoint=False)
-        for start, stop in zip(corners, corners[1:], strict=False)
+        for start, stop in pairwise(corners)
     ]
     return np.round(np.concatenate([*legs, corners[-1:]]), 9)
 
@@ -183,6 +184,24 @@ def test_a_forming_sweep_goes_one_way(end):
     check(analyse(volts, amperes[: len(volts)]), 3.2, math.nan, ratio, halves=1, within=0.1)
 
 
+def test_a_coarse_sweep_whose_measured_voltage_is_repeated_and_collapses():
+    volts = np.repeat(path(0, 1.5, -1.5, 0, step=0.1), 3)
+    ohms = ohms_of(volts)
+    amperes = np.minimum(volts / ohms, 100e-6)
+    measured = amperes * ohms * np.random.default_rng(4).normal(1, 0.002, len(volts))
+    check(analyse(measured, amperes), within=0.1)
+
+
+def test_a_cell_that_was_cut_short_has_its_cycles_so_far(connect):
+    bench = connect(f"sim://tiox?seed=33&{PERFECT}")
+    chip = chip_of(bench)
+    bench.subscribe(lambda _: len(chip.received) > 1000 and bench.stop())
+    with pytest.raises(arcontrol.Stopped):
+        bench.measure("iv", "w1b1", v_positive=2.6, v_negative=-2.6, cycles=0)
+    run = bench.file["iv"]
+    assert len(run.cycle_rows()) == math.ceil(run.rows[0]["half_loops"] / 2) > 1
+
+
 def test_single_sweeps_that_each_leap_back_to_zero():
     volts = np.tile(np.append(path(0, 1.5), path(0, -1.5)), 3)
     check(analyse(volts, volts / ohms_of(volts)), halves=6)
@@ -195,6 +214,13 @@ def test_a_gradual_reset_has_a_start_and_a_steepest_point(corners):
     logs = 2 * np.maximum(reached - 0.6, 0) + 1 / (1 + np.exp((1.2 - reached) / 0.05))
     row = analyse(volts, volts / (3e3 * np.exp(logs)))
     assert (row["v_reset_start"], row["v_reset"]) == pytest.approx((-0.6, -1.2), abs=0.04)
+
+
+def test_a_reset_starts_although_a_non_linearity_keeps_the_current_rising():
+    volts = path(0, 1.5, 0)
+    logs = 0.9 * np.maximum(np.maximum.accumulate(volts) - 0.8, 0) - 0.4 * volts
+    row = analyse(volts, volts / (3e3 * np.exp(logs)), noise=0.001)
+    assert row["v_reset_start"] == pytest.approx(0.8, abs=STEP)
 
 
 def test_a_set_on_the_way_back_is_found_there():
@@ -255,6 +281,15 @@ def test_a_hundred_measured_loops(cli):
         assert np.mean([cycle[name] for cycle in cycles]) == pytest.approx(mean, abs=0.05)
         assert row[f"{name}_spread"] == pytest.approx(deviation, abs=0.015)
     assert row["on_off_ratio"] == pytest.approx(14.4, rel=0.1)
+
+
+@pytest.mark.parametrize("defect", ["open", "stuck"])
+@pytest.mark.parametrize("preset", ["tiox", "filament"])
+def test_an_emulated_dead_cell_does_not_switch(connect, preset, defect):
+    defects = PERFECT.replace(f"{defect}=0", f"{defect}=1")
+    bench = connect(f"sim://{preset}?seed=32&{defects}")
+    run = bench.measure("iv", "w1b1-4", v_positive=1.5, v_negative=-1.5, cycles=3)
+    assert [row["sets"] + row["resets"] for row in run.rows] == [0] * 4
 
 
 def test_the_emulated_filament_against_its_hidden_thresholds(connect):

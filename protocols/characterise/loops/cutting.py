@@ -1,5 +1,6 @@
 """Cutting a sweep's readings into half loops."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ def cut(readings: Readings) -> list[Piece]:
 def _spans(starts: Indices | list[int], count: int) -> list[tuple[int, int]]:
     """The start and the stop of each stretch between the cuts, without the scraps."""
     edges = [0, *map(int, starts), count]
-    spans = zip(edges[:-1], edges[1:], strict=True)
+    spans = pairwise(edges)
     return [(start, stop) for start, stop in spans if stop - start >= _LEAST_READINGS]
 
 

@@ -12,8 +12,8 @@ from protocols.characterise.loops.steepness import (
     RESET,
     SET,
     Change,
-    first_peak,
     halfway,
+    reset_start,
     rises,
 )
 from protocols.characterise.loops.ways import Way
@@ -32,7 +32,7 @@ def judge(out: Way, min_window: float) -> Change:
     least = math.log(max(min_window, CLEAR_WINDOW))
     change = _jump(out, least) or _gradual_reset(out, least) or Change()
     if change.direction == RESET:
-        return change._replace(start=float(np.fmin(first_peak(out), change.steepest)))
+        return change._replace(start=reset_start(out, change.steepest))
     return change
 
 
@@ -50,8 +50,9 @@ def _jump(out: Way, least: float) -> Change | None:
         moves = rises(np.append(logs, np.full(reach, logs[-1])), reach)
         jumps = moves[reach:-reach]
         beside = np.maximum(np.abs(moves[: -2 * reach]), np.abs(moves[2 * reach :]))
-        margins = np.abs(jumps) - _STANDS_OUT * beside
         current_moves = np.abs(rises(out.amperes, reach)[reach:])
+        # Of those that stand out, the one that changes the current most is the switching.
+        margins = (np.abs(jumps) - _STANDS_OUT * beside) * current_moves
         margins[(np.abs(jumps) <= least) | (current_moves < _NOISE_SPAN * out.floor)] = 0
         if margins.max() > _LONGER_BY * best_margin:
             best_margin = margins.max()

@@ -14,10 +14,9 @@ from protocols.characterise.loops.steepness import (
     RESET,
     SET,
     Change,
-    first_peak,
     halfway,
+    reset_start,
     rises,
-    step_after,
 )
 from protocols.characterise.loops.ways import Way, charging_current, middle
 from protocols.core import Floats
@@ -27,12 +26,14 @@ _COMPARED_FROM = 0.05
 _COMPARED_TO = 0.5
 _BANDS = 10  # of the way back, in which a gap is sought that is closed at low voltage
 _CHARGING = 3  # times the charging current: it reverses, which makes two, and it is known roughly
-_STILL_OPEN = 0.9  # of the gap, where a reset starts whose current never falls
+_ONLY_NOISE = 0.3  # of ln R; if both ways scatter more, the cell is beyond the instrument's range
 _ABRUPT = 0.5  # of the gap; if that closes in one stretch, the switching is there
 
 
 def compare(out: Way, back: Way, min_window: float) -> Change:
     """Whether the cell came back at another resistance, and where it changed."""
+    if min(out.noise, back.noise) > _ONLY_NOISE:
+        return Change()
     top = out.sizes[-1]
     floor = min(out.floor, back.floor)
     logs_out = np.interp(back.sizes, out.sizes, out.logs)
@@ -62,7 +63,7 @@ def _beyond_doubt(out: Way, back: Way, gaps: Floats, floor: float) -> Floats:
     """The gaps in ln R, less what noise and a charging current can explain."""
     going = out.amperes_at(back.sizes)
     returning = back.amperes
-    doubt = floor + np.where(gaps > 0, _CHARGING * charging_current(out), 0)
+    doubt = max(out.floor, back.floor) + np.where(gaps > 0, _CHARGING * charging_current(out), 0)
     excess = np.maximum(np.abs(going - returning) - doubt, 0)
     return np.asarray(np.sign(gaps) * np.log1p(excess / (np.minimum(going, returning) + floor)))
 
@@ -115,14 +116,17 @@ def _locate(out: Way, back: Way, direction: int, floor: float) -> Change:
     if closing.max() > _ABRUPT * gap_left[0] > 2 * both.max():  # it switched on the way back
         steepest = halfway(out, -gap_left, int(closing.argmax()), out.reach)
     else:
-        if direction == SET:  # by the conductance reached, or a small early jump would be the set
-            both *= np.exp(-gap_left[out.reach :])
-        steepest = halfway(out, progress, int(both.argmax()), out.reach)
+        first = int(both.argmax())
+        if direction == SET:
+            first = _main_rise(both, gap_left, out.reach)
+        steepest = halfway(out, progress, first, out.reach)
     if direction != RESET:
         return Change(direction, steepest)
+    return Change(direction, steepest, reset_start(out, steepest))
 
-    start = first_peak(out)
-    if math.isnan(start):
-        still_open = np.count_nonzero(gap_left >= _STILL_OPEN * gap_left[0])
-        start = step_after(out, max(int(still_open) - 1, 0))
-    return Change(direction, steepest, min(start, steepest))
+
+def _main_rise(slopes: Floats, gap_left: Floats, reach: int) -> int:
+    """The steepest stretch of the rise that adds most conductance: early jumps add little."""
+    main = int((slopes * np.exp(-gap_left[reach:])).argmax())
+    first = max(main - 1, 0)
+    return first + int(slopes[first : main + 1].argmax())

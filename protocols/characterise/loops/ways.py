@@ -12,12 +12,17 @@ from protocols.core import Floats
 LEAST_STEPS = 3  # readings, for a way to count
 _STRETCHES = 30  # in a way; a fine sweep is differenced over one, or noise would be steepest
 _SIGMA_PER_ROUGHNESS = 1.21  # of white noise, for the median that `_roughness` gives
+_LEAST_FOR_NOISE = 7  # readings; among fewer, a switching would pass for noise
 _FLOOR_SIGMAS = 4  # a smaller current is lost in the noise
 _OUTLIER = 0.1  # of ln R; a smaller kink may be the peak at which a reset starts
+_NEAR_THE_LIMIT = 0.88  # of the highest currents; those above it may be a compliance's
 _SAME_CURRENT = 0.03  # a compliance holds the current within this share
+_SAME_NOISY_CURRENT = 0.06  # or, in noisy readings, within three sigmas up to this
 _PLATEAU = 1.15  # the least ratio between the highest and the lowest voltage on a plateau
 _SNAP_STEPS = 1.5  # a larger fall of the voltage after the turn is not the sweep's own
+_SNAP_CURRENT = 1.1  # and the current rises with it by this ratio or more
 # Shares of the half loop's highest voltage.
+_AT_THE_TOP = 0.98  # a measured voltage that is repeated scatters by less
 _NEAR_ZERO = 0.02  # lower readings show the instrument's offsets more than the cell
 _FIRST_STEPS = 0.06  # the current is extrapolated to 0 V from two stretches of this length
 _STARTS_LOW = 0.15  # a sweep that starts higher cannot be extrapolated to 0 V
@@ -65,8 +70,10 @@ def part(piece: Piece) -> Ways:
         return Ways(None, None, math.nan)
 
     top = sizes.max()
-    turn = int(np.flatnonzero(sizes == top)[-1])
+    turn = int(np.flatnonzero(sizes >= _AT_THE_TOP * top)[-1])
     step = _snap_back_step(sizes, amperes, turn)
+    if step == 0:
+        turn = int(np.flatnonzero(sizes == top)[-1])
     limited = _at_compliance(sizes, amperes, snapped=step > 0)
     unseen = amperes == 0
     amperes = np.where(unseen, amperes[~unseen].min() / 2, amperes)
@@ -115,26 +122,30 @@ def middle(values: Floats) -> float:
 
 def _snap_back_step(sizes: Floats, amperes: Floats, turn: int) -> float:
     """The sweep's step, if a measured voltage collapsed at the turn as the current rose; else 0."""
-    if turn == len(sizes) - 1 or amperes[turn + 1] <= amperes[turn] * (1 + _SAME_CURRENT):
+    if turn == len(sizes) - 1 or amperes[turn + 1] <= _SNAP_CURRENT * amperes[turn]:
         return 0.0
-    steps = np.diff(sizes[: turn + 1])
-    steps = steps[steps > 0]
-    if not len(steps):
+    steps = np.diff(np.maximum.accumulate(sizes[: turn + 1]))
+    if not steps.any():
         return 0.0
-    step = middle(steps)
-    if sizes[turn] - sizes[turn + 1] < _SNAP_STEPS * step:
-        return 0.0
-    return step
+    step = float(np.average(steps, weights=steps))  # a repeated voltage then counts for nothing
+    after = sizes[turn + 1 : turn + 1 + LEAST_STEPS]
+    collapsed = sizes[turn] - after[0] > _SNAP_STEPS * step
+    stays = len(after) == LEAST_STEPS and np.ptp(after) < step
+    if collapsed or stays:
+        return step
+    return 0.0
 
 
 def _at_compliance(sizes: Floats, amperes: Floats, snapped: bool) -> NDArray[np.bool_]:
     """Which readings lie on a plateau at the highest current, or overshoot it."""
-    limit = np.sort(amperes)[-LEAST_STEPS]
-    on_plateau = np.abs(amperes - limit) <= _SAME_CURRENT * limit
-    held = sizes[on_plateau]
+    highest = amperes[amperes >= _NEAR_THE_LIMIT * np.sort(amperes)[-LEAST_STEPS]]
+    limit = middle(highest)
+    noise = _SIGMA_PER_ROUGHNESS * middle(_roughness(highest)) / limit
+    share = min(max(3 * noise, _SAME_CURRENT), _SAME_NOISY_CURRENT)
+    held = sizes[np.abs(amperes - limit) <= share * limit]
     if len(held) < LEAST_STEPS or not (snapped or held.max() > _PLATEAU * held.min()):
         return np.zeros(len(sizes), bool)
-    return np.asarray(amperes >= (1 - _SAME_CURRENT) * limit)
+    return np.asarray(amperes >= (1 - share) * limit)
 
 
 def _way(
@@ -143,18 +154,19 @@ def _way(
     if len(sizes) < LEAST_STEPS:
         return None
     amperes = sizes * np.exp(-logs)
-    roughness = _roughness(logs)
-    low = len(roughness) // 3 + 1  # where the current is least, its noise is the instrument's
-    floor = _FLOOR_SIGMAS * _SIGMA_PER_ROUGHNESS * middle((roughness * amperes[1:-1])[:low])
+    scatter = _roughness(np.exp(-logs)) * sizes[1:-1]  # A
+    # Where the current is least, its noise is the instrument's.
+    low = max(len(scatter) // 3, _LEAST_FOR_NOISE)
+    floor = _FLOOR_SIGMAS * _SIGMA_PER_ROUGHNESS * middle(scatter[:low])
     if unseen.any():
         floor = max(floor, 2 * amperes[unseen].min())  # the least current that was seen
-    noise = _SIGMA_PER_ROUGHNESS * middle(roughness)
+    noise = _SIGMA_PER_ROUGHNESS * middle(_roughness(logs))
     return Way(sizes, _without_outliers(logs), limited, unseen, noise, floor)
 
 
-def _roughness(logs: Floats) -> Floats:
+def _roughness(values: Floats) -> Floats:
     """How far each reading but the first and the last lies from the mean of its neighbours."""
-    return np.asarray(np.abs(logs[1:-1] - (logs[:-2] + logs[2:]) / 2))
+    return np.asarray(np.abs(values[1:-1] - (values[:-2] + values[2:]) / 2))
 
 
 def _without_outliers(logs: Floats) -> Floats:

@@ -69,7 +69,7 @@ def _reads_between_steps(volts: Floats) -> NDArray[np.bool_]:
     reads[~at_rest] = _at_the_read_voltage(volts[~at_rest], top)
     # A pulsed sweep also rests between its steps, at a measured voltage that is not quite 0.
     if reads.any() or _at_the_read_voltage(volts, top).any():
-        return reads | at_rest
+        return np.asarray(reads | at_rest)
     return reads
 
 
@@ -90,7 +90,7 @@ def _at_the_read_voltage(volts: Floats, top: float) -> NDArray[np.bool_]:
     goes_on = (leap > _LEAP * top) & (np.abs(after - before) < leap / 2)
     if goes_on.sum() < len(landings) / 2:
         return none
-    return is_read
+    return np.asarray(is_read)
 
 
 def _valleys(sizes: Floats, ohms: Floats, least_rise: float) -> list[int]:

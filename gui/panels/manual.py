@@ -12,7 +12,7 @@ from gui.state.session import Session
 from gui.widgets import button, clipped_label, label
 
 _LEAST_BUTTON_WIDTH = 56  # pixels, so that all four fit under the map
-_LEAST_FIELD_WIDTH = 44
+_LEAST_FIELD_WIDTH = 54  # so that 100 µs is seen whole
 
 
 class Manual(Settings):

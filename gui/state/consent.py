@@ -66,7 +66,8 @@ class Consent:
             whom = str(*cells)
         conditional = any(step.selection.where for step in pulsing)
         up_to = "up to " if conditional else ""  # earlier results may leave some out
-        lines = [f"{plan.name}: pulse {up_to}{whom}, at up to {strength}?"]
+        opening = "Pulse" if plan.name == "pulse" else f"{plan.name}: pulse"
+        lines = [f"{opening} {up_to}{whom}, at up to {strength}?"]
         if excess:
             lines.append(f"That is {excess} than the last, which was {last}.")
         if caution:

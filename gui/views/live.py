@@ -163,6 +163,7 @@ class LiveView(QWidget):
         self._drawn = source
         self.above.getAxis("left").show_as(y_axis)
         self.below.getAxis("bottom").show_as(x_axis)
+        self.above.getAxis("bottom").axis = x_axis  # for the cursor; it shows no title
         self._draw(cells, x_axis, y_axis, pixels)
 
     def _add_plot(self, row: int, height: int) -> Any:

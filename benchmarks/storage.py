@@ -22,7 +22,6 @@ class Canned:
 
     open_job = None
     now = staticmethod(time.perf_counter)
-    sleep = staticmethod(time.sleep)
     _cycle = struct.pack("<6f", 3e3, 2, 1e-4, 9e3, -2, 1e-4)
 
     def __init__(self) -> None:
@@ -43,6 +42,9 @@ class Canned:
     def read(self, size: int, timeout: float) -> bytes:
         reply, self._reply = self._reply, b""
         return reply
+
+    def sleep(self, seconds: float) -> None:
+        """The pauses between bursts are the board's time, and not the host's."""
 
     def note(self, job: object) -> None:
         self.open_job = job

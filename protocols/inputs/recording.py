@@ -1,7 +1,7 @@
 """Neural recordings: one look at a file, whatever its format."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from drivers.base.errors import InputError
 from drivers.board import Floats
 from protocols.inputs.table import Table, read_table
+from protocols.inputs.text import unreadable
 
 _BLOCK = 2**20  # samples held at once
 _TIME_NAMES = ("time", "t", "times", "spiketime", "spiketimes", "timestamp", "ms", "sec")
@@ -22,8 +23,15 @@ _ZERO_DECIMALS = re.compile(r"[.,]0+$")  # a spreadsheet may save unit 2 as 2.00
 class Truth(NamedTuple):
     """Known spikes, for scoring only."""
 
-    times: Floats  # s, at the peaks
+    times: Floats  # s on the file's clock, at the peaks
     units: NDArray[np.str_] | None
+
+
+class Gap(NamedTuple):
+    """A pause in a recording."""
+
+    after: int  # the number of samples before it
+    seconds: float  # the time that is missing
 
 
 @dataclass
@@ -33,10 +41,14 @@ class Recording:
     path: Path
     data: Any  # indexed like an array, and read from the file only then
     rate: float | None = None  # Hz, if the file gives it
-    scale: float = 1.0  # to volts, if the file names its unit
-    zero: float = 0.0  # the value that stands for 0 V
+    scale: float | Floats = 1.0  # to volts, if the file names its unit; or one for each channel
+    zero: float | Floats = 0.0  # the value that stands for 0 V; or one for each channel
     truth: Truth | None = None
     time_axis: int | None = None  # if the format fixes it; otherwise the longest is taken
+    in_volts: bool = False  # the file names its unit, so `samples` gives volts
+    start: float = 0.0  # s, of the first sample on the file's clock
+    gaps: Sequence[Gap] = ()
+    origin: str = ""  # what was taken, such as "ABF, 3 sweeps joined"
 
     @property
     def length(self) -> int:
@@ -58,9 +70,15 @@ class Recording:
         return tuple(int(size) for size in sizes if size > 1)
 
     def samples(self, channel: int, start: int = 0, stop: int | None = None) -> Floats:
-        """A stretch of one channel, which counts from 1. Raises InputError at a gap."""
-        stored = self.data[self._index(channel, slice(start, stop))]
-        values: Floats = (np.asarray(stored, float) - self.zero) * self.scale
+        """A stretch of one channel, which counts from 1. Each sample must be a finite number."""
+        index = self._index(channel, slice(start, stop))
+        try:
+            stored = np.asarray(self.data[index], float)
+        except InputError:
+            raise
+        except Exception as error:  # each library has its own kinds for a damaged file
+            raise damaged(self.path, error) from None
+        values: Floats = (stored - _own(self.zero, channel)) * _own(self.scale, channel)
         if not np.isfinite(values).all():
             at = int(np.argmin(np.isfinite(values)))
             raise InputError(
@@ -88,16 +106,36 @@ class Recording:
         return tuple(index)
 
 
+def _own(value: float | Floats, channel: int) -> float:
+    """Of one value for all channels, or one for each."""
+    if isinstance(value, np.ndarray):
+        return float(value[channel - 1])
+    return value
+
+
+def damaged(path: Path, error: Exception) -> InputError:
+    """In place of a library's error, whose text may advise options that only the library has."""
+    if isinstance(error, OSError) and error.errno and error.filename:
+        return unreadable(Path(error.filename), error)
+    if isinstance(error, BlockingIOError):
+        return InputError(f"cannot read {path}: another program has it open; close it there")
+    if isinstance(error, ImportError):
+        return InputError(f"cannot read {path}: its format needs {error.name or 'a library'}")
+    if isinstance(error, MemoryError):
+        return InputError(f"cannot read {path}: it does not fit into memory")
+    return InputError(f"cannot read {path}: it is damaged, cut short, or not what its name says")
+
+
 def is_real(array: Any) -> bool:
     """Whether it holds integers or floats, and not text, truth values or complex numbers."""
     return array.dtype.kind in "iuf"
 
 
-def read_truth(path: Path) -> Truth:
+def read_truth(path: Path, may_be_negative: bool = False) -> Truth:
     """From a table of times, and optionally units. The spikes are put in order."""
     table = read_table(path)
     times = table.numbers(table.require(0, *_TIME_NAMES), "s")
-    if (times < 0).any():
+    if (times < 0).any() and not may_be_negative:
         raise table.error(int(np.argmax(times < 0)), "the time is negative")
     order = np.argsort(times, kind="stable")
     units = _units(table)

@@ -167,7 +167,7 @@ class Detect(Sensing):
 
     @cached_property
     def given_peak(self) -> float:
-        """The volts that the given gain and offset ask for. Looking also finds any gap."""
+        """The volts that the given gain and offset ask for. Looking also finds any NaN."""
         peak = 0.0
         for channel in self.channels:
             for samples in self.source.blocks(channel):
@@ -199,7 +199,7 @@ class Detect(Sensing):
         with self._method.reading(board):
             signal = self.signal(channel)
             detector = self._method.prepare(board, task, neighbours, signal)
-            Timeline(channel, signal.rate, detector.edges, self._grid()).keep(board)
+            self._timeline(signal, detector).keep(board)
             self._reference(signal, detector).keep(board)
             self._stimulus(board, signal, detector).keep(board)
             self._play(board, detector)
@@ -254,9 +254,16 @@ class Detect(Sensing):
             steps = steps_of(volts, 1 / self.sampling_rate, detector.dead_band, longest)
             play(board, detector.cell, steps)
 
+    def _timeline(self, signal: Signal, detector: Detector) -> Timeline:
+        edges = detector.edges
+        file_times = None
+        if self.source.start or self.source.gaps:
+            file_times = self.clock.times((edges[:-1] + edges[1:]) / 2)
+        return Timeline(signal.channel, signal.rate, edges, self._grid(), file_times)
+
     def _reference(self, signal: Signal, detector: Detector) -> Reference:
         if self.known_spikes:
-            peaks = self.known_spikes.times * signal.rate
+            peaks = self.clock.samples(self.known_spikes.times)
             return Reference("truth", spiking_bins(peaks, detector.edges))
         matches = match_templates(signal)
         return Reference("template matching", spiking_bins(matches, detector.edges))
@@ -311,7 +318,7 @@ class Detect(Sensing):
         }
 
     def spikes(self, task: Task, readings: Readings) -> list[Row]:
-        """The middle of each detected bin."""
+        """The middle of each detected bin, on the file's clock."""
         timeline = Timeline.of(readings)
         times = timeline.middles[self._bins(readings).detected]
         return [{"channel": timeline.channel, "time": time} for time in times]

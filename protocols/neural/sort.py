@@ -80,7 +80,7 @@ class Sort(Sensing):
         "software_accuracy": Column("Summary: the same for PCA and k-means on the waveforms.", "%"),
         "spikes": Column("Summary: spikes played."),
         "cells_used": Column("Summary: cells that they were played to."),
-        "time": Column("Of the spike's peak.", "s"),
+        "time": Column("Of the spike's peak, on the file's clock.", "s"),
         "unit": Column("Its cluster, counted from 1."),
         "true_unit": Column("Its unit in the truth."),
         "r_initial": Column("The first cell's resistance before it.", "Ω"),
@@ -135,7 +135,7 @@ class Sort(Sensing):
 
     def _keep_references(self, board: Board) -> None:
         """What the cells' sorting is compared with: software's, and the truth if there is one."""
-        times = self.chosen.peaks / self.sampling_rate
+        times = self.clock.times(self.chosen.peaks)
         software = sort_in_software(waveforms(self.trace, self.chosen.peaks), self.units)
         Played(times, software).keep(board)
         truth = self.known_spikes

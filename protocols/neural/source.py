@@ -10,6 +10,7 @@ import numpy as np
 
 from protocols.core import (
     Cell,
+    Floats,
     Guarded,
     Hertz,
     InputError,
@@ -22,6 +23,7 @@ from protocols.core import (
     param,
     show,
 )
+from protocols.inputs.clock import Clock
 from protocols.inputs.formats import open_recording
 from protocols.inputs.recording import Recording, Truth, read_truth
 from protocols.neural.signal import Signal
@@ -37,17 +39,17 @@ class Playback(Guarded):
     """A protocol that plays a recording. Its files are opened only when they are first needed."""
 
     recording: Path = param(
-        ..., "A .mat, .npy, .npz, .wav, .csv, .h5 or .nwb file, raw binary, or what neo reads."
+        ..., "A .mat, .npy, .npz, .wav, .csv, .h5 or .nwb file, raw binary, or a vendor's files."
     )
     rate: Hertz | None = param(
         None, "Sampling rate, if the file does not give it.", gt=0, le=_HIGHEST_RATE
     )
     channel: int | None = param(None, "The one channel to play, counted from 1.", ge=1)
     truth: Path | None = param(
-        None, "A table of spike times, and optionally units, to score against."
+        None, "A table of spike times on the file's clock, and optionally units, to score against."
     )
     variable: str | None = param(
-        None, "The array or column that holds the signal, if that is not plain."
+        None, "The array, column or stream that holds the signal, if that is not plain."
     )
     sample_type: SampleType | None = param(None, "Raw binary: the type of a sample, little-endian.")
     channel_count: int | None = param(None, "Raw binary: the number of interleaved channels.", ge=1)
@@ -58,7 +60,9 @@ class Playback(Guarded):
     @cached_property
     def source(self) -> Recording:
         """The opened recording."""
-        source = open_recording(self.recording, self.variable, self.sample_type, self.channel_count)
+        source = open_recording(
+            self.recording, self.variable, self.sample_type, self.channel_count, self.rate
+        )
         if self.channel and self.channel > source.channels:
             raise InputError(
                 f"channel is {self.channel}, but {self.recording} has {source.channels}"
@@ -79,19 +83,48 @@ class Playback(Guarded):
         return rate
 
     @cached_property
+    def clock(self) -> Clock:
+        """The file's, on which the truth and the spikes that are found have their times."""
+        return Clock(self.source, self.source.rate or self.sampling_rate)
+
+    @cached_property
     def known_spikes(self) -> Truth | None:
-        """Those of the table `truth`, or else any that the recording's file brings."""
+        """Those of the table `truth`, or else any that the recording's file brings.
+
+        Spikes before, after or in a gap of the recording are left out: no cell could find them.
+        """
         if self.truth:
-            truth: Truth | None = read_truth(self.truth)
+            table = read_truth(self.truth, may_be_negative=self.source.start < 0)
+            truth: Truth | None = table._replace(times=self._on_the_clock(table.times))
         else:
             truth = self.source.truth
-        duration = self.source.length / self.sampling_rate
-        if truth and self.truth and np.mean(truth.times > duration) > 1 / 2:
-            raise InputError(
-                f"{self.truth}: most times lie beyond the recording's {duration:.4g} s; "
-                "if they are not in seconds, name the unit in the header, as in 'time (ms)'"
-            )
-        return truth
+        if truth is None:
+            return None
+        recorded = np.isfinite(self.clock.samples(truth.times))
+        if not recorded.any():
+            if self.truth:
+                raise InputError(f"{self.truth}: no time lies in a recorded stretch")
+            return None
+        if truth.units is None:
+            return Truth(truth.times[recorded], None)
+        return Truth(truth.times[recorded], truth.units[recorded])
+
+    def _on_the_clock(self, times: Floats) -> Floats:
+        """Times that fit only if they count from the first sample are taken so."""
+        start = self.source.start
+        end = self.clock.end
+        inside = (start <= times) & (times <= end)
+        if inside.mean() >= 1 / 2:
+            return times
+        if not inside.any() and times.min() >= 0 and times.max() <= end - start:
+            return times + start
+        span = f"{end - start:.4g} s"
+        if start:
+            span += f", from {start:.3f} s to {end:.3f} s on its clock"
+        raise InputError(
+            f"{self.truth}: most times lie beyond the recording's {span}; give them on its clock, "
+            "and if they are not in seconds, name the unit in the header, as in 'time (ms)'"
+        )
 
     @property
     def channels(self) -> list[int]:

@@ -113,7 +113,7 @@ def test_interleaved_channels_may_outnumber_the_samples(tmp_path, monkeypatch):
     monkeypatch.setattr("neo.rawio.get_rawio", lambda _: ExampleRawIO)
     monkeypatch.setattr(ExampleRawIO, "_get_signal_size", lambda *_: 3)
     vendors = open_recording(write(tmp_path / "a.fake", "made up"), "stream 0")
-    assert (vendors.channels, len(vendors.samples(8))) == (8, 3)
+    assert (vendors.channels, len(vendors.samples(8))) == (8, 5 * 3)  # it has five segments
 
 
 def test_an_ambiguous_file_lists_its_choices(tmp_path):

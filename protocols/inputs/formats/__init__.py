@@ -6,22 +6,41 @@ To add a format, write a module with the two functions of `Format`, and put it i
 from pathlib import Path
 
 from drivers.base.errors import InputError
-from protocols.inputs.formats import hdf5, matlab, neo_files, npy, npz, raw, text_files, wav
+from protocols.inputs.formats import (
+    abf,
+    hdf5,
+    matlab,
+    matlab73,
+    mcs,
+    neo_files,
+    neuralynx,
+    npy,
+    npz,
+    nwb,
+    raw,
+    text_files,
+    wav,
+)
 from protocols.inputs.formats.format import Format, Request
-from protocols.inputs.recording import Recording, is_real
-from protocols.inputs.text import unreadable
+from protocols.inputs.recording import Recording, damaged, is_real
 
 # The first that claims a file reads it.
 FORMATS: tuple[Format, ...] = (
-    raw,  # first, since a given sample_type overrides a file's suffix
-    text_files,
+    text_files,  # first, since text is never raw binary, whatever its name
+    raw,  # next, since a given sample_type overrides a file's suffix
     wav,
     npy,
-    hdf5,
+    neuralynx,
+    abf,
+    matlab73,
+    mcs,
+    nwb,
+    hdf5,  # after the three that are made of it
     npz,
-    matlab,  # after those two, which can be told by their content
+    matlab,  # after those that can be told by their content
     neo_files,  # last, since it claims every file
 )
+FOLDER_FORMATS: tuple[Format, ...] = (neuralynx, neo_files)
 
 
 def open_recording(
@@ -29,18 +48,22 @@ def open_recording(
     variable: str | None = None,
     sample_type: str | None = None,
     channels: int | None = None,
+    rate: float | None = None,
 ) -> Recording:
-    """Open a file of any format, or raise InputError. `Request` says what the options mean."""
-    request = Request(path, variable, sample_type, channels)
+    """Open a file or a folder, or raise InputError. `Request` says what the options mean."""
+    request = Request(path, variable, sample_type, channels, rate)
     try:
-        if not path.stat().st_size:
+        formats = FORMATS
+        if path.is_dir():
+            formats = FOLDER_FORMATS
+        elif not path.stat().st_size:
             raise InputError(f"{path} is empty")
-        file_format = next(candidate for candidate in FORMATS if candidate.claims(request))
+        file_format = next(candidate for candidate in formats if candidate.claims(request))
         recording = file_format.read(request)
     except InputError:
         raise
     except Exception as error:  # each library has its own kinds for a damaged file
-        raise unreadable(path, error) from None
-    if not is_real(recording.data) or recording.length < 2:
+        raise damaged(path, error) from None
+    if not is_real(recording.data) or recording.length < 2 or not recording.channels:
         raise InputError(f"{path} holds no series of real numbers")
     return recording

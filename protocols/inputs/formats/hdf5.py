@@ -1,12 +1,12 @@
-"""HDF5, and the formats that are made of it: NWB, and MATLAB 7.3."""
+"""HDF5 in no layout that has a module of its own, and what those modules share."""
 
 from typing import Any
+
+import numpy as np
 
 from protocols.inputs.formats import variables
 from protocols.inputs.formats.format import Request
 from protocols.inputs.recording import Recording
-
-_CELL_ARRAYS = ("spike_times", "spike_class")  # of wave_clus; the first cell of each is wanted
 
 
 def claims(request: Request) -> bool:
@@ -20,20 +20,24 @@ def claims(request: Request) -> bool:
 
 
 def read(request: Request) -> Recording:
-    """The file stays open for as long as the recording is in use."""
+    """A group's single attributes count as its members."""
+    return variables.choose_recording(request, _tree(open_file(request), ()), "HDF5", "/")
+
+
+def open_file(request: Request) -> Any:
+    """It stays open for as long as anything in it is in use."""
     import h5py
 
-    file = h5py.File(request.path, "r")
-    datasets: dict[str, Any] = {}
+    return h5py.File(request.path, "r")
 
-    def collect(name: str, item: object) -> None:
-        # MATLAB keeps the contents of its cells under #refs#.
-        if isinstance(item, h5py.Dataset) and not name.startswith("#"):
-            datasets[name] = item
 
-    file.visititems(collect)
-    for name in _CELL_ARRAYS:
-        if name in datasets and h5py.check_ref_dtype(datasets[name].dtype):
-            references = datasets[name][()]
-            datasets[name] = file[references.flat[0]]
-    return variables.choose_recording(request, datasets)
+def _tree(group: Any, above: tuple[Any, ...]) -> dict[str, Any]:
+    import h5py
+
+    tree = {name: value for name, value in group.attrs.items() if np.size(value) == 1}
+    for name, item in group.items():
+        if isinstance(item, h5py.Dataset):
+            tree[name] = item
+        elif isinstance(item, h5py.Group) and item not in above:  # a link may lead back up
+            tree[name] = _tree(item, (*above, group))
+    return tree

@@ -1,78 +1,171 @@
 """The formats of electrophysiology vendors, through the optional library neo."""
 
+import inspect
+import logging
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from drivers.base.errors import InputError
-from drivers.base.units import scale
-from protocols.inputs.formats.format import Request
+from protocols.inputs.formats import cut_outs
+from protocols.inputs.formats.format import Request, listed, natural_order, volts_in
+from protocols.inputs.formats.joining import join
 from protocols.inputs.recording import Recording
 
-_FIRST_SEGMENT = {"block_index": 0, "seg_index": 0}
+_LEAST_PAUSE = 0.1  # ms; a reader that asks is to start a segment at any longer jump in time
+_GUESSES = "RawBinarySignalRawIO"  # it takes any file for two channels at 10 kHz
+_ONE_CHANNEL = (".continuous",)  # Open Ephys's; neo reads all of them that are in the folder
 
 
 def claims(request: Request) -> bool:
-    """Every file: it is neo that knows the vendors' suffixes."""
+    """Every file and folder: it is neo that knows the vendors' suffixes."""
     return True
 
 
 def read(request: Request) -> Recording:
-    """The first segment. `variable` names a stream."""
-    reader = _reader(request.path)
-    reader.parse_header()
-    names = [str(name) for name in reader.header["signal_streams"]["name"]]
-    if request.variable and request.variable in names:
-        stream = names.index(request.variable)
-    elif not request.variable and len(names) == 1:
-        stream = 0
-    else:
-        raise InputError(
-            f"{request.path} has {len(names)} streams; set variable to one of: {', '.join(names)}"
-        )
+    """All the segments of one stream, which `variable` names."""
+    reader = open_reader(request.path)
+    parts = segments(request, reader)
+    vendor = type(reader).__name__.removesuffix("RawIO")
+    return join(parts, f"{vendor}{parts[0].origin}", "segment")
+
+
+def open_reader(path: Path) -> Any:
+    """The first of neo's readers for that suffix that can read the header."""
+    failure: Exception = _unknown(path)
+    for reader_class in _reader_classes(path):
+        try:
+            reader = _parsed(reader_class, path)
+        except Exception as error:  # the next one may know the file
+            if not path.is_dir():
+                failure = error
+        else:
+            if not path.is_dir() or len(reader.header["signal_streams"]):
+                return reader
+    raise failure
+
+
+def segments(request: Request, reader: Any) -> list[Recording]:
+    """Each one's `origin` is what there is to say after the vendor's name."""
+    stream = _stream(request, reader)
+    streams = reader.header["signal_streams"]
+    channels = reader.header["signal_channels"]
+    channels = channels[channels["stream_id"] == streams["id"][stream]]
+    numbers = _channel_numbers(request, [str(name) for name in channels["name"]])
+    units = [str(unit) for unit in channels["units"][numbers]]
+    volts = [volts_in(unit) for unit in units]
+    scale = np.array([each or 1.0 for each in volts])
+    origin = ""
+    if len(streams) > 1:
+        origin += f", {streams['name'][stream]}"
+    if any(units) and not all(volts):
+        origin += f", in {listed('V' if volts_in(unit) else unit or '?' for unit in units)}"
     rate = float(reader.get_signal_sampling_rate(stream))
-    return Recording(request.path, _Stream(reader, stream), rate, time_axis=0)
+    parts = []
+    for block in range(reader.block_count()):
+        for segment in range(reader.segment_count(block)):
+            which = {"block_index": block, "seg_index": segment, "stream_index": stream}
+            part = Recording(request.path, _Segment(reader, which, numbers), rate, scale)
+            part.time_axis = 0
+            part.in_volts = all(volts)
+            part.start = float(reader.get_signal_t_start(**which))
+            part.origin = origin
+            if part.length:
+                parts.append(part)
+    if not parts:
+        raise InputError(f"{request.path} holds no samples")
+    return parts
 
 
-def _reader(path: Path) -> Any:
-    unknown = (
-        f"{path}: '{path.suffix}' is no known kind of recording; for raw binary, give sample_type"
+def _unknown(path: Path) -> InputError:
+    if path.is_dir():
+        names = sorted((file.name for file in path.iterdir()), key=natural_order)
+        return InputError(
+            f"{path} is no folder of a known kind of recording; "
+            f"name a file in it (it has {listed(names) or 'none'})"
+        )
+    return InputError(
+        f"{path}: '{path.suffix}' is no known kind of recording; "
+        "if it is raw binary with no header, give sample_type"
     )
+
+
+def _reader_classes(path: Path) -> list[Any]:
     try:
         from neo.rawio import get_rawio
     except ImportError:
-        raise InputError(f"{unknown}, and for a vendor's format, pip install neo") from None
-    reader_class = get_rawio(path)
-    if not reader_class:
-        raise InputError(unknown)
-    if reader_class.rawmode != "one-dir":
-        return reader_class(str(path))
-    folder = path if path.is_dir() else path.parent
-    return reader_class(dirname=str(folder))
+        raise InputError(
+            f"{path} is of no format that is built in; for a vendor's format, pip install neo"
+        ) from None
+    only = get_rawio(path)
+    classes = [only] if only else get_rawio(path, exclusive_rawio=False)
+    if path.is_dir():
+        return [each for each in classes if each.rawmode == "one-dir"]
+    return [each for each in classes if each.__name__ != _GUESSES and path.suffix]
 
 
-class _Stream:
-    """Indexed like an array of samples × channels, in volts."""
+def _parsed(reader_class: Any, path: Path) -> Any:
+    options = {}
+    if "gap_tolerance_ms" in inspect.signature(reader_class).parameters:
+        options["gap_tolerance_ms"] = _LEAST_PAUSE
+    if reader_class.rawmode == "one-dir" and not path.is_dir():
+        path = path.parent
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they speak to a programmer
+        reader = reader_class(str(path), **options)
+        reader.logger.setLevel(logging.ERROR)
+        reader.parse_header()
+    return reader
+
+
+def _stream(request: Request, reader: Any) -> int:
+    names = [str(name) for name in reader.header["signal_streams"]["name"]]
+    if not names:
+        if len(reader.header["spike_channels"]):
+            raise cut_outs.refusal(request.path)
+        raise InputError(f"{request.path} holds no continuous recording")
+    if request.variable in names:
+        return names.index(request.variable)
+    if request.variable:
+        raise request.choose(f"has no stream '{request.variable}'", names)
+    if len(names) > 1:
+        raise request.choose(f"has {len(names)} streams", names)
+    return 0
+
+
+def _channel_numbers(request: Request, names: list[str]) -> list[int]:
+    """All; or, of a file such as 100_CH2.continuous, only its own."""
+    if request.suffix not in _ONE_CHANNEL:
+        return list(range(len(names)))
+    own = [n for n, name in enumerate(names) if f"_{name}_" in f"_{request.path.stem}_"]
+    if len(own) != 1:
+        raise InputError(f"{request.path} is not one channel of that stream; name its folder")
+    return own
+
+
+class _Segment:
+    """Indexed like an array of samples × channels, each in its own unit."""
 
     dtype = np.dtype(float)
 
-    def __init__(self, reader: Any, stream: int) -> None:
+    def __init__(self, reader: Any, which: dict[str, int], channels: list[int]) -> None:
         self._reader = reader
-        self._stream = stream
-        channels = reader.header["signal_channels"]
-        stream_id = reader.header["signal_streams"]["id"][stream]
-        self._units = channels["units"][channels["stream_id"] == stream_id]
-        self._length = reader.get_signal_size(**_FIRST_SEGMENT, stream_index=stream)
-        self.shape = (self._length, len(self._units))
+        self._which = which
+        self._channels = channels
+        self.shape = (int(reader.get_signal_size(**which)), len(channels))
 
     def __getitem__(self, where: tuple[slice, int]) -> Any:
         samples, channel = where
-        start, stop, _ = samples.indices(self._length)
-        which = {"stream_index": self._stream, "channel_indexes": [channel]}
+        start, stop, _ = samples.indices(self.shape[0])
+        if start >= stop:
+            return np.empty(0)
+        indexes = [self._channels[channel]]
         raw = self._reader.get_analogsignal_chunk(
-            **_FIRST_SEGMENT, i_start=start, i_stop=stop, **which
+            **self._which, i_start=start, i_stop=stop, channel_indexes=indexes
         )
-        values = self._reader.rescale_signal_raw_to_float(raw, "float64", **which)
-        volts_per_unit = float(scale(str(self._units[channel]), "V") or 1)
-        return values[:, 0] * volts_per_unit
+        values = self._reader.rescale_signal_raw_to_float(
+            raw, "float64", stream_index=self._which["stream_index"], channel_indexes=indexes
+        )
+        return values[:, 0]

@@ -18,4 +18,4 @@ def read(request: Request) -> Recording:
     """It is loaded whole."""
     with np.load(request.path) as archive:
         arrays = dict(archive)
-    return variables.choose_recording(request, arrays)
+    return variables.choose_recording(request, arrays, "numpy")

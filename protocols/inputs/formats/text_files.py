@@ -1,39 +1,81 @@
 """A table with a row for each sample, a column for each channel, and perhaps one for time."""
 
+import re
+import zlib
+from contextlib import suppress
+
 import numpy as np
 
 from drivers.base.errors import InputError, unknown
 from drivers.base.units import scale
 from drivers.board import Floats
-from protocols.inputs.formats.format import Request
+from protocols.inputs.clock import UnevenTimes, timing_of
+from protocols.inputs.formats import cut_outs
+from protocols.inputs.formats.format import Request, listed, volts_in
 from protocols.inputs.recording import Recording
 from protocols.inputs.table import Table, read_table
 
 _TIME_NAMES = ("time", "t", "times", "timestamp", "seconds", "sec", "ms")
 _COUNTER_NAMES = ("", "index", "sample", "n", "item")  # of a column that only numbers the rows
 _ARBITRARY_UNITS = ("a.u.", "au", "counts", "adc")  # which are taken as they are
-_UNEVEN = 0.5  # of a period; rounded times differ by less, and a missing sample by more
+_LEAST_PAUSE = 10  # samples; fewer missing ones are rows that were lost, or times rounded too far
+
+# Telling text from raw binary.
+_SNIFFED = 2**16  # bytes; enough to get past a long header
+_GZIP_MARK = b"\x1f\x8b"
+_GZIP_FORMAT = 31  # as zlib names it
+_ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32")  # digits are alike in all code pages
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_ROW = re.compile(r"""[\s"',;|]*[+\-−]?[.,]?[0-9][0-9.,eE+\-]*($|[\s"';|])""")
 
 
 def claims(request: Request) -> bool:
-    """By its suffix."""
-    return request.suffix in (".csv", ".tsv", ".txt", ".gz")
+    """By its content, as with a .dat file, or else by its suffix."""
+    if _has_rows_of_numbers(request.head(_SNIFFED)):
+        return True
+    return request.suffix in (".csv", ".tsv", ".txt", ".gz") and not request.sample_type
 
 
 def read(request: Request) -> Recording:
     """It is loaded whole, and converted to volts."""
     table = read_table(request.path)
     time = _time_column(table)
-    rate = None
-    if time is not None and len(table) > 1:
-        rate = _rate(table, time)
     columns = _signal_columns(table, time, request.variable)
-    if not 0 < len(columns) < len(table):
+    may_lie_on_its_side = time is None and len(columns) >= len(table)
+    if not columns or may_lie_on_its_side:
         raise InputError(
             f"{table.path}: a recording needs a column for each channel, and a row for each sample"
         )
-    channels = [_samples(table, column) for column in columns]
-    return Recording(request.path, np.column_stack(channels), rate)
+    data = np.column_stack([_samples(table, column) for column in columns])
+    if time is None and cut_outs.are_in(data, request.path.stem):
+        raise cut_outs.refusal(request.path)
+    recording = Recording(request.path, data, time_axis=0, origin=_origin(table, columns))
+    recording.in_volts = all(volts_in(table.unit_of(column)) for column in columns)
+    if time is not None and len(table) > 1:
+        _set_clock(recording, table, time)
+    return recording
+
+
+def _has_rows_of_numbers(head: bytes) -> bool:
+    """Samples in binary may happen to be letters, but they do not make lines of numbers."""
+    if head.startswith(_GZIP_MARK):
+        with suppress(zlib.error):
+            head = zlib.decompressobj(_GZIP_FORMAT).decompress(head, _SNIFFED)
+    for encoding in _ENCODINGS:
+        text = head.decode(encoding, "replace")
+        if _CONTROL.search(text):
+            continue
+        lines = [line for line in text.splitlines() if any(map(str.isalnum, line))]
+        rows = sum(bool(_ROW.match(line)) for line in lines)
+        if rows >= 2 and rows >= len(lines) / 2:
+            return True
+    return False
+
+
+def _origin(table: Table, columns: list[int]) -> str:
+    if not table.names:
+        return "text with no header"
+    return f"text, {listed(table.names[column] for column in columns)}"
 
 
 def _time_column(table: Table) -> int | None:
@@ -54,14 +96,16 @@ def _time_column(table: Table) -> int | None:
     return None
 
 
-def _rate(table: Table, time: int) -> float:
-    times = table.numbers(time, "s")
-    period = (times[-1] - times[0]) / (len(times) - 1)
-    deviations = np.abs(np.diff(times) - period)
-    if (deviations >= _UNEVEN * period).any():
-        worst_row = int(np.argmax(deviations)) + 1
-        raise table.error(worst_row, "the times are not evenly spaced")
-    return float(1 / period)
+def _set_clock(recording: Recording, table: Table, time: int) -> None:
+    uneven = "the times are not evenly spaced"
+    try:
+        timing = timing_of(table.numbers(time, "s"))
+    except UnevenTimes as error:
+        raise table.error(error.sample, uneven) from None
+    for gap in timing.gaps:
+        if gap.seconds * timing.rate < _LEAST_PAUSE:
+            raise table.error(gap.after, uneven)
+    recording.rate, recording.start, recording.gaps = timing
 
 
 def _signal_columns(table: Table, time: int | None, variable: str | None) -> list[int]:

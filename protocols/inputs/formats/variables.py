@@ -1,122 +1,163 @@
-"""What the files of named arrays share: which array is the signal, and its rate and its unit."""
+"""What the files of named arrays share: which array is the signal."""
 
-from collections.abc import Mapping
-from typing import Any
+import re
+from collections.abc import Iterator
 
 import numpy as np
 
-from drivers.base.errors import InputError, unknown
-from drivers.base.units import scale
-from protocols.inputs.formats import wave_clus
-from protocols.inputs.formats.format import Request
-from protocols.inputs.recording import Recording, is_real
-
-Arrays = Mapping[str, Any]  # numpy's or HDF5's; a name may have folders, as in "series/data"
+from drivers.base.errors import InputError
+from protocols.inputs.formats import cut_outs, described, spike2, wave_clus
+from protocols.inputs.formats.format import Request, listed
+from protocols.inputs.formats.joining import fit_together, join
+from protocols.inputs.formats.tree import Piece, Tree, Variable, variables_in
+from protocols.inputs.recording import Recording
 
 # Such a file's content tells its format, since a .mat file, for one, may be HDF5.
-SUFFIXES = (".npz", ".mat", ".h5", ".hdf5", ".nwb")
+SUFFIXES = (".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nwb")
 
-_RATES = ("rate", "fs", "sr", "sampling_rate", "sample_rate", "samplingrate", "sampling_frequency")
-_NOT_SIGNALS = ("spike_times", "spike_class", "timestamps", "time", "t", "overlap_data")
+_NOT_SIGNALS = (
+    *described.TIMES,
+    *("spiketimes", "spikeclass", "overlapdata", "clusterclass", "psegment"),  # of wave_clus
+    *("codes", "sampleinfo"),  # of Spike2, and of FieldTrip
+)
+_SIGNALS = ("data", "values", "signal", "trace", "raw")
+_STIMULUS = re.compile(r"stim|trig|ttl|sync", re.IGNORECASE)
 _LEAST_SIGNAL = 32  # values; a smaller array is taken for settings, unless it is asked for
-_TIMESTAMPS_READ = 10_000  # from the start; the rest need not be loaded to tell the rate
+_RIVAL = 0.5  # of the size of the array called data; a smaller one elsewhere is no other signal
 
 
-def choose_recording(request: Request, arrays: Arrays) -> Recording:
-    """The one array that is the signal, with what those beside it say of it."""
-    numeric = {name: array for name, array in arrays.items() if is_real(array) and array.size}
-    name = _signal_name(request, numeric)
-    data = numeric[name]
-    beside = _beside(name, numeric)
-    recording = Recording(request.path, data, _rate(data, beside), _volts_per_unit(data))
-    if recording.rate and "spike_times" in beside:
+def choose_recording(request: Request, tree: Tree, kind: str, separator: str = ".") -> Recording:
+    """The one variable that is the signal, with what those beside it say of it."""
+    variables = variables_in(tree, separator)
+    if request.variable:
+        signal = _named(request, request.variable, variables)
+    else:
+        signal = _only_signal(request, variables)
+    if _is_cut_outs(signal):
+        raise cut_outs.refusal(request.path)
+    parts = [part for piece in signal.pieces for part in described.trials(request, piece)]
+    if not fit_together(parts):
+        cause = f"has parts of {signal.name} that differ in channels, rate or unit"
+        raise request.choose(cause, (member.label for member in signal.members))
+    recording = join(parts, f"{kind}, {signal.name}", "trial")
+    if recording.channels > 1 and parts[0].time_axis is None:
+        recording.origin += ", with time along the longest axis"
+    beside = signal.pieces[0].beside
+    if recording.rate and len(parts) == 1 and beside.get("spiketimes") is not None:
         recording.truth = wave_clus.truth(recording, recording.rate, beside)
     return recording
 
 
-def _signal_name(request: Request, numeric: Arrays) -> str:
-    if request.variable:
-        wanted = request.variable.strip("/")
-        names = [name for name in numeric if name in (wanted, f"{wanted}/data")]
-        if not names:
-            raise InputError(f"{request.path}: {unknown('variable', request.variable, numeric)}")
-    else:
-        names = _likely_signals(numeric)
-    if len(names) != 1:
-        choices = ", ".join(f"{name} {numeric[name].shape}" for name in names or numeric)
-        raise InputError(
-            f"{request.path} has {len(names)} arrays that could be the signal; "
-            f"set variable to one of: {choices}"
-        )
-    return names[0]
+def _named(request: Request, name: str, variables: list[Variable]) -> Variable:
+    """A struct's name stands for its data, and a Spike2 channel's title for its values."""
+    wanted = _spelling(name)
+    every = list(_with_members(variables))
+    for ending in ("", ".data", ".values", ".trial"):
+        for variable in every:
+            if _spelling(variable.name) == wanted + ending:
+                return variable
+    titled = [variable for variable in every if _title(variable) == name]
+    if len(titled) == 1:
+        return titled[0]
+    choices = _long(variables) or variables
+    raise request.choose(f"has no variable '{name}'", (choice.label for choice in choices))
 
 
-def _likely_signals(numeric: Arrays) -> list[str]:
-    """The long arrays; of those, only the ones called data, if there are any."""
-    long = [
-        name
-        for name, array in numeric.items()
-        if array.size >= _LEAST_SIGNAL and _leaf(name).lower() not in _NOT_SIGNALS
-    ]
-    called_data = [name for name in long if _leaf(name) == "data"]
-    return called_data or long
-
-
-def _beside(signal_name: str, numeric: Arrays) -> Arrays:
-    """The arrays in the signal's folder or at the top, by their own names in lower case."""
-    folders = (_folder(signal_name), "")
-    return {
-        _leaf(name).lower(): array for name, array in numeric.items() if _folder(name) in folders
-    }
-
-
-def _rate(data: Any, beside: Arrays) -> float | None:
-    places = [
-        beside,
-        _attributes(data),
-        _attributes(getattr(data, "parent", None)),
-        _attributes(beside.get("starting_time")),  # where NWB has it
-        _attributes(getattr(data, "file", None)),
-    ]
-    for place in places:
-        for key in place:
-            if key.lower() in _RATES and np.size(place[key]) == 1:
-                return _first(place[key])
-    if "samplinginterval" in beside:  # wave_clus gives it in ms
-        return 1000 / _first(beside["samplinginterval"])
-    if "timestamps" in beside:  # NWB gives them in s
-        periods = np.diff(beside["timestamps"][:_TIMESTAMPS_READ])
-        return 1 / float(np.median(periods))
+def _title(variable: Variable) -> object:
+    title = variable.pieces[0].beside.maps[0].get("title")
+    if variable.leaf == "values" and isinstance(title, str):
+        return title
     return None
 
 
-def _volts_per_unit(data: Any) -> float:
-    """From the attributes that NWB defines. A unit that is not a voltage is left as it is."""
-    attributes = _attributes(data)
-    unit = attributes.get("unit", attributes.get("units", "V"))
-    if isinstance(unit, bytes):
-        unit = unit.decode()
-    unit = str(unit)
-    if "volt" in unit.lower():
-        unit = unit.lower().replace("micro", "µ").replace("milli", "m")
-    conversion = float(attributes.get("conversion", 1.0))
-    return conversion * float(scale(unit, "V") or 1)
+def _spelling(name: str) -> str:
+    """rec/data is rec.data, and data(2) is data{2}."""
+    return name.strip("/").translate(str.maketrans("/{}", ".()"))
 
 
-def _attributes(item: Any) -> Mapping[str, Any]:
-    """Only the items of an HDF5 file have any."""
-    return getattr(item, "attrs", {})
+def _with_members(variables: list[Variable]) -> Iterator[Variable]:
+    for variable in variables:
+        yield variable
+        yield from _with_members(variable.members)
 
 
-def _first(array: Any) -> float:
-    return float(np.ravel(array)[0])
+def _only_signal(request: Request, variables: list[Variable]) -> Variable:
+    long = _long(variables)
+    continuous = [variable for variable in long if not _is_cut_outs(variable)]
+    if len(continuous) < len(long):
+        continuous = _beside_cut_outs(request, continuous)
+    if not continuous:
+        raise _no_signal(request, variables)
+    signals = _called_data(continuous) or continuous
+    if len(signals) > 1:
+        cause = f"has {len(signals)} arrays that could be the signal"
+        raise request.choose(cause, (signal.label for signal in signals))
+    signal = signals[0]
+    if len(signal.pieces) > 1 and (not signal.surely_trials or _has_a_ramp(signal)):
+        cause = f"does not say whether the parts of {signal.name} are trials, to be joined"
+        raise request.choose(cause, (choice.label for choice in (*signal.members, signal)))
+    return signal
 
 
-def _folder(name: str) -> str:
-    folder, _, _ = name.rpartition("/")
-    return folder
+def _long(variables: list[Variable]) -> list[Variable]:
+    return [v for v in variables if v.size >= _LEAST_SIGNAL and v.leaf not in _NOT_SIGNALS]
 
 
-def _leaf(name: str) -> str:
-    _, _, leaf = name.rpartition("/")
-    return leaf
+def _no_signal(request: Request, variables: list[Variable]) -> InputError:
+    short = [v.label for v in variables if v.size > 1 and v.leaf not in _NOT_SIGNALS]
+    if short:
+        return request.choose(f"has no array of {_LEAST_SIGNAL} samples or more", short)
+    has = listed(variable.name for variable in variables) or "no numbers"
+    return InputError(f"{request.path} holds no recording (it has {has})")
+
+
+def _called_data(signals: list[Variable]) -> list[Variable]:
+    """Those called data, with any array in another struct that could as well be the signal."""
+    responses = [signal for signal in signals if not _STIMULUS.search(signal.name)]
+    data = [signal for signal in responses if signal.leaf == "data"]
+    if len(data) != 1:
+        return []
+    rivals = [
+        signal
+        for signal in responses
+        if signal.folder != data[0].folder and signal.size >= _RIVAL * data[0].size
+    ]
+    return data + rivals
+
+
+def _beside_cut_outs(request: Request, others: list[Variable]) -> list[Variable]:
+    """The other arrays of a sorter's file are mostly the spikes' times, classes and features."""
+    signals = [variable for variable in others if variable.leaf in _SIGNALS]
+    if signals:
+        return signals
+    refusal = cut_outs.refusal(request.path)
+    vectors = [v for v in others if v.size == max(v.pieces[0].array.shape)]
+    unrelated = [vector.label for vector in vectors if not _is_ramp(vector.pieces[0])]
+    if unrelated:
+        raise InputError(f"{refusal}, or set variable if it is one of: {listed(unrelated)}")
+    raise refusal
+
+
+def _is_cut_outs(variable: Variable) -> bool:
+    array, beside = variable.pieces[0]
+    if variable.leaf == "values" and spike2.has_cut_outs(beside.maps[0]):
+        return True
+    if cut_outs.NAME.search(variable.leaf):
+        if variable.members and array.size in cut_outs.LENGTHS:  # a cell for each spike
+            return True
+    elif described.time_axis(variable.pieces[0]) is not None:
+        return False
+    return cut_outs.are_in(array, variable.leaf)
+
+
+def _has_a_ramp(variable: Variable) -> bool:
+    """As in {time, signal}, whose first cell is no trial."""
+    ramps = [_is_ramp(piece) for piece in variable.pieces]
+    return any(ramps) and not all(ramps)
+
+
+def _is_ramp(piece: Piece) -> bool:
+    """Whether it only ever rises, as times do."""
+    values = described.Vector(piece.array)
+    is_long_vector = len(values) == piece.array.size >= _LEAST_SIGNAL
+    return is_long_vector and bool((np.diff(values[: 10 * _LEAST_SIGNAL].astype(float)) > 0).all())

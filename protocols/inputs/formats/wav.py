@@ -21,7 +21,7 @@ def read(request: Request) -> Recording:
             rate, data = wavfile.read(request.path, mmap=True)
         except ValueError:  # 24-bit samples cannot be mapped
             rate, data = wavfile.read(request.path)
-    recording = Recording(request.path, data, float(rate), time_axis=0)
+    recording = Recording(request.path, data, float(rate), time_axis=0, origin="WAV, full scale ±1")
     if data.dtype.kind != "f":  # whole numbers
         bits = 8 * data.dtype.itemsize
         full_scale = 2.0 ** (bits - 1)

@@ -53,15 +53,18 @@ class Timeline(Notes):
     rate: float  # Hz
     edges: Integers  # in samples
     grid: tuple[int, int]  # rows and columns of all the electrodes
+    file_times: Floats | None = None  # s, of the bins' middles, if the file has gaps or a start
 
     @property
     def times(self) -> Floats:
-        """Of the edges, in seconds."""
+        """Of the edges, in seconds of playback."""
         return self.edges / self.rate
 
     @property
     def middles(self) -> Floats:
-        """Of the bins, in seconds."""
+        """Of the bins, in seconds on the file's clock."""
+        if self.file_times is not None:
+            return self.file_times
         return (self.edges[:-1] + self.edges[1:]) / 2 / self.rate
 
 

@@ -19,6 +19,11 @@ from drivers.base.errors import InputError
 from protocols.core.registry import known_protocols
 
 _LISTED_RUNS = 40  # of an import; a vendor's log may hold thousands
+_IMPORT_CHOICES = (
+    *("voltage", "current", "time", "resistance"),
+    *("voltage_unit", "current_unit", "time_unit", "resistance_unit"),
+    *("sheet", "v_read"),
+)
 
 
 def results_command(arguments: Namespace) -> None:
@@ -70,7 +75,10 @@ def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> 
 def import_command(arguments: Namespace) -> None:
     """Make a data file of another program's."""
     mode = mode_of(arguments.overwrite)
-    file = import_file(arguments.file, arguments.output, mode, arguments.kind)
+    choices = {name: getattr(arguments, name) for name in _IMPORT_CHOICES}
+    file = import_file(arguments.file, arguments.output, mode, arguments.kind, **choices)
+    for sentence in file.meta["import_summary"].splitlines():
+        say(sentence)
     runs = file.runs
     for run in runs[:_LISTED_RUNS]:
         line = f"{run.name}: {summary(run.declared(), run.rows, watched=False)}"

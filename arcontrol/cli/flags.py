@@ -141,18 +141,35 @@ def _add_files(commands: Commands) -> None:
         commands,
         "import",
         "files",
-        "read a log of ArC ONE Control, or another instrument's two columns",
+        "read a log of ArC ONE Control, or another instrument's table",
     )
     sub.add_argument("file", type=Path, metavar="VENDOR.csv")
-    sub.add_argument(
-        "--kind", choices=["iv", "retention"], help="of two columns, if the header does not tell"
-    )
+    _add_import_choices(sub)
     _add_output(sub, "the data file to write (.h5)")
 
     sub = _command(
         commands, "recover", "files", "make the HDF5 file from the journal of a run that was killed"
     )
     _add_data_file(sub)
+
+
+def _add_import_choices(sub: argparse.ArgumentParser) -> None:
+    group = sub.add_argument_group("where the file does not tell")
+    group.add_argument("--kind", choices=["iv", "retention"], help="what was measured")
+    examples = {"voltage": "mV", "current": "uA", "time": "min", "resistance": "kohm"}
+    for quantity, unit in examples.items():
+        group.add_argument(
+            f"--{quantity}", metavar="COLUMN", help="its heading, or its number from 1"
+        )
+        group.add_argument(f"--{quantity}-unit", metavar="UNIT", help=f"such as {unit}")
+    group.add_argument(
+        "--sheet",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a workbook's sheet, or a B1500's record; repeat it to join several",
+    )
+    group.add_argument("--v-read", metavar="VOLTS", help="of a table of time and current")
 
 
 def _add_emulator(commands: Commands) -> None:

@@ -1,5 +1,6 @@
 """What the importer of a format is handed, and what it gives back."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arcontrol.storage.records import Notes
+from drivers.base.errors import InputError
 from drivers.board import Cell
 from protocols.core.parts import Row
 from protocols.core.readings import Records
-from protocols.inputs.table import Table, read_table
+from protocols.inputs.table import Table
+from protocols.inputs.table.reader import table_of_text
+from protocols.inputs.text import read_text
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has said of a file. The keys are voltage, current, time and resistance."""
+
+    kind: str | None = None  # "iv" or "retention"
+    columns: Mapping[str, str] = field(default_factory=dict)  # a heading, or a number from 1
+    units: Mapping[str, str] = field(default_factory=dict)  # in place of the header's
+    sheets: Sequence[str] = ()  # of a workbook, or the records of a B1500's file
+    v_read: float | None = None  # V, of a retention table that has only the current
 
 
 @dataclass
@@ -20,12 +35,19 @@ class ForeignFile:
     """Another program's file, whose format is not known yet."""
 
     path: Path
-    kind: str | None = None  # "iv" or "retention", if the user has said what its columns are
+    choices: Choices = field(default_factory=Choices)
+
+    @cached_property
+    def text(self) -> str:
+        """Read once, however many importers look. Raises InputError if it is no text."""
+        return read_text(self.path)
 
     @cached_property
     def table(self) -> Table:
-        """Read once, however many importers look. Raises InputError if it is no table of text."""
-        return read_table(self.path, least_columns=2)
+        """Raises InputError if it is no table of text, or if a sheet of it was asked for."""
+        if self.choices.sheets:
+            raise InputError(f"{self.path} is a single table, with no sheets; leave --sheet out")
+        return table_of_text(self.path, self.text, least_columns=2)
 
 
 @dataclass
@@ -55,6 +77,7 @@ class Measurements:
 
     records: Records  # in SI units. `time` counts from the start of each piece, or is NaN.
     pieces: list[Piece]  # in the order of their starts; each reading belongs to one
+    summary: str  # what was taken: columns, units, rows, and rows left out
     name: str | None = None  # by default the file's
     emulated: bool = False
     notes: Notes = field(default_factory=dict)  # whatever else an export in its format would need

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from arcontrol.exchange import arc_one_log, two_columns
-from arcontrol.exchange.importer import ForeignFile, Importer, Measurements, Piece
+from arcontrol.exchange import arc_one_log, b1500, keithley_2400, plain_table, workbook
+from arcontrol.exchange.importer import Choices, ForeignFile, Importer, Measurements, Piece
 from arcontrol.plans.cells import compress
 from arcontrol.storage.datafile import DataFile
 from arcontrol.storage.journal import Journal
@@ -20,6 +20,8 @@ from arcontrol.storage.records import (
 )
 from arcontrol.storage.rows import analysed, marked
 from arcontrol.storage.store import Mode, check_apart, check_output, made_at_once
+from drivers.base.errors import InputError
+from drivers.base.units import parse
 from drivers.board import Cell
 from protocols.core.parts import Row, Task
 from protocols.core.protocol import Protocol
@@ -29,21 +31,54 @@ from protocols.core.registry import known_protocols
 # The first that recognises a file reads it. A format that is no table of text goes at the top,
 # since a look at `ForeignFile.table` refuses such a file. The last takes whatever is left.
 IMPORTERS: Sequence[Importer] = (
+    workbook,
+    b1500,
     arc_one_log,
-    two_columns,
+    keithley_2400,
+    plain_table,
 )
 
 _MOST_RUNS = 50  # of one protocol, so that they can be listed; a cell's further ones share the last
 
 
-def import_file(source: Path, output: Path, mode: Mode, kind: str | None = None) -> DataFile:
+def import_file(
+    source: Path,
+    output: Path,
+    mode: Mode,
+    kind: str | None = None,
+    *,
+    voltage: str | int | None = None,
+    current: str | int | None = None,
+    time: str | int | None = None,
+    resistance: str | int | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    time_unit: str | None = None,
+    resistance_unit: str | None = None,
+    sheet: str | Sequence[str] = (),
+    v_read: str | float | None = None,
+) -> DataFile:
     """Make the data file `output` of `source`, with our analyses where they apply.
 
-    `kind` is "iv" or "retention", for two columns whose header does not tell.
+    Its `meta["import_summary"]` says what was taken. The rest is for a file that does not tell:
+    `kind` is "iv" or "retention". A column is chosen by its heading, or by its number from 1.
+    A unit, such as "mA", replaces the header's. `sheet` names one or several sheets of a workbook,
+    or records of a B1500. `v_read` is the voltage of a table of time and current.
     """
     check_apart(output, source)
     check_output(output, mode)
-    found = _read(ForeignFile(source, kind))
+    if kind not in (None, "iv", "retention"):
+        raise InputError(f"kind is '{kind}'; give iv or retention")
+    choices = Choices(
+        kind,
+        columns=_given(voltage=voltage, current=current, time=time, resistance=resistance),
+        units=_given(
+            voltage=voltage_unit, current=current_unit, time=time_unit, resistance=resistance_unit
+        ),
+        sheets=[sheet] if isinstance(sheet, str) else sheet,
+        v_read=None if v_read is None else parse(v_read, "V"),
+    )
+    found = _read(ForeignFile(source, choices))
     name = source.stem if found.name is None else found.name
     meta = {
         "name": name,
@@ -51,6 +86,7 @@ def import_file(source: Path, output: Path, mode: Mode, kind: str | None = None)
         "plan": "",
         "emulated": found.emulated,
         "firmware_version": "unknown",
+        "import_summary": found.summary,
     }
     with made_at_once(output, mode, meta) as journal:
         for number, pieces in enumerate(_group_into_runs(found.pieces), 1):
@@ -60,6 +96,10 @@ def import_file(source: Path, output: Path, mode: Mode, kind: str | None = None)
             journal.put_readings(start, found.records[start : start + CHUNK])
         journal.put_notes(*WHOLE_FILE, found.notes)
     return DataFile(output)
+
+
+def _given(**values: str | int | None) -> dict[str, str]:
+    return {name: str(value) for name, value in values.items() if value is not None}
 
 
 def _read(file: ForeignFile) -> Measurements:

@@ -36,7 +36,7 @@ class _Columns(NamedTuple):
 
 def recognises(file: ForeignFile) -> bool:
     """By its header, or if it has none, by text where the tags would be."""
-    if file.kind:  # the user has said that it is something else
+    if file.choices.kind or file.choices.columns:  # the user has said that it is something else
         return False
     table = file.table
     if table.names:
@@ -47,6 +47,11 @@ def recognises(file: ForeignFile) -> bool:
 def read(file: ForeignFile) -> Measurements:
     """Every row becomes a reading, and the tags tell the runs."""
     table = file.table
+    if file.choices.units or file.choices.v_read is not None:
+        raise InputError(
+            f"{file.path} is a log of ArC ONE Control, with its own units and read voltages; "
+            "leave those flags out"
+        )
     columns = _find_columns(table)
     records = _read_numbers(table, columns)
     labels, records["index"] = _read_labels(table, columns)
@@ -56,9 +61,28 @@ def read(file: ForeignFile) -> Measurements:
     return Measurements(
         records,
         pieces,
+        _summary(table, columns),
         name=next(iter(title), None),
         emulated=any(EMULATED in line for line in title),
         notes=LogNotes(labels, title, columns.exported()).stored(),
+    )
+
+
+def _summary(table: Table, columns: _Columns) -> str:
+    measured = (
+        ("resistance", columns.resistance, "Ω"),
+        ("amplitude", columns.amplitude, "V"),
+        ("pulse width", columns.width, "s"),
+        ("read voltage", columns.v_read, "V"),
+    )
+    taken = [
+        f"{name} in {table.unit_of(column) or unit} (column {column + 1})"
+        for name, column, unit in measured
+        if column is not None
+    ]
+    return (
+        f"Read as a log of ArC ONE Control.\nColumns: cell, tags, {', '.join(taken)}.\n"
+        f"Rows: {len(table):,} taken, none left out."
     )
 
 

@@ -18,12 +18,14 @@ _COMMENT = re.compile(
     r"""
     (^[\s"']* | \s+ | (?<=\d))  # at the start of a line, after a space, or after a digit,
     \#
-    (?![A-Z/]+[!?0] | N/A)      # but not a spreadsheet's error, such as #DIV/0!,
+    (?![A-Z/]+[!?0] | N/A | REF\b)  # but not a spreadsheet's error, such as #DIV/0!,
+    (?!(?<=[a-z]\ \#)[,;\t])    # nor the end of a heading, such as "Point #",
     (?![^"]*"[,;\t])            # and not inside a quoted field
     .*
     """,
     re.VERBOSE,
 )
+_WHOLE_COMMENT = re.compile(r'\s*(?P<quote>"?)#+ *(?P<comment>.*)')
 _NOTHING = ' \t,;"\u00a0'  # all that an empty row of a spreadsheet may have
 _EXCEL_HINT = "sep="  # a line that tells Excel the separator
 _SPACED_FIELD = re.compile(r"\S+(?: [(\[][^)\]]*[)\]])?")  # a unit in brackets stays with its name
@@ -40,6 +42,19 @@ def content_lines(text: str) -> tuple[list[str], NDArray[np.int64]]:
     kept = np.delete(np.array(lines, object), empty).tolist()
     numbers = np.delete(np.arange(1, len(lines) + 1), empty)
     return kept, numbers
+
+
+def comments_above(text: str, line: int) -> list[str]:
+    """What stands behind the # of each line that starts with one, above the one of this number."""
+    comments = []
+    start = 0
+    for _ in range(line - 1):
+        stop = text.index("\n", start)
+        found = _WHOLE_COMMENT.fullmatch(text, start, stop)
+        if found:
+            comments.append(found["quote"] + found["comment"])
+        start = stop + 1
+    return comments
 
 
 def split_fields(path: Path, lines: list[str], separator: str) -> list[Fields]:

@@ -8,20 +8,39 @@ from numpy.typing import NDArray
 from drivers.base.errors import InputError
 from protocols.inputs.table.headings import find_header
 from protocols.inputs.table.layout import SAMPLE, find_separator, first_data_row, usual_width
-from protocols.inputs.table.lines import content_lines, split_fields
+from protocols.inputs.table.lines import comments_above, content_lines, split_fields
 from protocols.inputs.table.numerals import has_number
-from protocols.inputs.table.table import Table
+from protocols.inputs.table.table import Table, place_of
 from protocols.inputs.text import read_text
 
 
 def read_table(path: Path, least_columns: int = 1) -> Table:
     """`#` starts a comment. Empty rows, and anything above the header, are passed over."""
-    lines, line_numbers = content_lines(read_text(path))
+    return table_of_text(path, read_text(path), least_columns)
+
+
+def table_of_text(path: Path, text: str, least_columns: int = 1) -> Table:
+    """As `read_table`, of the text of a file that has been read already."""
+    lines, line_numbers = content_lines(text)
     separator = find_separator(path, lines, least_columns)
+    table = table_of_lines(path, lines, line_numbers, separator, least_columns)
+    table.comments = comments_above(text, int(table.lines[0]))
+    return table
+
+
+def table_of_lines(
+    path: Path,
+    lines: list[str],
+    line_numbers: NDArray[np.int64],
+    separator: str,
+    least_columns: int = 1,
+    sheet: str = "",
+) -> Table:
+    """Of some lines of a file, or the rows of its `sheet`. None of them is empty or a comment."""
     # The data must start within one sample of rows, and a second one then shows what it is like.
     rows = split_fields(path, lines[: 2 * SAMPLE], separator)
     if not any(has_number(row) for row in rows[:SAMPLE]):
-        raise InputError(f"{path} has no rows of numbers")
+        raise InputError(f"{place_of(path, sheet)} has no rows of numbers")
     start = first_data_row(rows)
     header = find_header(rows[:start], rows[start])
     if header.names:
@@ -38,6 +57,8 @@ def read_table(path: Path, least_columns: int = 1) -> Table:
         lines=line_numbers[start:],
         separator=separator,
         width=width,
+        headings=header.headings,
+        sheet=sheet,
     )
     table.plain = _read_with_numpy(table)
     if table.plain is None:

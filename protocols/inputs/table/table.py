@@ -1,6 +1,8 @@
 """A table that has been read: its columns by name, as text or as numbers."""
 
+import dataclasses
 import re
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +26,13 @@ _MARK_SAMPLE = 2000  # rows from which the decimal mark is told; whole numbers d
 _LARGEST_INTEGER = 2**31  # so that a huge number is refused, and does not wrap around
 
 
+def place_of(path: Path, sheet: str) -> str:
+    """How an error names a table."""
+    if sheet:
+        return f"{path}, sheet {sheet}"
+    return str(path)
+
+
 @dataclass
 class Table:
     """Rows and columns count from 0. Every error names the file, and the line if there is one."""
@@ -38,6 +47,9 @@ class Table:
     separator: str
     width: int
     plain: NDArray[np.void] | None = None  # every column, if numpy could read them
+    headings: list[str] = dataclasses.field(default_factory=list)  # as written, with any unit
+    comments: list[str] = dataclasses.field(default_factory=list)  # above the data, without the #
+    sheet: str = ""  # of a workbook
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -91,17 +103,23 @@ class Table:
 
     def numbers(self, column: int, unit: str = "", finite: bool = True) -> Floats:
         """A column as numbers, converted to `unit` if its header names another."""
-        if self.plain is not None and not self.plain.dtype[column].hasobject:
-            values = np.array(self.plain[str(column)], float)
-        else:
-            texts = self.texts(column)
-            values = np.array([self._number(text, row, column) for row, text in enumerate(texts)])
+        values = self.as_written(column)
         if finite and not np.isfinite(values).all():
             row = int(np.argmin(np.isfinite(values)))
             raise self.error(
                 row, f"{self._title(column)} is {values[row]}, which is not a finite number"
             )
         return np.asarray(values * self._factor(column, unit))
+
+    def as_written(self, column: int, gaps: Container[str] = ()) -> Floats:
+        """A column as numbers, in its own unit. A field among `gaps`, in lower case, is NaN."""
+        if self.plain is not None and not self.plain.dtype[column].hasobject:
+            return np.array(self.plain[str(column)], float)
+        values = np.full(len(self), np.nan)
+        for row, text in enumerate(self.texts(column)):
+            if text.lower() not in gaps:
+                values[row] = self._number(text, row, column)
+        return values
 
     def integers(self, column: int) -> list[int]:
         """A column that must hold whole numbers."""
@@ -116,7 +134,8 @@ class Table:
 
     def error(self, row: int, cause: str) -> InputError:
         """For the caller to raise."""
-        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+        line = "row" if self.sheet else "line"
+        return InputError(f"{place_of(self.path, self.sheet)}, {line} {self.lines[row]}: {cause}")
 
     def _title(self, column: int) -> str:
         if column < len(self.names) and self.names[column]:

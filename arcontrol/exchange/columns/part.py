@@ -1,0 +1,67 @@
+"""One table of a file, and the numbers in its columns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from arcontrol.exchange.columns.naming import UNITS, Column, factor_of
+from arcontrol.exchange.importer import Choices
+from drivers.base.errors import InputError
+from drivers.board import Floats
+from protocols.inputs.table import Table
+
+# An instrument marks an overflow by a huge number: 9.9e37 in SCPI (and 9.91e37 for "not
+# measured"), 1e22 and up on a Keithley 4200, 199.999e99 on a B1500. No reading comes near.
+OVERFLOW = 1e21
+# What programs write where there is no reading, in lower case.
+_GAPS = {
+    *("", "-", "--", "---", "na", "n/a"),
+    *("#n/a", "#ref", "#ref!", "#div/0!", "#value!", "#num!"),
+    *("overflow", "oflo", "ovld", "overload"),
+}
+
+
+@dataclass
+class Part:
+    """A file's only table, or one of its sheets or records."""
+
+    table: Table
+    columns: list[Column]
+    label: str = ""  # such as "sheet Run2"; empty if the file has no other
+    _numbers: dict[int, Floats] = field(default_factory=dict)
+
+    def as_written(self, column: Column) -> Floats:
+        """In its own unit. An overflow is infinite, and a missing value NaN."""
+        if column.place not in self._numbers:
+            repeated_header = {column.heading.lower(), column.name, column.unit.lower()}
+            values = self.table.as_written(column.place, _GAPS | repeated_header)
+            values[np.abs(values) >= OVERFLOW] = np.inf
+            self._numbers[column.place] = values
+        return self._numbers[column.place]
+
+    def in_si(self, column: Column, quantity: str, choices: Choices) -> Floats:
+        """By the user's unit, or else the header's. With neither, it is in SI units already."""
+        symbol = choices.units.get(quantity) or column.unit or UNITS[quantity]
+        factor = factor_of(symbol, quantity)
+        if factor is None:
+            raise self.error(
+                f"{column} is in '{symbol}', which is no unit of {quantity}; "
+                f"if it holds the {quantity}, give its unit, "
+                f"as in --{quantity}-unit {UNITS[quantity]}"
+            )
+        return self.as_written(column) * float(factor)
+
+    def holding(self, quantity: str) -> list[Column]:
+        """The columns that are named so, without those in which nothing was measured."""
+        return [
+            column
+            for column in self.columns
+            if column.quantity == quantity
+            and not self.table.is_text(column.place)
+            and np.isfinite(self.as_written(column)).any()
+        ]
+
+    def error(self, cause: str) -> InputError:
+        """For the caller to raise."""
+        place = ", ".join(filter(None, [str(self.table.path), self.label]))
+        return InputError(f"{place}: {cause}")

@@ -1,14 +1,17 @@
 """Importing a large log, a long endurance run, and how well a fitted twin predicts its cell."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import arcontrol
 from arcontrol.analysis.twin import preset
 from arcontrol.exchange.arc_one_log.layout import HEADER
-from benchmarks.common import Figure, chip_of, measured
+from arcontrol.frontend import import_file
+from benchmarks.common import Figure, chip_of, measured, timed
 
 
 def measure(folder: Path) -> Iterator[Figure]:
@@ -31,6 +34,7 @@ def measure(folder: Path) -> Iterator[Figure]:
         "s",
         most=5,
     )
+    yield from _beside_pandas(folder / "log.csv")
 
     for cycles in 100_000, 1_000_000:
         options = (
@@ -68,6 +72,25 @@ def measure(folder: Path) -> Iterator[Figure]:
         "%",
         most=5,
     )
+
+
+def _beside_pandas(log: Path) -> Iterator[Figure]:
+    """Both in this process, in turn, and the best of three. pandas may use several cores."""
+    ours = []
+    theirs = []
+    for _ in range(3):
+        theirs.append(_seconds(lambda: pd.read_csv(log, skiprows=2)))
+        ours.append(_seconds(lambda: import_file(log, log.with_suffix(".h5"), "overwrite")))
+    elapsed, cpu = np.min(ours, axis=0) / np.min(theirs, axis=0)
+    yield Figure("  import_file over pandas.read_csv, elapsed time", elapsed, "×", most=3)
+    yield Figure("  import_file over pandas.read_csv, CPU time", cpu, "×", most=3)
+
+
+def _seconds(action: Callable[[], object]) -> tuple[float, float]:
+    """Elapsed, and of the CPU, which other programs on the machine disturb less."""
+    start = time.process_time()
+    elapsed = timed(action)
+    return elapsed, time.process_time() - start
 
 
 def _respond(bench: arcontrol.Bench, address: tuple[int, int], cell: object) -> np.ndarray:

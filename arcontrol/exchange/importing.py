@@ -124,11 +124,12 @@ def _group_into_runs(pieces: Sequence[Piece]) -> list[list[Piece]]:
 def _put_run(journal: Journal, number: int, pieces: Sequence[Piece], records: Records) -> None:
     """Each piece is a task. Its readings are marked as this run's in `records`."""
     cls = known_protocols().get(pieces[0].protocol)
+    analysis = cls() if cls and cls.takes_imports else None
     rows = []
     for task_number, piece in enumerate(pieces):
         records["run"][piece.own] = number
         task = Task(task_number, (piece.cell,))
-        rows += _rows(cls, piece, task, records[piece.own])
+        rows += _rows(analysis, piece, task, records[piece.own])
         status = "done" if piece.ended else "interrupted"
         stored = TaskInfo(task_number, status, piece.start, piece.stop, str(piece.cell))
         journal.put_task(number, stored)
@@ -160,10 +161,10 @@ def _run_info(cls: type[Protocol] | None, number: int, pieces: Sequence[Piece]) 
     return info
 
 
-def _rows(cls: type[Protocol] | None, piece: Piece, task: Task, own: Records) -> list[Row]:
+def _rows(analysis: Protocol | None, piece: Piece, task: Task, own: Records) -> list[Row]:
     """The file's results, or else those of our analysis, or else the first and last resistance."""
-    if piece.results is None and cls and cls.takes_imports:
-        rows = analysed(cls(), task, Readings(own))
+    if piece.results is None and analysis is not None:
+        rows = analysed(analysis, task, Readings(own))
     else:
         ohms = own["resistance"]
         (blank,) = marked(task, "done")

@@ -31,7 +31,8 @@ def read_text(path: Path, largest: int = LARGEST_TEXT) -> str:
     text = _decode(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:  # far quicker than to search for both characters
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace(_BYTE_ORDER_MARK, "").rstrip(_DOS_END_OF_FILE)
 
 

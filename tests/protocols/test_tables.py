@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import write
 
 from drivers.base.errors import InputError
-from protocols.inputs.table import read_table
+from protocols.inputs.table import read_table, reader
 
 
 @given(
@@ -48,6 +48,10 @@ def test_a_table_reads_the_same_however_it_was_saved(
         ('n,v\n1,"1,234.5"\n2,"1,000"\n', [1234.5, 1000]),
         ("n;v\n1;1.234,5\n2;1,000\n", [1234.5, 1]),
         ("t,v\ns,mV\n1,500\n", [0.5]),
+        ("t,v\ns,mV\n,cell 3\n1,500\n", [0.5]),
+        ("A,B\ns,mV\ntime,signal\n1,500\n", [0.5]),
+        ("T,v\n°C,mV\n1,500\n", [0.5]),
+        ("Point #,v (mV)\n1,500\n", [0.5]),
         ("n,v\n-,mV\n1,500\n", [0.5]),
         ("T (MS),V (MV)\n1,500\n", [0.5]),
         ("t,v（mV）\n1,500\n", [0.5]),
@@ -80,3 +84,44 @@ def test_nothing_is_misread_silently(tmp_path, text, cause):
 
     with pytest.raises(InputError, match=cause):
         last_column()
+
+
+@pytest.fixture
+def long_table(tmp_path, monkeypatch):
+    """Reads 1,000 rows as a long table is read, with another text on line 703 if one is given."""
+    monkeypatch.setattr(reader, "LONG", 0)
+    monkeypatch.setattr(reader, "_END", 15_000)
+
+    def read(line=None):
+        rows = [f"{n},{n / 7!r}, tag {n % 3}" for n in range(1000)]
+        if line is not None:
+            rows[699] = line
+        text = "\n".join(["# a comment", "", "n,v,tag", *rows, "", ""])
+        return read_table(write(tmp_path / "t.csv", text))
+
+    return read
+
+
+def test_a_long_table_keeps_every_digit_and_its_lines(long_table):
+    table = long_table("699,nan,last")
+    assert isinstance(table.rest, str)  # it was never split into lines
+    assert table.as_written(1)[:699].tolist() == [n / 7 for n in range(699)]
+    assert table.texts(2)[697:701] == ["tag 1", "tag 2", "last", "tag 1"]
+    assert (len(table), table.columns[0][-1]) == (1000, "999")
+    with pytest.raises(InputError, match="line 703: v is nan"):
+        table.numbers(1)
+
+
+@pytest.mark.parametrize("line", ["", ",,", "# 1,2,3"])
+def test_a_long_table_passes_over_an_empty_row(long_table, line):
+    table = long_table(line)
+    assert (table.integers(0)[698:700], table.lines[699]) == ([698, 700], 704)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("1,oops,x", "v is 'oops'"), ("1", "v is empty"), ("1,2,x,y", "it has 4 fields")],
+)
+def test_a_fault_in_a_long_table_has_its_line(long_table, line, cause):
+    with pytest.raises(InputError, match=f"line 703: {cause}"):
+        long_table(line).numbers(1)

@@ -123,7 +123,7 @@ def _read_numbers(table: Table, columns: _Columns) -> Records:
 
 def _read_lines(table: Table, column: int, name: str) -> Floats:
     lines = table.numbers(column)
-    off_the_array = ~np.isin(lines, np.arange(1, _LINES + 1))
+    off_the_array = (lines < 1) | (lines > _LINES) | (lines != np.round(lines))
     if off_the_array.any():
         row = int(off_the_array.argmax())
         raise table.error(row, f"{name} line {lines[row]:g} is not among 1 to {_LINES}")
@@ -135,18 +135,19 @@ def _read_labels(table: Table, columns: _Columns) -> tuple[list[Label], NDArray[
     if columns.tag is None:
         raise InputError(f"{table.path}: no column 'tag'")
     present = [column for column in (columns.tag, columns.read_tag) if column is not None]
-    texts = [np.array(table.texts(column), object) for column in present]
+    texts = [table.coded(column) for column in present]
 
     # Most rows repeat the label before them. For speed, only those that do not are looked up.
     is_change = np.zeros(len(table), bool)
     is_change[0] = True
     for column in texts:
-        is_change[1:] |= column[1:] != column[:-1]
+        is_change[1:] |= column.places[1:] != column.places[:-1]
     changes = np.flatnonzero(is_change)
 
     place_of: dict[Label, int] = {}
     places = []
-    for label in zip(*(column[changes] for column in texts), strict=True):
+    changed = [np.array(column.distinct, object)[column.places[changes]] for column in texts]
+    for label in zip(*changed, strict=True):
         places.append(place_of.setdefault(label, len(place_of)))
     repeats = np.diff(changes, append=len(table))
     return list(place_of), np.repeat(places, repeats)

@@ -1,7 +1,7 @@
 """The one reader of tables, however a person or a spreadsheet has saved them.
 
 `reader` takes a file through the steps: its `lines`, their `layout`, and the `headings`.
-The `Table` that it gives reads `numerals` when a column is asked for.
+Libraries' `parsers` read even rows. Of others, the `Table` reads `numerals` when it is asked.
 """
 
 from protocols.inputs.table.reader import read_table

@@ -83,7 +83,7 @@ def _one_column_or_two(path: Path, lines: list[str], data: list[str]) -> str:
     one_column = ";"  # a separator that no row has
     headings = [line for line in lines[:SAMPLE] if not _STARTS_WITH_DIGIT.match(line)]
     if headings:
-        names_two = "," in headings[-1].strip(", ")
+        names_two = "," in headings[-1].rstrip(", ")
         return "," if names_two else one_column
     if any(_SURELY_ONE_NUMBER.search(line) for line in data):
         return one_column

@@ -21,6 +21,7 @@ from protocols.inputs.table.numerals import (
     is_number,
     parse_number,
 )
+from protocols.inputs.table.parsers import Parsed, Texts
 
 _MARK_SAMPLE = 2000  # rows from which the decimal mark is told; whole numbers do not show it
 _LARGEST_INTEGER = 2**31  # so that a huge number is refused, and does not wrap around
@@ -42,17 +43,24 @@ class Table:
     names: list[str]  # in lower case, with no unit; empty if there is no header
     units: list[str]
     head: list[Fields]  # the first rows
-    raw: list[str]  # every row, not yet split
+    rest: list[str] | str  # every row, not yet split; of a long table, not even into lines
     lines: NDArray[np.int64]  # of each row in the file
     separator: str
     width: int
-    plain: NDArray[np.void] | None = None  # every column, if numpy could read them
+    plain: Parsed | None = None  # every column, if a library could read them
     headings: list[str] = dataclasses.field(default_factory=list)  # as written, with any unit
     comments: list[str] = dataclasses.field(default_factory=list)  # above the data, without the #
     sheet: str = ""  # of a workbook
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @cached_property
+    def raw(self) -> list[str]:
+        """The line of each row."""
+        if isinstance(self.rest, str):
+            return self.rest.split("\n")[: len(self)]
+        return self.rest
 
     @cached_property
     def columns(self) -> list[list[str]]:
@@ -97,9 +105,15 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         """A column's fields, without the spaces around them."""
-        if self.plain is not None and self.plain.dtype[column].hasobject:
-            return list(map(str.strip, self.plain[str(column)]))
-        return list(map(str.strip, self.columns[column]))
+        distinct, places = self.coded(column)
+        return [distinct[place] for place in places.tolist()]
+
+    def coded(self, column: int) -> Texts:
+        """The same as a list of texts, and each row's place in it. It is quick on a long table."""
+        found = self.plain[column] if self.plain else None
+        if not isinstance(found, Texts):
+            found = Texts.of(self.columns[column])
+        return Texts([text.strip() for text in found.distinct], found.places)
 
     def numbers(self, column: int, unit: str = "", finite: bool = True) -> Floats:
         """A column as numbers, converted to `unit` if its header names another."""
@@ -109,12 +123,13 @@ class Table:
             raise self.error(
                 row, f"{self._title(column)} is {values[row]}, which is not a finite number"
             )
-        return np.asarray(values * self._factor(column, unit))
+        values *= self._factor(column, unit)
+        return values
 
     def as_written(self, column: int, gaps: Container[str] = ()) -> Floats:
         """A column as numbers, in its own unit. A field among `gaps`, in lower case, is NaN."""
-        if self.plain is not None and not self.plain.dtype[column].hasobject:
-            return np.array(self.plain[str(column)], float)
+        if self.plain and not isinstance(self.plain[column], Texts):
+            return np.array(self.plain[column], float)
         values = np.full(len(self), np.nan)
         for row, text in enumerate(self.texts(column)):
             if text.lower() not in gaps:

@@ -1,0 +1,86 @@
+"""Even rows with decimal points, as programs write them, read at many times our own speed.
+
+Both parsers give None at the least doubt. The table is then read field by field, which can say
+where its fault is.
+"""
+
+import io
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.board import Floats
+
+_NOT_A_NUMBER = ["nan", "NaN", "NAN", "-nan"]
+
+
+class Texts(NamedTuple):
+    """A column of text, which mostly repeats itself."""
+
+    distinct: list[str]
+    places: NDArray[np.intp]  # of each row's text among those
+
+    @classmethod
+    def of(cls, fields: Sequence[str]) -> "Texts":
+        place_of: dict[str, int] = {}
+        places = [place_of.setdefault(field, len(place_of)) for field in fields]
+        return cls(list(place_of), np.array(places, np.intp))
+
+
+Parsed = list[Floats | Texts]  # each column
+
+
+def with_numpy(lines: Sequence[str], separator: str, is_text: list[bool]) -> Parsed | None:
+    """For most tables. `is_text` has an entry for each field of a row."""
+    kinds = [(str(column), object if text else float) for column, text in enumerate(is_text)]
+    delimiter = None if separator == " " else separator  # None: any run of spaces
+    try:
+        plain = np.loadtxt(lines, kinds, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    if len(plain) != len(lines):
+        return None
+    columns: Parsed = []
+    for name, kind in kinds:
+        if kind is object:
+            columns.append(Texts.of(plain[name].tolist()))
+        else:
+            columns.append(plain[name])
+    return columns
+
+
+def with_pandas(rows: str, separator: str, is_text: list[bool]) -> Parsed | None:
+    """For a long table, which repays loading pandas. Each line of `rows` must be one row."""
+    if separator == " " or '"' in rows or "#" in rows:
+        return None
+    import pandas as pd  # from 3.1 on, it rounds the last digit as Python does
+
+    data = rows.rstrip("\n").encode()
+    numeric = [column for column, text in enumerate(is_text) if not text]
+    kinds = dict.fromkeys(range(len(is_text)), "category") | dict.fromkeys(numeric, "float64")
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(data),
+            sep=separator,
+            header=None,
+            dtype=kinds,
+            keep_default_na=False,
+            na_values=dict.fromkeys(numeric, _NOT_A_NUMBER),
+            skip_blank_lines=False,
+        )
+    except ValueError:
+        return None
+    # pandas fills a short row up, and may cut a long one.
+    separators = np.count_nonzero(np.frombuffer(data, np.uint8) == ord(separator))
+    if frame.shape[1] != len(is_text) or separators != len(frame) * (len(is_text) - 1):
+        return None
+    columns: Parsed = []
+    for column, text in enumerate(is_text):
+        if text:
+            coded = frame[column].cat
+            columns.append(Texts(coded.categories.tolist(), coded.codes.to_numpy(np.intp)))
+        else:
+            columns.append(frame[column].to_numpy())
+    return columns

@@ -36,7 +36,7 @@ class _Columns(NamedTuple):
 
 def recognises(file: ForeignFile) -> bool:
     """By its header, or if it has none, by text where the tags would be."""
-    if file.kind:  # the user has said that it is something else
+    if file.choices.kind or file.choices.columns:  # the user has said that it is something else
         return False
     table = file.table
     if table.names:
@@ -47,6 +47,11 @@ def recognises(file: ForeignFile) -> bool:
 def read(file: ForeignFile) -> Measurements:
     """Every row becomes a reading, and the tags tell the runs."""
     table = file.table
+    if file.choices.units or file.choices.v_read is not None:
+        raise InputError(
+            f"{file.path} is a log of ArC ONE Control, with its own units and read voltages; "
+            "leave those flags out"
+        )
     columns = _find_columns(table)
     records = _read_numbers(table, columns)
     labels, records["index"] = _read_labels(table, columns)
@@ -56,9 +61,28 @@ def read(file: ForeignFile) -> Measurements:
     return Measurements(
         records,
         pieces,
+        _summary(table, columns),
         name=next(iter(title), None),
         emulated=any(EMULATED in line for line in title),
         notes=LogNotes(labels, title, columns.exported()).stored(),
+    )
+
+
+def _summary(table: Table, columns: _Columns) -> str:
+    measured = (
+        ("resistance", columns.resistance, "Ω"),
+        ("amplitude", columns.amplitude, "V"),
+        ("pulse width", columns.width, "s"),
+        ("read voltage", columns.v_read, "V"),
+    )
+    taken = [
+        f"{name} in {table.unit_of(column) or unit} (column {column + 1})"
+        for name, column, unit in measured
+        if column is not None
+    ]
+    return (
+        f"Read as a log of ArC ONE Control.\nColumns: cell, tags, {', '.join(taken)}.\n"
+        f"Rows: {len(table):,} taken, none left out."
     )
 
 
@@ -99,7 +123,7 @@ def _read_numbers(table: Table, columns: _Columns) -> Records:
 
 def _read_lines(table: Table, column: int, name: str) -> Floats:
     lines = table.numbers(column)
-    off_the_array = ~np.isin(lines, np.arange(1, _LINES + 1))
+    off_the_array = (lines < 1) | (lines > _LINES) | (lines != np.round(lines))
     if off_the_array.any():
         row = int(off_the_array.argmax())
         raise table.error(row, f"{name} line {lines[row]:g} is not among 1 to {_LINES}")
@@ -111,18 +135,19 @@ def _read_labels(table: Table, columns: _Columns) -> tuple[list[Label], NDArray[
     if columns.tag is None:
         raise InputError(f"{table.path}: no column 'tag'")
     present = [column for column in (columns.tag, columns.read_tag) if column is not None]
-    texts = [np.array(table.texts(column), object) for column in present]
+    texts = [table.coded(column) for column in present]
 
     # Most rows repeat the label before them. For speed, only those that do not are looked up.
     is_change = np.zeros(len(table), bool)
     is_change[0] = True
     for column in texts:
-        is_change[1:] |= column[1:] != column[:-1]
+        is_change[1:] |= column.places[1:] != column.places[:-1]
     changes = np.flatnonzero(is_change)
 
     place_of: dict[Label, int] = {}
     places = []
-    for label in zip(*(column[changes] for column in texts), strict=True):
+    changed = [np.array(column.distinct, object)[column.places[changes]] for column in texts]
+    for label in zip(*changed, strict=True):
         places.append(place_of.setdefault(label, len(place_of)))
     repeats = np.diff(changes, append=len(table))
     return list(place_of), np.repeat(places, repeats)

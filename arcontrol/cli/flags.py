@@ -15,6 +15,17 @@ _STATUS = (
     "Exit status: 0 done, 2 bad input (nothing pulsed), 3 board or link failed, "
     "4 a step was destroying cells, 130 interrupted, 1 other."
 )
+INSPECTED = {  # the parameters of detect that inspect takes too
+    "rate": "the sampling rate, if the file does not give it",
+    "channel": "the one channel to show, counted from 1",
+    "variable": "the array, column or stream that holds the signal",
+    "sample_type": "raw binary: the type of a sample, such as int16",
+    "channel_count": "raw binary: the number of interleaved channels",
+    "truth": "a table of spike times, to be checked against it",
+    "method": "published, to see the voltages that a cell would get by that method",
+    "gain": "volts for each unit of the recording, to see those voltages",
+    "offset": "added after the gain",
+}
 
 
 class Parser(argparse.ArgumentParser):
@@ -40,6 +51,7 @@ def build_parser(protocol: str | None = None) -> Parser:
     _add_starting(commands)
     _add_measuring(commands, protocol)
     _add_files(commands)
+    _add_inspecting(commands)
     _add_emulator(commands)
     _add_reference(commands)
     _add_board(commands)
@@ -172,6 +184,19 @@ def _add_import_choices(sub: argparse.ArgumentParser) -> None:
         help="a workbook's sheet, or a B1500's record; repeat it to join several",
     )
     group.add_argument("--v-read", metavar="VOLTS", help="of a table of time and current")
+
+
+def _add_inspecting(commands: Commands) -> None:
+    sub = _command(
+        commands,
+        "inspect",
+        "inspecting",
+        "show what a recording is understood to be, with no board",
+    )
+    sub.add_argument("file", type=Path, metavar="RECORDING", help="as detect and sort take it")
+    for name, help_text in INSPECTED.items():
+        sub.add_argument(f"--{name.replace('_', '-')}", help=help_text)
+    sub.add_argument("--plot", type=Path, metavar="PICTURE", help="draw it, as .png or .svg")
 
 
 def _add_emulator(commands: Commands) -> None:

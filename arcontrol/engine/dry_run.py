@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from arcontrol.analysis.recordings import Overview, cell_voltages, playbacks
 from arcontrol.engine.estimates import Estimate, estimates, file_size
 from arcontrol.engine.half_selection import half_selection
 from arcontrol.exchange.tables import aligned
@@ -27,6 +28,7 @@ def dry_run(plan: Plan, profile: Profile, output: Path | None) -> Iterator[str]:
     else:
         yield f"At most:\n{_table(plan, steps)}\n"
     yield from _totals(plan, steps)
+    yield from _recordings(plan)
     yield from _own_protocols(plan)
     if output:
         yield from _disk_space(output, file_size(plan, steps))
@@ -79,6 +81,14 @@ def _totals(plan: Plan, steps: Sequence[Estimate]) -> Iterator[str]:
     yield f"Expected time: at most {duration(seconds)}{but}"
     if unknown:
         yield f"Warning: not counted, since they declare no cost: {unknown}"
+
+
+def _recordings(plan: Plan) -> Iterator[str]:
+    for name, playback in playbacks(plan).items():
+        first, *others = Overview(playback).lines()
+        yield f"{name} plays {first}"
+        for line in *others, cell_voltages(playback, plan.limits.voltage):
+            yield f"  {line}"
 
 
 def _own_protocols(plan: Plan) -> Iterator[str]:

@@ -13,7 +13,14 @@ from drivers.board import Cell
 from drivers.profile import Profile
 
 _SHARES = {1 / 3: "V/3", 1 / 2: "V/2", 2 / 3: "2V/3"}
-_THRESHOLDS = ("v_threshold", "v_threshold_positive", "v_threshold_negative", "v_set", "v_reset", "v_reset_start")
+_THRESHOLDS = (
+    "v_threshold",
+    "v_threshold_positive",
+    "v_threshold_negative",
+    "v_set",
+    "v_reset",
+    "v_reset_start",
+)
 
 
 def half_selection(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from arcontrol.analysis.recordings import Overview, cell_voltages, playbacks
 from arcontrol.engine.emulation import simulated_link
 from arcontrol.engine.estimates import estimates
 from arcontrol.plans.plan import Plan
@@ -17,6 +18,7 @@ from drivers.board import Floats
 from drivers.guarded import GuardedBoard
 from drivers.profile import Profile
 from drivers.recording import Observer
+from protocols.core.figure import Figure
 from protocols.core.parts import Skip
 from sim_board.chip import Received
 
@@ -36,6 +38,10 @@ class Preview:
     amplitudes: Floats
     widths: Floats
     whole: bool  # False if more pulses would follow
+    recording: str = (
+        ""  # what the one that it plays is understood to be, and what a cell gets of it
+    )
+    signal: Figure = ()  # that recording's plot
 
 
 class _Enough(BaseException):
@@ -65,6 +71,7 @@ def preview(plan: Plan, profile: Profile) -> Preview:
     if seconds is not None and len(plan.steps) == 1:
         usual_seconds = seconds * len(pulsing[0].protocol.divide(pulsing[0].selection.most))
     start = pulses[0].time if pulses else 0.0
+    recording, signal = _recording_of(plan)
     return Preview(
         highest_voltage=plan.peak_voltage(plan.steps),
         most_seconds=most_seconds,
@@ -73,7 +80,19 @@ def preview(plan: Plan, profile: Profile) -> Preview:
         amplitudes=np.array([pulse.amplitude for pulse in pulses]),
         widths=np.array([pulse.width for pulse in pulses]),
         whole=seconds is not None,
+        recording=recording,
+        signal=signal,
     )
+
+
+def _recording_of(plan: Plan) -> tuple[str, Figure]:
+    """The first that it plays."""
+    playback = next(iter(playbacks(plan).values()), None)
+    if playback is None:
+        return "", ()
+    overview = Overview(playback)
+    lines = [*overview.lines(), cell_voltages(playback, plan.limits.voltage)]
+    return "\n".join(lines), overview.figure()
 
 
 def _is_ours(step: Step) -> bool:

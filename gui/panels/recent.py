@@ -15,7 +15,9 @@ from gui.widgets import button, html_safe, label
 _MOST = 12
 _PATH = Qt.ItemDataRole.UserRole  # where an item keeps it
 _DATA_FILES = "Data files (*.h5 *.h5.journal)"
-_ANY_FILES = "Data files and logs (*.h5 *.h5.journal *.csv *.csv.gz);;All files (*)"
+_ANY_FILES = (
+    "Data files and logs (*.h5 *.h5.journal *.csv *.csv.gz *.txt *.dat *.xls *.xlsx);;All files (*)"
+)
 
 
 class RecentFiles(QWidget):

@@ -38,7 +38,15 @@ from gui.state.watcher import Watcher
 from gui.state.worker import Then, Worker
 
 _LINK_CHECK = 0.5  # s between looks at the link while nothing runs
-_IMPORTED = (".csv", ".gz", ".tsv", ".txt")  # the endings of other programs' files
+_IMPORTED = (
+    ".csv",
+    ".dat",
+    ".gz",
+    ".tsv",
+    ".txt",
+    ".xls",
+    ".xlsx",
+)  # the endings of other programs' files
 
 
 class Session(QObject):
@@ -281,6 +289,7 @@ class Session(QObject):
         self.feed.restart()
         self.watcher.watch(file, readings_to=self.feed.inbox)
         self._show(file, profile)
+        self.news.emit("; ".join(file.meta.get("import_summary", "").splitlines()))
 
     @property
     def imported(self) -> bool:

@@ -5,14 +5,15 @@ from functools import partial
 
 import numpy as np
 from PyQt5.QtCore import QLineF, QRectF, Qt, QTimer
-from PyQt5.QtGui import QColor, QPainter, QPaintEvent
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
 from PyQt5.QtWidgets import QWidget
 
 from arcontrol import InputError
 from arcontrol.frontend import COLOURS, Plan, Preview, Profile, duration, preview, shown
-from gui.layout import column, fill
+from gui.layout import Stretched, column, fill, row
 from gui.state.session import Session
-from gui.widgets import clipped_label, set_role
+from gui.views.recording import RecordingDialog
+from gui.widgets import button, clipped_label, set_role
 
 _TYPING = 250  # ms after the last change, before the preview is made again
 _PLOT_HEIGHT = 64  # pixels
@@ -32,7 +33,9 @@ class PulsePreview(QWidget):
         self.shown: Preview | None = None
         self.plot = _Stems()
         self.text = clipped_label(lines=2)
-        fill(self, column(self.plot, self.text), margin=0)
+        self.look = button("Look…", self._look, "What the recording is understood to be")
+        self.look.hide()
+        fill(self, column(self.plot, row(Stretched(self.text), self.look)), margin=0)
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._work_it_out)
@@ -45,6 +48,13 @@ class PulsePreview(QWidget):
         self._take(make_plan, "")
         self._when_due()
 
+    def showEvent(self, a0: QShowEvent | None) -> None:
+        self._when_due()
+
+    def _look(self) -> None:
+        if self.shown:
+            RecordingDialog(self, self.shown).show()
+
     def _when_due(self) -> None:
         if self._due:
             self._timer.start(_TYPING)
@@ -53,7 +63,7 @@ class PulsePreview(QWidget):
         """Not during a run, which needs the computer more."""
         session = self._session
         make_plan = self._make_plan
-        if make_plan and session.ready:
+        if make_plan and not session.busy and self.isVisible():
             self._due = False
             work = partial(_preview_or_error, make_plan, session.profile)
             session.errands.submit(work, partial(self._take, make_plan))
@@ -64,6 +74,7 @@ class PulsePreview(QWidget):
         self.shown = None if isinstance(outcome, str) else outcome
         self.plot.show_pulses(self.shown)
         self.text.setText(outcome if isinstance(outcome, str) else _bounds_text(outcome))
+        self.look.setVisible(bool(self.shown and self.shown.recording))
         set_role(self.text, "" if self.shown else "error")
 
 

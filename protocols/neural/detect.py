@@ -165,15 +165,25 @@ class Detect(Sensing):
                 f"{show(limits.voltage, 'V')}; lower the gain, or set clip = true"
             )
 
+    @property
+    def has_given_gain(self) -> bool:
+        """If not, each cell sets its own."""
+        return self.method == "published" or self.gain is not None
+
     @cached_property
-    def given_peak(self) -> float:
+    def given_range(self) -> tuple[float, float]:
         """The volts that the given gain and offset ask for. Looking also finds any NaN."""
-        peak = 0.0
+        extremes = []
         for channel in self.channels:
             for samples in self.source.blocks(channel):
                 volts = self._method.given_volts(samples)
-                peak = max(peak, float(np.abs(volts).max()))
-        return peak
+                extremes += [float(volts.min()), float(volts.max())]
+        return min(extremes, default=0.0), max(extremes, default=0.0)
+
+    @property
+    def given_peak(self) -> float:
+        """The largest magnitude in that range."""
+        return max(map(abs, self.given_range))
 
     def plays_waveforms(self) -> bool:
         return not self.width

@@ -1,11 +1,13 @@
 """The list of measurements, their forms, and the preview."""
 
 import pytest
+from examples import recording
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QAbstractButton, QApplication, QLineEdit
 
 from arcontrol.frontend import GROUPS, known_protocols
+from gui.views.recording import RecordingDialog
 
 
 @pytest.mark.parametrize("cls", known_protocols().values(), ids=known_protocols())
@@ -90,3 +92,17 @@ def test_it_fits_a_full_hd_screen_at_200_percent(operator):
         window.tabs.setCurrentIndex(page)
         QApplication.processEvents()
         assert window.pages.parentWidget().size() == window.pages.size()
+
+
+def test_a_recording_can_be_looked_at_before_it_is_played(operator, tmp_path):
+    operator.connect("resistors")
+    panel = operator.chip.measure
+    panel.choice.choose("detect")
+    panel.form.set_values(recording(tmp_path, 0.5))
+    operator.until(panel.preview.look.isVisible)
+    operator.click(panel.preview.look)
+    dialog = operator.dialog(RecordingDialog)
+    assert "Rate: 12.2 kHz, as given\nLength: 6,100 samples" in dialog.text.text()
+    assert "Each cell sets its own gain" in dialog.text.text()
+    assert len(dialog.figure.plots) == 1
+    assert operator.received == []

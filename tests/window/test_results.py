@@ -203,3 +203,12 @@ def test_the_read_voltage_changes_while_connected_and_a_higher_one_asks(operator
     assert manual.fields["v_read"].text() == "0.2 V"
     assert ["Read at 2 V" in question for question in operator.questions] == [True]
     assert operator.received == []
+
+
+def test_an_import_says_what_it_took(operator, tmp_path):
+    rows = [f"{n / 10},{n / 100}" for n in [*range(1, 10), *range(10, 0, -1)]]
+    path = tmp_path / "loop.dat"
+    path.write_text("\n".join(["Voltage (V),Current (mA)", *rows]))
+    operator.window.open_file(path)
+    assert operator.shown("iv").rows[0]["peak_current"] == pytest.approx(1e-4)
+    assert "'Current (mA)', in mA" in operator.window.status.text.text()

@@ -25,6 +25,7 @@ from arcontrol.exchange.columns.naming import UNITS
 from arcontrol.exchange.importer import ForeignFile, Measurements
 from drivers.base.errors import InputError
 from protocols.inputs.table.lines import Fields, content_lines, filled, split_fields
+from protocols.inputs.table.numerals import is_number
 from protocols.inputs.table.reader import table_of_lines
 
 _NAMES_ROW = re.compile(r'\n[ "]*DataName[ "]*(?P<separator>[,;\t])', re.IGNORECASE)
@@ -103,6 +104,8 @@ def _records(file: ForeignFile, separator: str) -> list[_Record]:
             record.lines.append(int(number))
             continue
         key, fields = _setting(file.path, line, separator)
+        if _NAMES in record.settings and _are_values(key, fields, record):
+            raise InputError(f"{file.path}, line {number}: '{key}' stands in place of DataValue")
         comes_again = key in (_TITLE, _NAMES, _TIME) and key in record.settings
         if comes_again or (key == _TITLE and record.rows):
             records.append(_Record())
@@ -119,6 +122,13 @@ def _setting(path: Path, line: str, separator: str) -> tuple[str, Fields]:
     if key.lower() in _GROUPS and fields:
         key, *fields = fields
     return key.lower(), fields
+
+
+def _are_values(key: str, fields: Fields, record: _Record) -> bool:
+    """Whether a row under DataName has a number for each name, and is no setting."""
+    is_setting = key.startswith("dimension") or key == _TITLE or re.search(r"\w\.[a-z]", key)
+    as_wide = len(fields) == len(record.settings[_NAMES])
+    return not is_setting and as_wide and all(map(is_number, fields))
 
 
 def _wanted(file: ForeignFile, records: Sequence[_Record]) -> list[_Record]:

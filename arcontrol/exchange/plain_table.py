@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from arcontrol.exchange.columns import Part, columns_of, measurements_of, names_a_measurement
+from arcontrol.exchange.columns.naming import Column, factor_of
 from arcontrol.exchange.importer import ForeignFile, Measurements
 from protocols.inputs.table import Table
 from protocols.inputs.table.headings import find_header
@@ -30,8 +31,37 @@ def part_of(table: Table, label: str = "") -> Part:
     for headings in _possible_headers(table):
         columns = columns_of(headings, table.width)
         if names_a_measurement(columns):
-            return Part(table, columns, label)
+            return Part(table, _with_stray_units(columns, table), label)
     return Part(table, columns_of(table.headings or _with_a_unit(table), table.width), label)
+
+
+def _with_stray_units(columns: list[Column], table: Table) -> list[Column]:
+    """A row of units may also hold words that are none, or stand apart from the names.
+
+    One unit under its own quantity shows such a row. Passing over it would read mA as A.
+    """
+    for row in reversed([*_rows_behind_hashes(table), *table.above[-_SEARCHED:]]):
+        if len(row) < table.width or filled(row) > table.width:
+            continue
+        symbols = {
+            column: field.strip().strip("()[]-")
+            for column, field in zip(columns, row, strict=False)
+            if column.quantity and not column.unit
+        }
+        if _are_units(symbols):
+            return [column._replace(unit=symbols.get(column, column.unit)) for column in columns]
+    return columns
+
+
+def _are_units(symbols: dict[Column, str]) -> bool:
+    """The V of "V, I" is a name, and no unit."""
+    has_a_unit = False
+    for column, symbol in symbols.items():
+        if column.quantity and factor_of(symbol, column.quantity):
+            has_a_unit = has_a_unit or symbol != column.heading
+        elif columns_of([symbol], 1)[0].quantity == column.quantity:
+            return False
+    return has_a_unit
 
 
 def _possible_headers(table: Table) -> Iterator[Fields]:
@@ -49,14 +79,16 @@ def _with_a_unit(table: Table) -> Fields:
 
 
 def _headers_behind_hashes(table: Table) -> Iterator[Fields]:
-    comments = table.comments[-_SEARCHED:]
-    rows = [_fields(_LEAD_IN.sub("", comment), table) for comment in comments]
-    yield from _headers_among(rows, table)
+    yield from _headers_among(_rows_behind_hashes(table), table)
     # Or a comment for each column, as in "# column 2: current (mA)".
-    matches = filter(None, map(_ONE_COLUMN.fullmatch, comments))
+    matches = filter(None, map(_ONE_COLUMN.fullmatch, table.comments))
     by_number = {match["number"]: match["heading"].strip() for match in matches}
     first = 0 if "0" in by_number else 1
     yield [by_number.get(str(first + place), "") for place in range(table.width)]
+
+
+def _rows_behind_hashes(table: Table) -> list[Fields]:
+    return [_fields(_LEAD_IN.sub("", comment), table) for comment in table.comments[-_SEARCHED:]]
 
 
 def _headers_among(rows: list[Fields], table: Table) -> Iterator[Fields]:

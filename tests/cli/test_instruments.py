@@ -96,6 +96,10 @@ def assert_drifts(file):
         ("Voltage (V),Current (mA)\nfirst,loop", ","),
         ("Voltage A,Current A (mA)", ","),
         ("V,mA", ","),
+        ("A,B\nVoltage,Current\n(V),(mA)", ","),
+        ("V,I\nV,mA\na,b\nc,d\ne,f\ng,h\nk,l", ","),
+        ("# units: V, mA\nV,I", ","),
+        ("Voltage (V),Current (mA)\nV,mA", ","),
     ],
 )
 def test_a_header_gives_its_units_wherever_it_stands(imported, header, separator):
@@ -132,7 +136,7 @@ def test_the_swept_terminal_is_the_cells(imported, header):
 
 def test_two_swept_terminals_need_a_choice(imported, refused, tmp_path):
     text = "V1,I1,V2,I2\n" + lines(VOLTS, AMPS, 2 * VOLTS, 3 * AMPS)
-    assert re.search("'V1'.*'V2'.*--voltage 1", refused(text))
+    assert re.search("'V1'.*'V2'.*--voltage", refused(text))
     assert_holds(imported(text, "--voltage", "1"))
     assert_holds(imported(text, "--current", "i2"), 2 * VOLTS, 3 * AMPS)
     file = import_file(tmp_path / "in.csv", tmp_path / "y.h5", "new", voltage=3, current_unit="mA")
@@ -160,6 +164,9 @@ def test_the_advice_for_unnamed_columns_is_right(imported, refused):
         ("V,I\n1,1\n2,1\n", ["--voltage", "1", "--current", "V"], "two quantities"),
         ("V,I\n1,1\n2,1\n", ["--time-unit", "ms"], "--time-unit has no use"),
         ("V,I\n1,1\n2,1\n", ["--sheet", "Run1"], "no sheets"),
+        ("Voltage,Current\nV,milliamp\n1,1\n2,1\n", [], "'milliamp', which is no unit"),
+        ("V1,I1,V2,I2\n2,1,1,\n2,1,2,\n", [], "'I2' holds no reading"),
+        ("DataName,V1,I1\nDataValue,1,1\nDataVal,2,1\n", [], "line 3: .* in place of DataValue"),
         ("V,I\n1,1\n1,2\n", [], "is held.*--time"),
         ("t,V,I\n0,1,1\n1,2,1\n", ["--kind", "retention"], "is swept"),
         ("t,R\n0,1\n1,2\n0,3\n", [], "line 4: the time goes back"),
@@ -201,6 +208,18 @@ def test_a_keithley_2400s_answers(imported, between, flags):
     file = imported(text.strip().replace("\n", between), *flags)
     assert_holds(file)
     assert file["iv"].readings["time"][-1] == pytest.approx(7.44)
+
+
+def test_resistance_beside_a_swept_voltage_is_no_retention(imported):
+    ohms = np.divide(VOLTS, AMPS, out=STEADY * 9.91e37, where=AMPS != 0)
+    assert_holds(imported("Time,Voltage,Resistance\n" + lines(CLOCK, VOLTS, ohms)))
+    assert_drifts(imported("t,V,R\n" + lines(TIMES, np.full(len(TIMES), 0.2), DRIFT)))
+
+
+def test_a_time_that_is_no_number_is_said_to_be_left_out(imported):
+    file = imported("Time,V,I\n" + lines(VOLTS, AMPS, lead="10:15:00,"))
+    assert_holds(file)
+    assert "column 1 'Time' is left out" in file.meta["import_summary"]
 
 
 def test_five_other_columns_are_no_keithley_2400(refused):

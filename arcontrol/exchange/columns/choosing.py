@@ -33,12 +33,16 @@ def choose(part: Part, choices: Choices) -> Chosen:
     kind = choices.kind
     if kind and len(part.columns) == len(_PAIRS[kind]):
         _fill_by_position(part, offered, kind, choices)
-    if not kind and "resistance" in choices.columns:
-        kind = "retention"
+    if "resistance" in choices.columns:  # in place of any that a current would give
+        offered["current"] = []
+    if offered["voltage"] and offered["resistance"] and not offered["current"]:
+        sweep = _sweep_of_resistance(part, offered, choices)
+        if sweep:
+            return sweep
 
     has_ohms = bool(offered["time"] and offered["resistance"])
     has_both = bool(offered["voltage"] and offered["current"])
-    current_is_chosen = "current" in choices.columns and "resistance" not in choices.columns
+    current_is_chosen = offered["current"] and "current" in choices.columns
     if has_ohms and not current_is_chosen and (kind == "retention" or not (kind or has_both)):
         return Chosen("retention", {q: _only(part, offered, q) for q in _PAIRS["retention"]})
     if has_both:
@@ -109,6 +113,23 @@ def _fill_by_position(
             )
 
 
+def _sweep_of_resistance(
+    part: Part, offered: dict[str, list[Column]], choices: Choices
+) -> Chosen | None:
+    """Resistance beside a swept voltage is a loop, even if it has its times. None if it is held."""
+    if choices.kind == "retention":
+        return None
+    if all(is_held(part.in_si(column, "voltage", choices)) for column in offered["voltage"]):
+        return None
+    columns = {
+        "voltage": _voltage(part, offered, choices),
+        "resistance": _only(part, offered, "resistance"),
+    }
+    if offered["time"]:
+        columns["time"] = offered["time"][0]
+    return Chosen("iv", columns)
+
+
 def _of_voltage_and_current(
     part: Part, offered: dict[str, list[Column]], kind: str | None, choices: Choices
 ) -> Chosen:
@@ -126,7 +147,7 @@ def _of_voltage_and_current(
         )
     if not offered["time"]:
         raise part.error(
-            f"{voltage} is held, as in retention, but no column is named as the time; "
+            f"{voltage} is held, as in retention, but no column of numbers is named as the time; "
             f"give --time and --time-unit for one of {_listed(part.columns)}"
         )
     return Chosen("retention", {"time": _only(part, offered, "time"), **columns})
@@ -141,7 +162,7 @@ def _voltage(part: Part, offered: dict[str, list[Column]], choices: Choices) -> 
     swept = [column for column in columns if not is_held(volts[column])]
     biased = [column for column in columns if _peak(volts[column]) > GROUNDED]
     likely = swept or biased or columns
-    if len(likely) > 1 and "current" in choices.columns:
+    if len(likely) > 1 and offered["current"] and "current" in choices.columns:
         (current,) = offered["current"]
         likely = [column for column in likely if column.terminal == current.terminal] or likely
     if len(likely) > 1:
@@ -159,6 +180,9 @@ def _current(
     own = [column for column in columns if column.terminal == voltage.terminal]
     if len(own) == 1:
         return own[0]
+    for column in part.columns:
+        if not own and (column.quantity, column.terminal) == ("current", voltage.terminal):
+            raise _empty(part, column)
     if len(columns) > 1:
         raise _several(part, "current", own or columns)
     (only,) = columns
@@ -180,14 +204,18 @@ def _only(part: Part, offered: dict[str, list[Column]], quantity: str) -> Column
 def _several(part: Part, quantity: str, columns: Sequence[Column]) -> InputError:
     return part.error(
         f"the cell's {quantity} could be any of {_listed(columns)}; "
-        f"choose one, as in --{quantity} {columns[0].place + 1}"
+        f"give its number or heading with --{quantity}"
     )
+
+
+def _empty(part: Part, column: Column) -> InputError:
+    return part.error(f"{column} holds no reading: only text, gaps or overflows")
 
 
 def _not_named(part: Part, offered: dict[str, list[Column]]) -> InputError:
     for column in part.columns:
         if column.quantity and not offered[column.quantity] and not part.holding(column.quantity):
-            return part.error(f"{column} holds no reading: only text, gaps or overflows")
+            return _empty(part, column)
     if offered["time"] and offered["current"]:
         return part.error(
             "it has time and current, but no column is named as the voltage; "

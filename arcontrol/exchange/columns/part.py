@@ -46,8 +46,7 @@ class Part:
         if factor is None:
             raise self.error(
                 f"{column} is in '{symbol}', which is no unit of {quantity}; "
-                f"if it holds the {quantity}, give its unit, "
-                f"as in --{quantity}-unit {UNITS[quantity]}"
+                f"if it does hold the {quantity}, give its unit with --{quantity}-unit"
             )
         return self.as_written(column) * float(factor)
 

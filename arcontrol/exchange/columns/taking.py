@@ -47,7 +47,7 @@ def take(part: Part, choices: Choices) -> Taken:
     records = _records(chosen.kind, {q: column[kept] for q, column in values.items()})
     if chosen.kind == "retention":
         _check_time_goes_on(part, records["time"], kept)
-    return Taken(part, chosen.kind, records, _described(chosen, choices), left_out)
+    return Taken(part, chosen.kind, records, _described(part, chosen, choices), left_out)
 
 
 def _check_all_are_used(part: Part, chosen: Chosen, choices: Choices) -> None:
@@ -71,6 +71,9 @@ def _faults(kind: str, values: dict[str, Floats]) -> dict[str, Mask]:
         "an overflow": np.isinf(needed).any(axis=0),
         "a missing value": np.isnan(needed).any(axis=0),
     }
+    if kind == "iv" and "resistance" in values:  # at 0 V it has none, and the row marks a turn
+        at_zero = np.abs(values["voltage"]) <= _LEAST_VOLTS
+        faults = {reason: rows & ~at_zero for reason, rows in faults.items()}
     if kind == "retention" and "current" in values:
         faults["the source at 0 V"] = np.abs(values["voltage"]) <= GROUNDED
     return faults
@@ -103,7 +106,7 @@ def _check_time_goes_on(part: Part, times: Floats, kept: Mask) -> None:
         )
 
 
-def _described(chosen: Chosen, choices: Choices) -> str:
+def _described(part: Part, chosen: Chosen, choices: Choices) -> str:
     said = []
     for quantity, column in chosen.columns.items():
         if quantity in choices.units:
@@ -113,4 +116,7 @@ def _described(chosen: Chosen, choices: Choices) -> str:
         said.append(f"{quantity} from {column}, in {unit}")
     if choices.v_read is not None:
         said.append(f"read at {choices.v_read:g} V as you gave")
+    times = [column for column in part.columns if column.quantity == "time"]
+    if times and "time" not in chosen.columns:
+        said.append(f"{times[0]} is left out")
     return "; ".join(said)

@@ -114,8 +114,9 @@ def _with_comments(above: list[Fields], rows: list[Fields], place: int) -> Heade
 def _joined(names: Fields, units: Fields) -> Fields:
     headings = []
     for name, unit in zip_longest(names, units, fillvalue=""):
-        if unit.strip("-"):
-            headings.append(f"{name} ({unit.strip('()[]')})".strip())
+        symbol = unit.strip("()[]")
+        if symbol.strip("-") and not name.endswith((f"({symbol})", f"[{symbol}]")):
+            headings.append(f"{name} ({symbol})".strip())
         else:
             headings.append(name)
     return headings

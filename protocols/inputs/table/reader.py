@@ -105,6 +105,7 @@ def _laid_out(
         separator=separator,
         width=width,
         headings=header.headings,
+        above=rows[:start],
         sheet=sheet,
     )
 

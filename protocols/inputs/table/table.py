@@ -49,6 +49,7 @@ class Table:
     width: int
     plain: Parsed | None = None  # every column, if a library could read them
     headings: list[str] = dataclasses.field(default_factory=list)  # as written, with any unit
+    above: list[Fields] = dataclasses.field(default_factory=list)  # the preamble and the header
     comments: list[str] = dataclasses.field(default_factory=list)  # above the data, without the #
     sheet: str = ""  # of a workbook
 

@@ -59,7 +59,7 @@ def _are_units(symbols: dict[Column, str]) -> bool:
     for column, symbol in symbols.items():
         if column.quantity and factor_of(symbol, column.quantity):
             has_a_unit = has_a_unit or symbol != column.heading
-        elif columns_of([symbol], 1)[0].quantity == column.quantity:
+        elif symbol.isascii() and columns_of([symbol], 1)[0].quantity == column.quantity:
             return False
     return has_a_unit
 

@@ -165,6 +165,7 @@ def test_the_advice_for_unnamed_columns_is_right(imported, refused):
         ("V,I\n1,1\n2,1\n", ["--time-unit", "ms"], "--time-unit has no use"),
         ("V,I\n1,1\n2,1\n", ["--sheet", "Run1"], "no sheets"),
         ("Voltage,Current\nV,milliamp\n1,1\n2,1\n", [], "'milliamp', which is no unit"),
+        ("Voltage,Current\nV,ƒIƒS\n1,1\n2,1\n", [], "no unit of current"),
         ("V1,I1,V2,I2\n2,1,1,\n2,1,2,\n", [], "'I2' holds no reading"),
         ("DataName,V1,I1\nDataValue,1,1\nDataVal,2,1\n", [], "line 3: .* in place of DataValue"),
         ("V,I\n1,1\n1,2\n", [], "is held.*--time"),

@@ -24,6 +24,7 @@ _JOINED = (
     re.compile(rf"(?P<letter>[vi])(?P<terminal>{_TERMINAL}|[dg]s?|[sb]|sub|out)"),  # Vd, Itop
 )
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")  # parts DrainV, and SMU1_Voltage
+_NOT_ENGLISH = re.compile(r"[A-Za-z]*(?:[^\W\d_A-Za-z][A-Za-z]*)+")  # the I of ΔI is no word
 _SPELLED_OUT = {
     "A": {"amp": "1", "amps": "1", "ampere": "1", "amperes": "1", "fa": "1e-15"},
     "s": {
@@ -110,7 +111,7 @@ def _column(place: int, heading: str, name: str, unit: str) -> Column:
 def _words(name: str) -> list[str]:
     """In lower case. The V or the I of an instrument's name is a word of its own."""
     words = []
-    for word in map(str.lower, _WORD.findall(name)):
+    for word in map(str.lower, _WORD.findall(_NOT_ENGLISH.sub("x", name))):
         joined = _JOINED[0].fullmatch(word) or _JOINED[1].fullmatch(word)
         if joined:
             words += [joined["terminal"], joined["letter"]]

@@ -47,8 +47,7 @@ def test_a_start_and_a_pause_change_only_the_times(cli, tmp_path, paused, protoc
         cli("export", output, "--format", "spikes", "-o", output.with_suffix(".csv"))
         with output.with_suffix(".csv").open(encoding="utf-8-sig") as file:
             found = np.array([float(row["time"]) for row in csv.DictReader(file)])
-        with arcontrol.open(output) as data:
-            return data.runs[0].rows[0][score], found
+        return arcontrol.open_file(output).runs[0].rows[0][score], found
 
     score = {"detect": "tpr", "sort": "accuracy"}[protocol]
     plain = nwb_series(tmp_path / "plain.nwb", SIGNAL)

@@ -1,10 +1,12 @@
 import gzip
+import struct
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from recording_files import RATE, abf, mat5, mat73, mcs_stream, ncs, nwb_series
-from support import write
+from support import needs_posix, write
 
 from drivers.base.errors import InputError
 from protocols.inputs.formats import open_recording
@@ -124,7 +126,7 @@ def test_mcs_joins_recordings_and_asks_for_one_of_two_streams(tmp_path):
     same(open_recording(path, "Stream_2"), -TRACE)
 
 
-# Neuralynx and pCLAMP
+# Neuralynx, pCLAMP and Open Ephys
 
 
 def test_neuralynx_keeps_valid_samples_and_their_pauses(tmp_path):
@@ -144,7 +146,7 @@ def test_a_neuralynx_file_is_one_channel_and_its_folder_is_all(tmp_path):
     for number in (1, 2, 10):
         ncs(tmp_path / f"CSC{number}.ncs", [(0, [2 * number] * 9)])
     ncs(tmp_path / "CSC11.ncs", [])
-    write(tmp_path / "Events.nev", "events")
+    assert "name an .ncs file" in refusal(ncs(tmp_path / "Events.nev", []))
     alone = open_recording(tmp_path / "CSC2.ncs")
     assert (alone.channels, alone.samples(1)[0]) == (1, pytest.approx(2e-6))
     folder = open_recording(tmp_path)
@@ -160,6 +162,27 @@ def test_abf_has_all_its_sweeps(tmp_path, starts, gaps):
     same(recording, TRACE[1::2] * 1e-6, 2)
     assert recording.samples(1, 95, 205) == pytest.approx(TRACE[::2][95:205] * 1e-6)
     assert (recording.origin, clock(recording)) == ("ABF, 3 sweeps joined", (RATE, 0, gaps))
+
+
+@needs_posix
+def test_many_sweeps_leave_no_files_open(tmp_path):
+    recording = open_recording(abf(tmp_path / "a.abf", list(COUNTS.reshape(50, 12, 1)), [0] * 50))
+    open_files = len(list(Path("/dev/fd").iterdir()))
+    same(recording, TRACE * 1e-6)
+    assert len(list(Path("/dev/fd").iterdir())) <= open_files
+
+
+def test_an_open_ephys_file_is_one_channel_and_its_folder_is_all(tmp_path):
+    settings = {"version": 0.4, "date_created": "'today'", "sampleRate": RATE, "bitVolts": 0.5}
+    lines = "".join(f"header.{name} = {value};\n" for name, value in settings.items())
+    header = lines.encode().ljust(1024)
+    for number in (1, 2):
+        samples = np.full(1024, 2 * number, ">i2").tobytes()
+        record = struct.pack("<qHH", 0, 1024, 0) + samples + bytes([*range(9), 255])
+        (tmp_path / f"100_CH{number}.continuous").write_bytes(header + record)
+    alone = open_recording(tmp_path / "100_CH2.continuous")
+    same(alone, np.full(1024, 2e-6))
+    assert (alone.channels, open_recording(tmp_path).channels) == (1, 2)
 
 
 # MATLAB, in both its versions
@@ -255,6 +278,10 @@ def test_text_is_text_under_any_name(tmp_path, encoding, options):
         assert (recording.in_volts, clock(recording)) == (True, (RATE, 3, [(300, 0.04)]))
 
 
+def test_text_with_no_rows_is_not_said_to_be_raw_binary(tmp_path):
+    assert "no rows of numbers" in refusal(write(tmp_path / "a.dat", "time\tsignal\n"))
+
+
 def test_samples_that_happen_to_be_letters_are_no_text(tmp_path):
     letters = 40 + COUNTS % 30
     letters.tofile(tmp_path / "a.dat")
@@ -268,6 +295,7 @@ def test_cut_out_spikes_are_refused(tmp_path):
     np.save(tmp_path / "a.npy", CUT_OUTS.T)
     np.savetxt(tmp_path / "a.txt", CUT_OUTS[:100])
     ncs(tmp_path / "TT1.ntt", [(0, [1, 2])])
+    write(tmp_path / "TT1.spikes", "header")
     nwb_series(tmp_path / "a.nwb", CUT_OUTS, kind="SpikeEventSeries")
     mat5(tmp_path / "a.mat", {"spikes": CUT_OUTS - SPIKE, "index": np.arange(400), "sr": RATE})
     mat73(tmp_path / "b.mat", {"waveforms": list(CUT_OUTS[:5])})

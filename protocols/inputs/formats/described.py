@@ -191,7 +191,7 @@ def _times(piece: Piece) -> Any:
     """A vector beside it that is as long as one of its axes."""
     for name in TIMES:
         times = piece.beside.get(name)
-        if times is piece.array or not is_array(times):
+        if times is None or times is piece.array or not is_array(times):
             continue
         if 1 < times.size == len(Vector(times)) and times.size in piece.array.shape:
             return times

@@ -16,7 +16,9 @@ from protocols.inputs.recording import Recording
 
 _LEAST_PAUSE = 0.1  # ms; a reader that asks is to start a segment at any longer jump in time
 _GUESSES = "RawBinarySignalRawIO"  # it takes any file for two channels at 10 kHz
-_ONE_CHANNEL = (".continuous",)  # Open Ephys's; neo reads all of them that are in the folder
+# For any one of these files, of Open Ephys and of TDT, neo reads all that are in its folder.
+_ONE_CHANNEL = (".continuous", ".events", ".sev")
+_CUT_OUTS = ".spikes"
 
 
 def claims(request: Request) -> bool:
@@ -26,6 +28,8 @@ def claims(request: Request) -> bool:
 
 def read(request: Request) -> Recording:
     """All the segments of one stream, which `variable` names."""
+    if request.suffix == _CUT_OUTS:
+        raise cut_outs.refusal(request.path)
     reader = open_reader(request.path)
     parts = segments(request, reader)
     vendor = type(reader).__name__.removesuffix("RawIO")
@@ -141,7 +145,7 @@ def _channel_numbers(request: Request, names: list[str]) -> list[int]:
         return list(range(len(names)))
     own = [n for n, name in enumerate(names) if f"_{name}_" in f"_{request.path.stem}_"]
     if len(own) != 1:
-        raise InputError(f"{request.path} is not one channel of that stream; name its folder")
+        raise InputError(f"{request.path} cannot be read alone; name its folder")
     return own
 
 
@@ -168,4 +172,13 @@ class _Segment:
         values = self._reader.rescale_signal_raw_to_float(
             raw, "float64", stream_index=self._which["stream_index"], channel_indexes=indexes
         )
+        _close_files(self._reader)
         return values[:, 0]
+
+
+def _close_files(reader: Any) -> None:
+    """neo would keep the file open once for each segment, until the system allows no more."""
+    for block in vars(reader).pop("_memmap_analogsignal_buffers", {}).values():
+        for segment in block.values():
+            for file in segment.values():
+                file.close()

@@ -18,6 +18,7 @@ from protocols.inputs.formats import cut_outs
 from protocols.inputs.formats.format import Request, listed, natural_order
 from protocols.inputs.recording import Recording
 
+_MARK = b"######## Neuralynx"
 _HEADER = 16_384  # bytes
 _IN_A_RECORD = 512  # samples
 _RECORD = np.dtype(
@@ -29,14 +30,16 @@ _RECORD = np.dtype(
         ("samples", "<i2", _IN_A_RECORD),
     ]
 )
-_SETTING = re.compile(r"^\s*-(\w+)[ \t]+(\S+)", re.MULTILINE)
+_SETTING = re.compile(r"^[ \t]*-(\w+)[ \t]+(\S+)", re.MULTILINE)
 _SPIKE_FILES = (".nse", ".nst", ".ntt")
 _JITTER = 1.5  # samples by which a record may be late with no pause before it
 _TRUE_RATE = 0.01  # older systems sample off the header's rate, by less than this share
 
 
 def claims(request: Request) -> bool:
-    """By its suffix, or by those in the folder."""
+    """By its header or its suffix, or by the suffixes in the folder."""
+    if request.path.is_file() and request.head(len(_MARK)) == _MARK:
+        return True
     return any(path.suffix.lower() in (".ncs", *_SPIKE_FILES) for path in _files(request.path))
 
 
@@ -44,7 +47,9 @@ def read(request: Request) -> Recording:
     """The channels of a folder are in the order of their names' numbers."""
     paths = [path for path in _files(request.path) if path.suffix.lower() == ".ncs"]
     if not paths:
-        raise cut_outs.refusal(request.path)
+        if request.path.is_dir() or request.suffix in _SPIKE_FILES:
+            raise cut_outs.refusal(request.path)
+        raise InputError(f"{request.path} is no channel; name an .ncs file or its folder")
     # A channel that was switched off leaves a file with only the header.
     channels = [_channel(path) for path in paths if _record_count(path) > 0]
     if not channels:

@@ -31,7 +31,10 @@ _ROW = re.compile(r"""[\s"',;|]*[+\-−]?[.,]?[0-9][0-9.,eE+\-]*($|[\s"';|])""")
 
 def claims(request: Request) -> bool:
     """By its content, as with a .dat file, or else by its suffix."""
-    if _has_rows_of_numbers(request.head(_SNIFFED)):
+    head = request.head(_SNIFFED)
+    if _has_rows_of_numbers(head):
+        return True
+    if request.suffix == ".dat" and b"\n" in head and not _CONTROL.search(head.decode("latin-1")):
         return True
     return request.suffix in (".csv", ".tsv", ".txt", ".gz") and not request.sample_type
 
@@ -41,8 +44,9 @@ def read(request: Request) -> Recording:
     table = read_table(request.path)
     time = _time_column(table)
     columns = _signal_columns(table, time, request.variable)
-    may_lie_on_its_side = time is None and len(columns) >= len(table)
-    if not columns or may_lie_on_its_side:
+    if not columns:
+        raise InputError(f"{table.path} has no column of numbers that could be the signal")
+    if time is None and len(columns) >= len(table):
         raise InputError(
             f"{table.path}: a recording needs a column for each channel, and a row for each sample"
         )

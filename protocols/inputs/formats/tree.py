@@ -96,7 +96,7 @@ def _find(node: Any, at: Variable, beside: Beside, separator: str) -> list[Varia
 
 def _in_cells(cells: Cells, at: Variable, beside: Beside, separator: str) -> list[Variable]:
     """rec(1).data and rec(2).data make one variable, rec.data."""
-    opening, closing = cells.brackets
+    opening, closing = tuple(cells.brackets)
     own, *around = beside.maps
     one_each = {key: _one_each(value, len(cells)) for key, value in own.items()}
     wholes: dict[str, Variable] = {}

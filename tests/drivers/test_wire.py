@@ -89,7 +89,8 @@ def test_a_cutoff_of_10_microamperes_is_nudged():
 @pytest.mark.parametrize(
     ("reply", "cause"),
     [
-        (floats(5, 1, 1e-4, 6, -1, 1e-4)[1:] + END, "echoed"),
+        (floats(5, 1, 1e-4, 6, -1, 1e-4)[1:] + END, "garbled"),
+        (floats(5.1, 1.1, 1e-4, 6, -1, 1e-4)[2:] + END, "echoed"),
         (floats(5, 2, 1e-4), "echoed 2 V"),
         (floats(5, 1, 1e-4) + END, "ended after 1 of 2"),
         (floats(5, 1, 1e-4, 6, -1, 1e-4, 7, 1, 1e-4), "did not end"),

@@ -1,16 +1,20 @@
 """An operator, who works the window as a person would."""
 
+import sys
+
 import pytest
-from PyQt5.QtCore import QSettings, Qt, QTimer
+from PyQt5.QtCore import QEvent, QSettings, Qt, QTimer
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QApplication, QFileDialog, QLineEdit
 from support import chip_of
 
 from gui import widgets
 from gui.dialogs import Question
+from gui.views import pulse_preview
 from gui.window import Window
 
 ARMING = widgets.ARMING
+NEVER = 10**6  # ms
 
 
 class Operator:
@@ -26,7 +30,7 @@ class Operator:
         self.names_file = None  # in a file dialog; by default its suggestion is taken
         self.answers = QTimer()
         self.answers.timeout.connect(self._answer)
-        self.answers.start(5)
+        self.answers.start(10)
         self.open()
 
     def open(self):
@@ -146,12 +150,27 @@ class Operator:
 def operator(qtbot, tmp_path, monkeypatch):
     """One who is never too quick for a button that pulses."""
     monkeypatch.setattr(widgets, "ARMING", 0)
+    monkeypatch.setattr(pulse_preview, "_TYPING", NEVER)
+    switch_interval = sys.getswitchinterval()
     made = Operator(qtbot, tmp_path)
     yield made
     for window in made.windows:
         window.shut_down()
         made.until(lambda window=window: not window.isVisible())
     made.answers.stop()
+    # Windows that were left, and their interval, would slow every later test down.
+    for window in made.windows:
+        for each in *window.viewers, window:
+            each.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.DeferredDelete)
+    sys.setswitchinterval(switch_interval)
+
+
+@pytest.fixture
+def patient(operator, monkeypatch):
+    """The same, who also waits for previews."""
+    monkeypatch.setattr(pulse_preview, "_TYPING", 0)
+    return operator
 
 
 @pytest.fixture

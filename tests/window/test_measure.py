@@ -49,6 +49,7 @@ def test_a_form_folds_its_other_fields_away_until_one_is_wrong(operator):
     assert form.errors["width"].isVisible()
 
 
+@pytest.mark.usefixtures("patient")
 def test_the_preview_shows_the_pulses_and_touches_no_cell(operator):
     operator.connect("resistors")
     operator.select("w1b1-10")
@@ -94,6 +95,7 @@ def test_it_fits_a_full_hd_screen_at_200_percent(operator):
         assert window.pages.parentWidget().size() == window.pages.size()
 
 
+@pytest.mark.usefixtures("patient")
 def test_a_recording_can_be_looked_at_before_it_is_played(operator, tmp_path):
     operator.connect("resistors")
     panel = operator.chip.measure

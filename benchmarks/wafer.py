@@ -1,4 +1,4 @@
-"""A wafer of 100 dies against one of 10. It takes about 20 minutes, and needs a POSIX system."""
+"""A wafer of 100 dies against one of 10. It takes over half an hour, and needs a POSIX system."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -10,6 +10,9 @@ from hypothesis import settings
 import arcontrol
 from arcontrol.cli.main import main
 
+# The tests' processes already fill the cores, and idle threads of these libraries would spin.
+for threads in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS":
+    os.environ.setdefault(threads, "1")
 os.environ["QT_QPA_PLATFORM"] = os.environ.get("ARCONTROL_TEST_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")

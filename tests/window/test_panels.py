@@ -189,6 +189,7 @@ def test_the_live_plot_shows_each_quantity(operator):
     operator.connect("resistors")
     operator.select("w1-2b1")
     operator.run("pulse", amplitude=-1, count=3)
+    operator.press("Ctrl+L")  # back from the results
     live = operator.chip.live
     operator.until(lambda: len(live.curves[1].getData()[1]) == 6)
     stems = live.below.items[1].getData()[1]

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from PyQt5.QtWidgets import QBoxLayout, QLayout, QScrollArea, QWidget
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QBoxLayout, QLayout, QScrollArea, QSplitter, QWidget
 
 # In pixels, and tight, so that the window fits a screen of 1366 × 768.
 MARGIN = 6  # around a panel
@@ -47,6 +48,16 @@ def scrolling(widget: QWidget) -> QScrollArea:
     area.setFrameShape(QScrollArea.Shape.NoFrame)
     area.setWidget(widget)
     return area
+
+
+def split(direction: Qt.Orientation, parts: Iterable[QWidget], sizes: Iterable[int]) -> QSplitter:
+    """The operator can share the room out anew, but cannot hide a part. `sizes` are in pixels."""
+    splitter = QSplitter(direction)
+    for part in parts:
+        splitter.addWidget(part)
+    splitter.setChildrenCollapsible(False)
+    splitter.setSizes(sizes)
+    return splitter
 
 
 def _box(direction: QBoxLayout.Direction, items: Iterable[Item]) -> QBoxLayout:

@@ -4,12 +4,12 @@ import json
 from functools import partial
 
 from PyQt5.QtCore import QSettings, Qt, pyqtSignal
-from PyQt5.QtWidgets import QSplitter, QWidget
+from PyQt5.QtWidgets import QWidget
 
 from arcontrol import Protocol
 from arcontrol.frontend import Settings
 from gui.forms import Form
-from gui.layout import INNER_MARGIN, SPACE, Stretched, column, fill, scrolling
+from gui.layout import INNER_MARGIN, SPACE, Stretched, column, fill, scrolling, split
 from gui.panels.offer_list import OfferList
 from gui.panels.presets import Presets, Values
 from gui.state.offers import SCREEN, offers, plan_for
@@ -39,11 +39,7 @@ class MeasurePanel(QWidget):
         self.go = button("Run", self._run)
         self._area = scrolling(QWidget())
         self._area.setMinimumHeight(_LEAST_FORM_HEIGHT)
-        self.splitter = QSplitter(Qt.Orientation.Vertical)
-        self.splitter.addWidget(self.choice)
-        self.splitter.addWidget(self._area)
-        self.splitter.setChildrenCollapsible(False)
-        self.splitter.setSizes(_FIRST_HEIGHTS)
+        self.splitter = split(Qt.Orientation.Vertical, [self.choice, self._area], _FIRST_HEIGHTS)
         fill(self, column(Stretched(self.splitter), self.presets, self.preview, self.go))
 
         self.choice.chosen.connect(self._choose)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QFontDatabase
-from PyQt5.QtWidgets import QPlainTextEdit, QSplitter, QWidget
+from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
 from arcontrol import InputError
 from arcontrol.frontend import Plan, Profile, dry_run, parse_plan, parse_toml, read_document
 from gui.dialogs import ask, file_to_read, file_to_write
-from gui.layout import Stretched, column, fill, row
+from gui.layout import Stretched, column, fill, row, split
 from gui.panels.plan_steps import PlanSteps
 from gui.state.session import Session
 from gui.widgets import button, clipped_label
@@ -46,8 +46,8 @@ class PlanPage(QWidget):
         self.text = _plain_text("The plan's text")
         self.outcome = _plain_text("A dry run shows here what the plan would do at worst.")
         self.outcome.setReadOnly(True)
-        self.across = _splitter(Qt.Orientation.Horizontal, self.steps, self.text, _FIRST_WIDTHS)
-        self.down = _splitter(Qt.Orientation.Vertical, self.across, self.outcome, _FIRST_HEIGHTS)
+        self.across = split(Qt.Orientation.Horizontal, [self.steps, self.text], _FIRST_WIDTHS)
+        self.down = split(Qt.Orientation.Vertical, [self.across, self.outcome], _FIRST_HEIGHTS)
         top = row(Stretched(self.name), self.load, self.save, self.check, self.go)
         fill(self, column(top, Stretched(self.down)), margin=0)
 
@@ -148,14 +148,3 @@ def _plain_text(placeholder: str) -> QPlainTextEdit:
     text.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
     text.setTabChangesFocus(True)
     return text
-
-
-def _splitter(
-    direction: Qt.Orientation, first: QWidget, second: QWidget, sizes: tuple[int, int]
-) -> QSplitter:
-    splitter = QSplitter(direction)
-    splitter.addWidget(first)
-    splitter.addWidget(second)
-    splitter.setChildrenCollapsible(False)
-    splitter.setSizes(sizes)
-    return splitter

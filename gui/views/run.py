@@ -10,7 +10,6 @@ from PyQt5.QtWidgets import (
     QMenu,
     QPlainTextEdit,
     QPushButton,
-    QSplitter,
     QTabWidget,
     QWidget,
 )
@@ -18,7 +17,7 @@ from PyQt5.QtWidgets import (
 from arcontrol import Cell, Run
 from gui.dialogs import file_to_write
 from gui.kinds import Registry
-from gui.layout import INNER_MARGIN, Stretched, column, fill, row
+from gui.layout import INNER_MARGIN, Stretched, column, fill, row, split
 from gui.state.exports import EXPORTS, Export, points_text, write_export, write_report
 from gui.state.follower import Shown
 from gui.state.session import Session
@@ -53,7 +52,6 @@ class RunView(QWidget):
         for export in EXPORTS:
             self.export.menu().addAction(f"{export.title}…", partial(self.save_as, export))
         self.report = button("Report", self._report, "Make the whole file's report, and open it")
-        self.splitter = QSplitter(Qt.Orientation.Vertical)
         self._lay_out()
 
         self.table.selectionModel().selectionChanged.connect(self._select_cells)
@@ -93,11 +91,9 @@ class RunView(QWidget):
         below.addTab(self.parameters, "Settings")
         above = column(self.figure.legend, Stretched(self.figure), self.cursor_on_plots.readout)
         above.setSpacing(0)
-        self.splitter.addWidget(fill(QWidget(), above, margin=0))
-        self.splitter.addWidget(below)
-        self.splitter.setChildrenCollapsible(False)
+        parts = [fill(QWidget(), above, margin=0), below]
+        self.splitter = split(Qt.Orientation.Vertical, parts, _FIRST_HEIGHTS)
         self.splitter.setStretchFactor(0, 1)
-        self.splitter.setSizes(_FIRST_HEIGHTS)
         top = row(Stretched(self.title), self.copy, self.export, self.report)
         fill(self, column(top, self.summary, Stretched(self.splitter)), INNER_MARGIN)
 

@@ -8,18 +8,16 @@ from arcontrol.exchange import arc_one_log, b1500, keithley_2400, plain_table, w
 from arcontrol.exchange.importer import Choices, ForeignFile, Importer, Measurements, Piece
 from arcontrol.plans.cells import compress
 from arcontrol.storage.datafile import DataFile
-from arcontrol.storage.journal import Journal
+from arcontrol.storage.draft import Draft, DraftRun
 from arcontrol.storage.records import (
-    CHUNK,
     IMPORTED,
-    WHOLE_FILE,
     RunInfo,
     TaskInfo,
     plain_row,
     timestamp,
 )
 from arcontrol.storage.rows import analysed, marked
-from arcontrol.storage.store import Mode, check_apart, check_output, made_at_once
+from arcontrol.storage.store import Mode, check_apart, check_output, write_at_once
 from drivers.base.errors import InputError
 from drivers.base.units import parse
 from drivers.board import Cell
@@ -88,13 +86,9 @@ def import_file(
         "firmware_version": "unknown",
         "import_summary": found.summary,
     }
-    with made_at_once(output, mode, meta) as journal:
-        for number, pieces in enumerate(_group_into_runs(found.pieces), 1):
-            _put_run(journal, number, pieces, found.records)
-        # After the runs, which give each reading its run's number. The readings keep their order.
-        for start in range(0, len(found.records), CHUNK):
-            journal.put_readings(start, found.records[start : start + CHUNK])
-        journal.put_notes(*WHOLE_FILE, found.notes)
+    groups = _group_into_runs(found.pieces)
+    runs = [_run(number, pieces, found.records) for number, pieces in enumerate(groups, 1)]
+    write_at_once(output, mode, Draft(meta, found.records, runs, found.notes))
     return DataFile(output)
 
 
@@ -121,20 +115,19 @@ def _group_into_runs(pieces: Sequence[Piece]) -> list[list[Piece]]:
     return list(runs.values())
 
 
-def _put_run(journal: Journal, number: int, pieces: Sequence[Piece], records: Records) -> None:
+def _run(number: int, pieces: Sequence[Piece], records: Records) -> DraftRun:
     """Each piece is a task. Its readings are marked as this run's in `records`."""
     cls = known_protocols().get(pieces[0].protocol)
     analysis = cls() if cls and cls.takes_imports else None
+    tasks = []
     rows = []
     for task_number, piece in enumerate(pieces):
         records["run"][piece.own] = number
         task = Task(task_number, (piece.cell,))
         rows += _rows(analysis, piece, task, records[piece.own])
         status = "done" if piece.ended else "interrupted"
-        stored = TaskInfo(task_number, status, piece.start, piece.stop, str(piece.cell))
-        journal.put_task(number, stored)
-    journal.put_run(_run_info(cls, number, pieces))
-    journal.put_rows(number, rows)
+        tasks.append(TaskInfo(task_number, status, piece.start, piece.stop, str(piece.cell)))
+    return DraftRun(_run_info(cls, number, pieces), tasks, rows)
 
 
 def _run_info(cls: type[Protocol] | None, number: int, pieces: Sequence[Piece]) -> RunInfo:

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from arcontrol.storage.packing import PACKED, PackedColumn
 from arcontrol.storage.records import (
     WHOLE_FILE,
     Incident,
@@ -18,7 +19,6 @@ from arcontrol.storage.records import (
     RunInfo,
     Source,
     TaskInfo,
-    chunks,
     file_attributes,
     plain_notes,
     plain_row,
@@ -27,8 +27,6 @@ from arcontrol.storage.records import (
 from protocols.core.parts import Row
 from protocols.core.readings import COLUMNS, READING, Records
 
-# Every HDF5 reader has gzip, and level 1 is its quickest.
-_PACKED = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 _READINGS_PACKED_TOGETHER = 2**14  # more pack better, and all are unpacked to get at one
 _LARGEST_UNPACKED = 256  # values; a packed array needs an index, which a small one does not repay
 
@@ -112,15 +110,15 @@ class Hdf5Reader:
 def _put_readings(file: h5py.File, source: Source) -> None:
     group = file.create_group("readings", track_order=True)
     count = source.count()
-    packing = {}
-    if count:  # an empty dataset cannot be packed
-        packing = {"chunks": (min(count, _READINGS_PACKED_TOGETHER),), **_PACKED}
+    columns = {}
     for name, (kind, unit) in COLUMNS.items():
-        dataset = group.create_dataset(name, (count,), kind, **packing)
-        dataset.attrs["unit"] = unit
-    for start, records in chunks(source):
-        for name in COLUMNS:
-            group[name][start : start + len(records)] = records[name]
+        columns[name] = PackedColumn(group, name, kind, count, _READINGS_PACKED_TOGETHER)
+        columns[name].dataset.attrs["unit"] = unit
+    # Little at a time, so that a piece is still in the processor's cache for its last column.
+    for start in range(0, count, _READINGS_PACKED_TOGETHER):
+        records = source.read(start, start + _READINGS_PACKED_TOGETHER)
+        for name, column in columns.items():
+            column.add(records[name])
 
 
 def _put_run(runs: h5py.Group, source: Source, info: RunInfo) -> None:
@@ -169,7 +167,7 @@ def _put_array(group: h5py.Group, name: str, array: NDArray[Any]) -> h5py.Datase
         length = max(encoded.dtype.itemsize, 1)
         array = encoded.astype(h5py.string_dtype("utf-8", length))
     if array.size > _LARGEST_UNPACKED:
-        return group.create_dataset(name, data=array, **_PACKED)
+        return group.create_dataset(name, data=array, **PACKED)
     return group.create_dataset(name, data=array)
 
 

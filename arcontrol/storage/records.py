@@ -27,6 +27,7 @@ WHOLE_FILE = (0, 0)  # the run and the task under which the notes of the file it
 REPLACES = "replaces"
 
 _STORABLE_KINDS = "biufU"  # numpy's booleans, integers, unsigned integers, floats and text
+_PLAIN_TYPES = (bool, int, float, str, type(None))
 
 Notes = dict[str, Any]
 
@@ -180,7 +181,7 @@ def plain_row(row: Row) -> Row:
     for name, value in row.items():
         if isinstance(value, np.generic):
             value = value.item()
-        if not isinstance(value, bool | int | float | str | None) or not str(name).isidentifier():
+        if not isinstance(value, _PLAIN_TYPES) or not str(name).isidentifier():
             raise TypeError(
                 f"the result '{name}' needs a plain name, and a number, text or None as its value"
             )

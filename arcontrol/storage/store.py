@@ -11,12 +11,13 @@ The program may be killed between any two lines of this module. Their order keep
 import contextlib
 import sqlite3
 import uuid
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, NoReturn
 
 import arcontrol
 from arcontrol.storage.atomic import partial_path, patiently, put_in_place
+from arcontrol.storage.draft import Draft
 from arcontrol.storage.hdf5 import Hdf5Reader, write_hdf5
 from arcontrol.storage.journal import Journal, JournalReader, journal_path, remove_journal
 from arcontrol.storage.locking import WriterLock, being_written
@@ -159,26 +160,22 @@ class Store:
         )
 
 
-@contextlib.contextmanager
-def made_at_once(path: Path, mode: Mode, meta: dict[str, Any]) -> Iterator[Journal]:
+def write_at_once(path: Path, mode: Mode, draft: Draft) -> None:
     """For data that are on disk elsewhere already: the file appears whole, or not at all."""
     check_output(path, mode)
     partial = partial_path(path)
-    with contextlib.closing(Journal(None)) as journal:
-        journal.put_meta(_made_now() | meta)
-        yield journal
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write_hdf5(journal, partial)
-            # Before the rename, after which any journal here would look like another run's.
-            if has_a_stray_journal(path):
-                set_the_journal_aside(path)
-            put_in_place(partial, path)
-            remove_journal(journal_path(path))  # that of the run which is overwritten
-        except OSError as error:
-            with contextlib.suppress(OSError):
-                partial.unlink()
-            raise StorageError(f"cannot write {path}: {_reason(error)}") from None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_hdf5(replace(draft, attributes=_made_now() | draft.attributes), partial)
+        # Before the rename, after which any journal here would look like another run's.
+        if has_a_stray_journal(path):
+            set_the_journal_aside(path)
+        put_in_place(partial, path)
+        remove_journal(journal_path(path))  # that of the run which is overwritten
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise StorageError(f"cannot write {path}: {_reason(error)}") from None
 
 
 def _made_now() -> dict[str, Any]:

@@ -141,7 +141,7 @@ class Endurance(TwoVoltages):
     def cycle(self, board: Board, cell: Cell, volts: CycleVoltages, earlier: Readings) -> None:
         positive = Train(volts.v_positive, self.width, self.count, self.cutoff_positive)
         negative = Train(volts.v_negative, self._negative_width, self.count, self.cutoff_negative)
-        done = self._cycles_in(earlier)
+        done = States.of(earlier).cycles + self._cycles_in_the_bulk(earlier)
         if self._stride == 1:
             board.cycle(cell, positive, negative, self.cycles - done)
             return
@@ -156,10 +156,9 @@ class Endurance(TwoVoltages):
             board.cycle(cell, positive, negative, cycles)
             done += cycles
 
-    def _cycles_in(self, readings: Readings) -> int:
-        """Whole ones: those among the readings, and those of the bulk, which is only counted."""
-        in_the_bulk = readings.bulk // (2 * self.count)
-        return States.of(readings).cycles + in_the_bulk
+    def _cycles_in_the_bulk(self, readings: Readings) -> int:
+        """Whole ones. Their readings are only counted."""
+        return readings.bulk // (2 * self.count)
 
     # Analysis
 
@@ -172,7 +171,7 @@ class Endurance(TwoVoltages):
             "r_positive": median(states.after_positive),
             "r_negative": median(states.after_negative),
             "on_off_ratio": median(windows),
-            "cycles_done": self._cycles_in(readings),
+            "cycles_done": states.cycles + self._cycles_in_the_bulk(readings),
             "failed_at": self._failed_at(windows),
             **voltages_used(readings.without(search.STAGE)),
         }

@@ -49,15 +49,18 @@ class Readings:
         chosen = np.ones(len(self), bool)
         for name, value in values.items():
             chosen &= self.records[name] == value
-        return Readings(self.records[chosen], self.notes)
+        return Readings(picked(self.records, chosen), self.notes)
 
     def certain(self) -> "Readings":
         """Without those of a reply that failed its checks."""
-        return Readings(self.records[~self.records["uncertain"]], self.notes, self.bulk)
+        return Readings(picked(self.records, ~self.records["uncertain"]), self.notes, self.bulk)
 
     def without(self, stage: int) -> "Readings":
         """Those of every other stage."""
-        return Readings(self.records[self.records["stage"] != stage], self.notes, self.bulk)
+        others = self.records["stage"] != stage
+        if others.all():
+            return self
+        return Readings(picked(self.records, others), self.notes, self.bulk)
 
     def of(self, cell: Cell) -> "Readings":
         """Those of one cell."""
@@ -121,6 +124,11 @@ class Readings:
     def _addresses(self) -> NDArray[np.int64]:
         """One number for each cell."""
         return np.asarray(self.records["word"].astype(np.int64) * _LINES + self.records["bit"])
+
+
+def picked(records: Records, chosen: NDArray[np.bool_]) -> Records:
+    """`records[chosen]`, copied a whole record at a time. numpy would go field by field."""
+    return np.compress(chosen, records)
 
 
 def _cell(address: np.int64) -> Cell:

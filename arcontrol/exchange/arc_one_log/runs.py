@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from protocols.core.statistics import change
 _UNKNOWN = "other"  # in place of a protocol, for a tag that is not known
 _SINGLES = ("read", "pulse", "bitline", _UNKNOWN)  # their rows have no start and no end
 _SECONDS = {"RET": 1.0, "VOL": 1e-6}  # in one unit of the number that ends such a tag
+_BYTE = 256  # a line's number is less, so a cell's two make one number
 _REMEMBERED_TAGS = 4096  # a bound on memory: a retention run has a new tag on every row
 
 _TAG = re.compile(
@@ -50,10 +52,11 @@ def find_pieces(records: Records, labels: Sequence[Label]) -> list[Piece]:
     meanings = [_meaning(tag) for tag in tags]
     records["time"] = np.array([meaning.time for meaning in meanings])[records["index"]]
     pieces = sorted(_cut(records, meanings), key=lambda piece: piece.start)
+    timed = {meaning.protocol for meaning in meanings if math.isfinite(meaning.time)}
     for piece in pieces:
         if piece.protocol == "constant-bias":
             _share_out_the_duration(records, piece)
-        else:
+        elif piece.protocol in timed:
             records["time"][piece.own] = _from_start(records["time"][piece.own])
         if piece.protocol == "stdp":
             piece.results = _stdp_results(records[piece.own], tags)
@@ -85,34 +88,44 @@ def _meaning(tag: str) -> _Meaning:
 
 def _cut(records: Records, meanings: Sequence[_Meaning]) -> Iterator[Piece]:
     """A piece goes on past the rows of other protocols, but not past those of another cell."""
-    # Each of these has a value for each row.
-    label = records["index"]
+    # A stretch is of neighbouring rows of one cell and one label, within which no run starts or
+    # ends. There are far fewer of them than of rows.
+    starts_a_run = np.array([meaning.starts for meaning in meanings])
+    ends_a_run = np.array([meaning.ends for meaning in meanings])
+    label = records["index"].copy()
+    address = records["word"].astype(np.int16) * _BYTE + records["bit"]
+    begins_a_stretch = (starts_a_run | ends_a_run)[label]
+    begins_a_stretch[0] = True
+    begins_a_stretch[1:] |= (label[1:] != label[:-1]) | (address[1:] != address[:-1])
+    firsts = np.flatnonzero(begins_a_stretch)
+    stops = np.append(firsts[1:], len(records))
+
+    # From here on, each array has a value for each stretch.
+    label = label[firsts]
+    address = address[firsts]
+    visit = np.cumsum(np.diff(address, prepend=address[0]) != 0)  # grows when the cell changes
     protocols, protocol_of_label = np.unique([m.protocol for m in meanings], return_inverse=True)
-    protocol_number = protocol_of_label[label]
-    starts_a_run = np.array([meaning.starts for meaning in meanings])[label]
-    ends_a_run = np.array([meaning.ends for meaning in meanings])[label]
-    words = records["word"]
-    bits = records["bit"]
-    on_another_cell = (words[1:] != words[:-1]) | (bits[1:] != bits[:-1])
-    visit = np.concatenate([[0], np.cumsum(on_another_cell)])  # grows whenever the cell changes
 
     for number, protocol in enumerate(protocols.tolist()):
         single = protocol in _SINGLES
-        rows = np.flatnonzero(protocol_number == number)
-        before = rows[:-1]
-        after = rows[1:]
+        own = np.flatnonzero(protocol_of_label[label] == number)
+        before = own[:-1]
+        after = own[1:]
         cut_between = visit[before] != visit[after]
         if not single:
-            cut_between |= ends_a_run[before] | starts_a_run[after]
+            cut_between |= ends_a_run[label[before]] | starts_a_run[label[after]]
 
-        for places in np.split(rows, np.flatnonzero(cut_between) + 1):
-            first = int(places[0])
-            last = int(places[-1])
-            cell = Cell(int(words[first]), int(bits[first]))
-            ended = single or bool(ends_a_run[last])
-            piece = Piece(protocol, cell, first, last + 1, ended=ended, single=single)
-            if len(places) < piece.stop - piece.start:
-                piece.places = places
+        edges = [0, *(np.flatnonzero(cut_between) + 1).tolist(), len(own)]
+        for begin, end in pairwise(edges):
+            first = int(own[begin])
+            last = int(own[end - 1])
+            cell = Cell(*divmod(int(address[first]), _BYTE))
+            ended = single or bool(ends_a_run[label[last]])
+            start = int(firsts[first])
+            piece = Piece(protocol, cell, start, int(stops[last]), ended=ended, single=single)
+            if last - first >= end - begin:  # stretches of other protocols lie between its own
+                spans = [np.arange(firsts[n], stops[n]) for n in own[begin:end]]
+                piece.places = np.concatenate(spans)
             yield piece
 
 

@@ -5,7 +5,9 @@ where its fault is.
 """
 
 import io
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,8 @@ from numpy.typing import NDArray
 from drivers.board import Floats
 
 _NOT_A_NUMBER = ["nan", "NaN", "NAN", "-nan"]
+_PART = 3_000_000  # characters parsed at once; it then outweighs what a call of pandas costs
+_MOST_THREADS = 4  # with more, they mostly wait for each other in Python
 
 
 class Texts(NamedTuple):
@@ -51,13 +55,37 @@ def with_numpy(lines: Sequence[str], separator: str, is_text: list[bool]) -> Par
     return columns
 
 
-def with_pandas(rows: str, separator: str, is_text: list[bool]) -> Parsed | None:
-    """For a long table, which repays loading pandas. Each line of `rows` must be one row."""
-    if separator == " " or '"' in rows or "#" in rows:
+def with_pandas(text: str, start: int, separator: str, is_text: list[bool]) -> Parsed | None:
+    """For a long table, which repays loading pandas. Each line from `start` on must be one row."""
+    if separator == " " or text.find('"', start) >= 0 or text.find("#", start) >= 0:
         return None
+    import pandas  # noqa: F401 (loaded here, and not by several threads at once)
+
+    def parse(span: tuple[int, int]) -> Parsed | None:
+        return _parse_part(text[slice(*span)].encode(), separator, is_text)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as threads:
+        parsed = list(threads.map(parse, _spans_of_parts(text, start)))
+    parts = [part for part in parsed if part is not None]
+    if len(parts) < len(parsed):
+        return None
+    return [_joined(pieces) for pieces in zip(*parts, strict=True)]
+
+
+def _spans_of_parts(text: str, start: int) -> Iterator[tuple[int, int]]:
+    """Each is of whole lines. The empty lines that end the text are in none."""
+    end = len(text)
+    while end > start and text[end - 1] == "\n":
+        end -= 1
+    while start < end:
+        stop = text.find("\n", start + _PART, end) + 1 or end
+        yield start, stop
+        start = stop
+
+
+def _parse_part(data: bytes, separator: str, is_text: list[bool]) -> Parsed | None:
     import pandas as pd  # from 3.1 on, it rounds the last digit as Python does
 
-    data = rows.rstrip("\n").encode()
     numeric = [column for column, text in enumerate(is_text) if not text]
     kinds = dict.fromkeys(range(len(is_text)), "category") | dict.fromkeys(numeric, "float64")
     try:
@@ -69,6 +97,7 @@ def with_pandas(rows: str, separator: str, is_text: list[bool]) -> Parsed | None
             keep_default_na=False,
             na_values=dict.fromkeys(numeric, _NOT_A_NUMBER),
             skip_blank_lines=False,
+            low_memory=False,  # the part is small enough to be read at once
         )
     except ValueError:
         return None
@@ -84,3 +113,16 @@ def with_pandas(rows: str, separator: str, is_text: list[bool]) -> Parsed | None
         else:
             columns.append(frame[column].to_numpy())
     return columns
+
+
+def _joined(pieces: Sequence[Floats | Texts]) -> Floats | Texts:
+    """One column, of its pieces in the parts."""
+    texts = [piece for piece in pieces if isinstance(piece, Texts)]
+    if not texts:
+        return np.concatenate(pieces)
+    place_of: dict[str, int] = {}
+    places = []
+    for piece in texts:
+        new_places = [place_of.setdefault(text, len(place_of)) for text in piece.distinct]
+        places.append(np.array(new_places, np.intp)[piece.places])
+    return Texts(list(place_of), np.concatenate(places))

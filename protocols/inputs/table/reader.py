@@ -65,13 +65,13 @@ def _long_and_even(path: Path, text: str, least_columns: int) -> Table | None:
         return None
     first_line = int(table.lines[0])
     *above, _ = text[:_END].split("\n", first_line - 1)
-    rows = text[sum(len(line) + 1 for line in above) :]
-    table.plain = _without_trailing(table, with_pandas(rows, separator, is_text))
+    start = sum(len(line) + 1 for line in above)
+    table.plain = _without_trailing(table, with_pandas(text, start, separator, is_text))
     if table.plain is None:
         return None
     count = len(table.as_written(is_text.index(False)))
     table.lines = np.arange(first_line, first_line + count)
-    table.rest = rows
+    table.rest = text[start:]
     return table
 
 

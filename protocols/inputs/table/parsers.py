@@ -119,7 +119,7 @@ def _joined(pieces: Sequence[Floats | Texts]) -> Floats | Texts:
     """One column, of its pieces in the parts."""
     texts = [piece for piece in pieces if isinstance(piece, Texts)]
     if not texts:
-        return np.concatenate(pieces)
+        return np.concatenate([piece for piece in pieces if not isinstance(piece, Texts)])
     place_of: dict[str, int] = {}
     places = []
     for piece in texts:

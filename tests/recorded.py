@@ -74,10 +74,8 @@ def measure(protocol, port, cells, parameters, path):
 
 def note_names(path):
     """From the finished file. A series of names, such as starts_0 and starts_1, is given as one."""
-    paths = []
     with h5py.File(path) as file:
-        file.visit(paths.append)
-    notes = [found[1] for path in paths if (found := re.search(r"/notes/-?\d+/(\w+)$", path))]
+        notes = [name.decode() for name in file["task_notes/index"].get("name", ())]
     return sorted({re.sub(r"_\d+$", "_N", name) for name in notes})
 
 

@@ -14,12 +14,13 @@ from drivers.base.settings import Settings
 from protocols.core.parts import Row
 from protocols.core.readings import BULK, EARLIER, READING, Readings, Records
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHUNK = 2**16  # readings held at once when a file is walked
 
 # The positions of runs that are no step of a plan.
 CONTACT = -1  # the check that the probes have landed on a die
 IMPORTED = -2  # another program's readings
+MANUAL = -3  # a script's single reads and pulses
 
 WHOLE_FILE = (0, 0)  # the run and the task under which the notes of the file itself are kept
 
@@ -209,10 +210,11 @@ def column_names(rows: Iterable[Row]) -> list[str]:
 
 def to_columns(rows: list[Row]) -> dict[str, NDArray[Any]]:
     """An array for each column. A missing number is NaN, and missing text is empty."""
-    return {name: _to_array([row.get(name) for row in rows]) for name in column_names(rows)}
+    return {name: to_array([row.get(name) for row in rows]) for name in column_names(rows)}
 
 
-def _to_array(values: list[Any]) -> NDArray[Any]:
+def to_array(values: list[Any]) -> NDArray[Any]:
+    """One column, as in `to_columns`."""
     if any(isinstance(value, str) for value in values):
         return np.array([as_plain_text(value) for value in values])
     if None in values:

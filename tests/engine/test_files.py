@@ -44,14 +44,16 @@ def test_the_file_opens_with_plain_h5py(tmp_path):
             file["readings"][name].attrs["unit"] for name in ("time", "resistance", "word")
         ] == ["s", "ohm", ""]
         assert (file.attrs["format_version"], file.attrs["plan"], file.attrs["emulated"]) == (
-            1,
+            2,
             text,
             True,
         )
         assert json.loads(file.attrs["bench"])["read_cycles"] == 50
-        assert json.loads(file["runs/1"].attrs["parameters"])["amplitude"] == 1.1
-        assert file["runs/1/results/resistance"][:].tolist() == [1010, 1020]
-        assert (file.attrs["program_version"], file["runs/1"].attrs["status"]) == (
+        assert json.loads(file["runs/parameters"][0])["amplitude"] == 1.1
+        assert file["results/pulse/resistance"][:].tolist() == [1010, 1020]
+        assert file["results/pulse/resistance"].attrs["unit"] == "Ω"
+        assert file["results/pulse/run.id"][:].tolist() == [1, 1]
+        assert (file.attrs["program_version"], file["runs/status"].asstr()[0]) == (
             arcontrol.__version__,
             "done",
         )
@@ -183,7 +185,7 @@ def test_ctrl_c_closes_the_file_whole(spawn, tmp_path, number):
     assert process.returncode == 130
     assert not list(tmp_path.glob("*journal*"))
     with h5py.File(tmp_path / "x.h5") as file:
-        assert file["runs/1"].attrs["status"] == "interrupted"
+        assert file["runs/status"].asstr()[0] == "interrupted"
         assert len(file["readings/time"]) > 500
 
 

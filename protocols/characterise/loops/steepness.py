@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from protocols.characterise.loops.ways import Way
+from protocols.characterise.loops.ways import Way, average
 from protocols.core import Floats
 
 SET = -1  # the way that ln R moves
@@ -48,7 +48,7 @@ def halfway(out: Way, progress: Floats, first: int, reach: int) -> float:
 
 def step_after(out: Way, reading: int) -> float:
     """The voltage midway to the next reading, since the cell changed somewhere between them."""
-    return float(out.sizes[reading : reading + 2].mean())
+    return float(average(out.sizes[reading : reading + 2]))
 
 
 def reset_start(out: Way, steepest: float) -> float:

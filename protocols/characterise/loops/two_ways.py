@@ -18,7 +18,7 @@ from protocols.characterise.loops.steepness import (
     reset_start,
     rises,
 )
-from protocols.characterise.loops.ways import Way, charging_current, middle
+from protocols.characterise.loops.ways import Way, average, charging_current, middle
 from protocols.core import Floats
 
 # The ways are compared between these shares of the highest voltage, where the cell is only read.
@@ -42,20 +42,21 @@ def compare(out: Way, back: Way, min_window: float) -> Change:
     usable = ~back.limited & (np.interp(back.sizes, out.sizes, out.limited) == 0)
 
     low = _compared(back, usable, top, _COMPARED_TO * top)
-    widest = _widest_band(sure_gaps)
+    low_gap = middle(gaps[low])
     least = math.log(min_window)
-    if abs(middle(gaps[low])) > least and middle(sure_gaps[low]) != 0:
-        direction = int(np.sign(middle(gaps[low])))
-    elif abs(sure_gaps[widest].mean()) > max(least, math.log(CLEAR_WINDOW)):
-        direction = int(np.sign(sure_gaps[widest].mean()))
+    if abs(low_gap) > least and middle(sure_gaps[low]) != 0:
+        direction = int(np.sign(low_gap))
     else:
-        return _with_states(Change(NEITHER), out, back, low, sure_gaps)
+        widest_gap = average(sure_gaps[_widest_band(sure_gaps)])
+        if not abs(widest_gap) > max(least, math.log(CLEAR_WINDOW)):
+            return _with_states(Change(NEITHER), out, back, low, sure_gaps)
+        direction = int(np.sign(widest_gap))
 
     change = _locate(out, back, direction, floor)
     unswitched = min(_COMPARED_TO * top, np.fmin(change.start, change.steepest))
     low = _compared(back, usable, top, unswitched)
     if direction * middle(gaps[low]) <= least:  # a selector hides the states at low voltage
-        low = widest
+        low = _widest_band(sure_gaps)
     return _with_states(change, out, back, low, sure_gaps)
 
 
@@ -90,7 +91,7 @@ def _with_states(
     """Add the two resistances and their ratio, as these readings of the way back give them."""
     sizes = back.sizes[chosen]
     unseen = back.unseen[chosen] | (np.interp(sizes, out.sizes, out.unseen) > 0)
-    if unseen.mean() > 1 / 2:
+    if np.count_nonzero(unseen) > len(unseen) / 2:
         return change
     before = np.interp(sizes, out.sizes, out.logs)
     after = back.logs[chosen]

@@ -108,15 +108,22 @@ def charging_current(out: Way) -> float:
     if sizes[0] > _STARTS_LOW * top or second == first:
         return 0.0
     amperes = out.amperes
-    low_volts = sizes[:first].mean()
-    low_amperes = amperes[:first].mean()
-    slope = (amperes[first:second].mean() - low_amperes) / (sizes[first:second].mean() - low_volts)
+    low_volts = average(sizes[:first])
+    low_amperes = average(amperes[:first])
+    rise = average(amperes[first:second]) - low_amperes
+    slope = rise / (average(sizes[first:second]) - low_volts)
     return float(max(low_amperes - max(slope, 0) * low_volts, 0))
+
+
+def average(values: Floats) -> np.float64:
+    """The mean. On so few values, numpy's own takes twice as long."""
+    return np.float64(values.sum() / len(values))
 
 
 def middle(values: Floats) -> float:
     """The median of values that are all finite. On so few, numpy's own takes ten times as long."""
-    ordered = np.sort(values)
+    ordered = values.copy()
+    ordered.sort()
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
@@ -153,12 +160,13 @@ def _way(
 ) -> Way | None:
     if len(sizes) < LEAST_STEPS:
         return None
-    amperes = sizes * np.exp(-logs)
-    scatter = _roughness(np.exp(-logs)) * sizes[1:-1]  # A
+    siemens = np.exp(-logs)
+    scatter = _roughness(siemens) * sizes[1:-1]  # A
     # Where the current is least, its noise is the instrument's.
     low = max(len(scatter) // 3, _LEAST_FOR_NOISE)
     floor = _FLOOR_SIGMAS * _SIGMA_PER_ROUGHNESS * middle(scatter[:low])
     if unseen.any():
+        amperes = sizes * siemens
         floor = max(floor, 2 * amperes[unseen].min())  # the least current that was seen
     noise = _SIGMA_PER_ROUGHNESS * middle(_roughness(logs))
     return Way(sizes, _without_outliers(logs), limited, unseen, noise, floor)

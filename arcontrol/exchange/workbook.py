@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Sequence
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -35,12 +36,12 @@ def recognises(file: ForeignFile) -> bool:
 
 def read(file: ForeignFile) -> Measurements:
     """The sheets that were asked for, or else the only one with readings, or else all the runs."""
-    sheets = _load(file.path)
+    sheets, hidden = _load(file.path)
     if file.choices.sheets:
         names = [_asked_for(file.path, sheets, name) for name in file.choices.sheets]
         parts = [_part(file.path, name, sheets[name]) for name in dict.fromkeys(names)]
     else:
-        parts = _with_readings(file.path, sheets)
+        parts = _with_readings(file.path, sheets, hidden)
     taken = [part.table.sheet for part in parts]
     others = [name for name in sheets if name not in taken]
     remarks = []
@@ -56,7 +57,7 @@ def _asked_for(path: Path, sheets: dict[str, Sheet], wanted: str) -> str:
     raise InputError(f"{path} has no sheet '{wanted}'; it has {', '.join(sheets)}")
 
 
-def _with_readings(path: Path, sheets: dict[str, Sheet]) -> list[Part]:
+def _with_readings(path: Path, sheets: dict[str, Sheet], hidden: set[str]) -> list[Part]:
     names = [name for name, rows in sheets.items() if _has_numbers(rows)]
     names = [name for name in names if clarius.may_hold_readings(name)] or names
     if not names:
@@ -66,6 +67,7 @@ def _with_readings(path: Path, sheets: dict[str, Sheet]) -> list[Part]:
     # A run is never passed over, even if it is faulty.
     runs = [name for name in names if clarius.in_run_order([name])]
     likely = [name for name in names if name in named or name in runs] or names
+    likely = [name for name in likely if name not in hidden or name in runs] or likely
     ordered = likely if len(likely) == 1 else clarius.in_run_order(likely)
     if ordered is None:
         raise InputError(
@@ -93,15 +95,19 @@ def _part(path: Path, name: str, rows: Sheet) -> Part:
     return part_of(table, f"sheet {name}")
 
 
-def _load(path: Path) -> dict[str, Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+def _load(path: Path) -> tuple[dict[str, Sheet], set[str]]:
+    """Its sheets, and the names of the hidden ones."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     sheets = {}
+    hidden = set()
     try:
         _check_size(path)
         with path.open("rb") as raw:  # so that its content tells the format, and not its name
             book = CalamineWorkbook.from_filelike(raw)
         for about in book.sheets_metadata:
+            if about.visible != SheetVisibleEnum.Visible:
+                hidden.add(about.name)
             if about.typ == SheetTypeEnum.WorkSheet:
                 sheet = book.get_sheet_by_name(about.name)
                 top, _ = sheet.start or (0, 0)
@@ -114,7 +120,7 @@ def _load(path: Path) -> dict[str, Sheet]:
         if type(error).__name__ != "PanicException":
             raise
         raise _no_workbook(path, error) from None
-    return sheets
+    return sheets, hidden
 
 
 def _no_workbook(path: Path, error: BaseException) -> InputError:
@@ -132,4 +138,12 @@ def _check_size(path: Path) -> None:
 
 
 def _line(cells: Sequence[object]) -> str:
-    return "\t".join(_NOT_IN_A_FIELD.sub(" ", str(cell)) for cell in cells)
+    return "\t".join(map(_field, cells))
+
+
+def _field(cell: object) -> str:
+    if isinstance(cell, timedelta):
+        return f"{cell.total_seconds()} s"
+    if isinstance(cell, float):  # "3.0" would contradict texts with decimal commas
+        return str(cell).removesuffix(".0")
+    return _NOT_IN_A_FIELD.sub(" ", str(cell))

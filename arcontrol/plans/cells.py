@@ -11,7 +11,7 @@ from pathlib import Path
 from drivers.base.errors import InputError
 from drivers.board import Cell
 from drivers.profile import MOST_LINES, Profile
-from protocols.inputs.table import read_table
+from protocols.inputs.table import named_by_comments, read_table
 
 Cells = str | os.PathLike[str] | Iterable[str | Sequence[int]]
 
@@ -20,6 +20,8 @@ _BLOCK = re.compile(
     r"b(?P<first_bit>\d{1,6})(?:[-–](?P<last_bit>\d{1,6}))?"
 )
 _ANY_ARRAY = Profile(words=MOST_LINES, bits=MOST_LINES)
+_WORD_NAMES = ("word", "wordline", "w", "wl", "row")  # the headings of a list of cells
+_BIT_NAMES = ("bit", "bitline", "b", "bl", "column", "col")
 _FORMS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
 
 
@@ -142,9 +144,9 @@ def _from_file(name: str, profile: Profile, folder: Path) -> list[Cell]:
     path = folder / name
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if the name is too long)
         raise InputError(f"'{name}' is neither cells nor a file that exists; give {_FORMS}")
-    table = read_table(path, least_columns=2)
-    words = table.integers(table.require(0, "word", "wordline", "w", "wl", "row"))
-    bits = table.integers(table.require(1, "bit", "bitline", "b", "bl", "column", "col"))
+    table = named_by_comments(read_table(path, least_columns=2), _WORD_NAMES, _BIT_NAMES)
+    words = table.integers(table.require(0, *_WORD_NAMES))
+    bits = table.integers(table.require(1, *_BIT_NAMES))
     cells = list(map(Cell, words, bits))
     for row, cell in enumerate(cells):
         try:

@@ -11,8 +11,11 @@ from drivers.base.errors import InputError, place, unknown
 from drivers.base.settings import Settings, param
 from drivers.base.units import Ohms, Seconds
 from protocols.core.registry import import_file
-from protocols.inputs.table import read_table
+from protocols.inputs.table import named_by_comments, read_table
 
+_DIE_NAMES = ("name", "die", "diename", "id", "label")  # the headings of a die map
+_X_NAMES = ("x", "column", "col")
+_Y_NAMES = ("y", "row")
 MOST_DIES = 20_000  # docs/input-files.md lists the limits
 _PLACEHOLDER = re.compile(r"{(?P<name>\w+)}")
 
@@ -128,13 +131,13 @@ class Wafer:
 
 def read_die_map(path: Path) -> list[Die]:
     """From a table of name, x and y."""
-    table = read_table(path, least_columns=3)
-    names = table.texts(table.require(0, "name", "die", "diename", "id", "label"))
+    table = named_by_comments(read_table(path, least_columns=3), _DIE_NAMES, _X_NAMES, _Y_NAMES)
+    names = table.texts(table.require(0, *_DIE_NAMES))
     if names[-1].lower() in ("total", "sum"):
         last_row = len(table) - 1
         raise table.error(last_row, f"'{names[-1]}' looks like a sum, not a die; delete the row")
-    xs = table.numbers(table.require(1, "x", "column", "col"))
-    ys = table.numbers(table.require(2, "y", "row"))
+    xs = table.numbers(table.require(1, *_X_NAMES))
+    ys = table.numbers(table.require(2, *_Y_NAMES))
     dies = list(map(Die, names, xs.tolist(), ys.tolist()))
     _check_dies(dies, table.error)
     return dies

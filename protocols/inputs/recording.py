@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from drivers.base.errors import InputError
 from drivers.board import Floats
-from protocols.inputs.table import Table, read_table
+from protocols.inputs.table import Table, named_by_comments, read_table
 from protocols.inputs.text import unreadable
 
 _BLOCK = 2**20  # samples held at once
@@ -133,7 +133,7 @@ def is_real(array: Any) -> bool:
 
 def read_truth(path: Path, may_be_negative: bool = False) -> Truth:
     """From a table of times, and optionally units. The spikes are put in order."""
-    table = read_table(path)
+    table = named_by_comments(read_table(path), _TIME_NAMES)
     times = table.numbers(table.require(0, *_TIME_NAMES), "s")
     if (times < 0).any() and not may_be_negative:
         raise table.error(int(np.argmax(times < 0)), "the time is negative")

@@ -5,14 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from drivers.board import Floats
-from protocols.inputs.table import read_table
+from protocols.inputs.table import named_by_comments, read_table
+
+_VOLTAGE_NAMES = ("voltage", "v", "volts", "amplitude")
+_TIME_NAMES = ("time", "t")
 
 
 def read_shape(path: Path) -> tuple[Floats, Floats]:
     """Times and voltages. The shape runs straight from each point to the next."""
-    table = read_table(path, least_columns=2)
-    volts = table.numbers(table.require(0, "voltage", "v", "volts", "amplitude"), "V")
-    times = table.numbers(table.require(1, "time", "t"), "s")
+    table = named_by_comments(read_table(path, least_columns=2), _VOLTAGE_NAMES, _TIME_NAMES)
+    volts = table.numbers(table.require(0, *_VOLTAGE_NAMES), "V")
+    times = table.numbers(table.require(1, *_TIME_NAMES), "s")
     backwards = np.diff(times, prepend=0) < 0
     if backwards.any() or times[-1] == 0:
         row = int(np.argmax(backwards))

@@ -1,6 +1,7 @@
 """Other instruments' tables. Each file is made here, of a loop whose every point is known."""
 
 import re
+from datetime import datetime, timedelta
 
 import numpy as np
 import openpyxl
@@ -332,3 +333,50 @@ def test_a_workbook_is_told_by_its_content(imported, refused, tmp_path, suffix):
     path.write_bytes(path.read_bytes()[:300])
     assert "is no workbook" in refused(path)
     assert_holds(imported(write(path, "V\tI\n" + lines(VOLTS, AMPS, separator="\t"))))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["0 ms", "500ms", "1 min", "86400 s"],
+        ["0 µs", "0,5 s", "60 s", "24 h"],
+        ["0:00:00", "0:00:00.5", "0:01:00", "24:00:00"],
+        ["2024-02-29", "2024-02-29T00:00:00.5", "2024-02-29 01:01+01:00", "2024-03-01"],
+        [datetime(2024, 2, 28, 23, 59) + timedelta(seconds=s) for s in (0, 0.5, 60, 86400)],
+        [timedelta(seconds=s) for s in (0, 0.5, 60, 86400)],
+    ],
+)
+def test_times_that_are_no_bare_numbers(imported, refused, tmp_path, times):
+    rows = [["Time (h)", "R"], *([time, 1000] for time in times)]
+    path = workbook(tmp_path / "book.xlsx", {"Data": rows})
+    assert imported(path)["retention"].readings["time"] == pytest.approx([0, 0.5, 60, 86400])
+    assert "leave --time-unit out" in refused(path, "--time-unit", "ms")
+
+
+def test_a_loop_keeps_its_times_or_says_that_they_are_missing(imported):
+    file = imported("Time,V,I\n10 ms,1,2 mA\n1 s,2,500 uA\n,3,1 A\n")
+    assert file["iv"].readings["time"] == pytest.approx([0, 0.99, np.nan], nan_ok=True)
+    assert file["iv"].readings["resistance"] == pytest.approx([500, 4000, 3])
+    assert "the time is missing in 1 of the rows" in file.meta["import_summary"]
+
+
+def test_unclear_times_are_refused_and_seconds_come_before_dates(imported, refused):
+    assert "in place of '09:00:00'" in refused("Time,R\n09:00:00,5\n10:00:00,6\n")
+    assert "line 4: time is '3 V'" in refused("Time,R\n1 s,5\n2 s,6\n3 V,7\n")
+    file = imported("Timestamp,Time,R\n2024-03-01,0,5\n2024-03-01,7,6\n")
+    assert file["retention"].readings["time"].tolist() == [0, 7]
+
+
+def test_hidden_sheets_formulas_and_numbers_stored_as_text(imported, refused, tmp_path):
+    path = workbook(tmp_path / "book.xlsx", {"Old": sheet(1.1), "New": sheet()})
+    book = openpyxl.load_workbook(path)
+    book["Old"].sheet_state = "hidden"
+    book.save(path)
+    assert_holds(imported(path))
+
+    workbook(path, {"Data": [["Time", "R"], [0, "1,5"], [1, 2]]})
+    assert imported(path)["retention"].readings["resistance"].tolist() == [1.5, 2]
+    workbook(path, {"Data": [["Time", "R"], [0, 1.125], [1, "1,250"]]})
+    assert "row 3: the text '1,250' is ambiguous" in refused(path)
+    workbook(path, {"Data": [["Time", "R"], [0, "=A2+5"], [1, "=A3+5"]]})
+    assert "formulas" in refused(path)

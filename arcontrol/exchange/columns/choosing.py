@@ -209,7 +209,13 @@ def _several(part: Part, quantity: str, columns: Sequence[Column]) -> InputError
 
 
 def _empty(part: Part, column: Column) -> InputError:
-    return part.error(f"{column} holds no reading: only text, gaps or overflows")
+    cause = f"{column} holds no reading: only text, gaps or overflows"
+    texts = part.table.first_texts(column.place)
+    if texts and column.quantity == "time":
+        cause += f"; in place of '{texts[0]}', give seconds, or dates like 2024-03-01 14:05:00"
+    elif part.table.sheet and not texts:
+        cause += "; if it has formulas, save it from a spreadsheet, which stores their values"
+    return part.error(cause)
 
 
 def _not_named(part: Part, offered: dict[str, list[Column]]) -> InputError:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from arcontrol.exchange.columns.naming import UNITS, Column, factor_of
+from arcontrol.exchange.columns.stamps import has_stamps, seconds_of
 from arcontrol.exchange.importer import Choices
 from drivers.base.errors import InputError
 from drivers.board import Floats
@@ -34,14 +35,29 @@ class Part:
         """In its own unit. An overflow is infinite, and a missing value NaN."""
         if column.place not in self._numbers:
             repeated_header = {column.heading.lower(), column.name, column.unit.lower()}
-            values = self.table.as_written(column.place, _GAPS | repeated_header)
+            gaps = _GAPS | repeated_header
+            if has_stamps(self.table, column.place):
+                values = seconds_of(self.table, column.place, gaps)
+            else:
+                values = self.table.as_written(column.place, gaps)
             values[np.abs(values) >= OVERFLOW] = np.inf
             self._numbers[column.place] = values
         return self._numbers[column.place]
 
+    def unit_in_fields(self, column: Column) -> str:
+        """That of fields such as "10 ms", or of dates. Empty for bare numbers and other text."""
+        if has_stamps(self.table, column.place):
+            return "s"
+        return self.table.unit_in_fields(column.place)
+
     def in_si(self, column: Column, quantity: str, choices: Choices) -> Floats:
-        """By the user's unit, or else the header's. With neither, it is in SI units already."""
-        symbol = choices.units.get(quantity) or column.unit or UNITS[quantity]
+        """By the fields' unit, the user's or the header's. With none, it is in SI units already."""
+        own_unit = self.unit_in_fields(column)
+        if own_unit and quantity in choices.units:
+            raise self.error(f"the fields of {column} have units; leave --{quantity}-unit out")
+        if own_unit and not factor_of(own_unit, quantity):
+            raise self.error(f"the fields of {column} are in '{own_unit}', no unit of {quantity}")
+        symbol = own_unit or choices.units.get(quantity) or column.unit or UNITS[quantity]
         factor = factor_of(symbol, quantity)
         if factor is None:
             raise self.error(
@@ -51,14 +67,14 @@ class Part:
         return self.as_written(column) * float(factor)
 
     def holding(self, quantity: str) -> list[Column]:
-        """The columns that are named so, without those in which nothing was measured."""
-        return [
-            column
-            for column in self.columns
-            if column.quantity == quantity
-            and not self.table.is_text(column.place)
-            and np.isfinite(self.as_written(column)).any()
-        ]
+        """The columns that are named so, without those in which nothing was measured.
+
+        Bare numbers come first: beside those, dates or fields with units are only a remark.
+        """
+        named = [column for column in self.columns if column.quantity == quantity]
+        bare = [column for column in named if not self.table.is_text(column.place)]
+        readable = bare or [column for column in named if self.unit_in_fields(column)]
+        return [column for column in readable if np.isfinite(self.as_written(column)).any()]
 
     def error(self, cause: str) -> InputError:
         """For the caller to raise."""

@@ -47,7 +47,11 @@ def take(part: Part, choices: Choices) -> Taken:
     records = _records(chosen.kind, {q: column[kept] for q, column in values.items()})
     if chosen.kind == "retention":
         _check_time_goes_on(part, records["time"], kept)
-    return Taken(part, chosen.kind, records, _described(part, chosen, choices), left_out)
+    described = _described(part, chosen, choices)
+    untimed = np.count_nonzero(np.isnan(records["time"]))
+    if untimed and "time" in chosen.columns:
+        described += f"; the time is missing in {untimed:,} of the rows"
+    return Taken(part, chosen.kind, records, described, left_out)
 
 
 def _check_all_are_used(part: Part, chosen: Chosen, choices: Choices) -> None:
@@ -112,7 +116,7 @@ def _described(part: Part, chosen: Chosen, choices: Choices) -> str:
         if quantity in choices.units:
             unit = f"{choices.units[quantity]} as you gave"
         else:
-            unit = column.unit or f"{UNITS[quantity]} (assumed)"
+            unit = part.unit_in_fields(column) or column.unit or f"{UNITS[quantity]} (assumed)"
         said.append(f"{quantity} from {column}, in {unit}")
     if choices.v_read is not None:
         said.append(f"read at {choices.v_read:g} V as you gave")

@@ -13,7 +13,7 @@ from protocols.inputs.clock import UnevenTimes, timing_of
 from protocols.inputs.formats import cut_outs
 from protocols.inputs.formats.format import Request, listed, volts_in
 from protocols.inputs.recording import Recording
-from protocols.inputs.table import Table, read_table
+from protocols.inputs.table import Table, named_by_comments, read_table
 
 _TIME_NAMES = ("time", "t", "times", "timestamp", "seconds", "sec", "ms")
 _COUNTER_NAMES = ("", "index", "sample", "n", "item")  # of a column that only numbers the rows
@@ -41,7 +41,7 @@ def claims(request: Request) -> bool:
 
 def read(request: Request) -> Recording:
     """It is loaded whole, and converted to volts."""
-    table = read_table(request.path)
+    table = named_by_comments(read_table(request.path), _TIME_NAMES)
     time = _time_column(table)
     columns = _signal_columns(table, time, request.variable)
     if not columns:
@@ -122,7 +122,14 @@ def _signal_columns(table: Table, time: int | None, variable: str | None) -> lis
     if table.width > 1:
         counter = table.find(*_COUNTER_NAMES)
     others = [column for column in range(table.width) if column not in (time, counter)]
-    return [column for column in others if not table.is_text(column)]
+    return [column for column in others if _may_be_a_signal(table, column)]
+
+
+def _may_be_a_signal(table: Table, column: int) -> bool:
+    """Fields such as "3 mV" are one too, unless they never change, as with a range."""
+    if volts_in(table.unit_in_fields(column)):
+        return len(table.coded(column).distinct) > 1
+    return not table.is_text(column)
 
 
 def _samples(table: Table, column: int) -> Floats:

@@ -88,7 +88,7 @@ def _units_above_comments(rows: list[Fields], width: int) -> int | None:
     """The place of a row of units that has further rows under it, as Origin writes them."""
     if not rows or _is_row_of_units(rows[-1]):
         return None
-    own_units = [unit for unit in header_of(rows[-1], []).units if _is_symbol(unit)]
+    own_units = [unit for unit in header_of(rows[-1], []).units if is_symbol(unit)]
     if len(own_units) > 1:  # the last row is a whole header by itself
         return None
     for place in reversed(range(len(rows) - 1)[-_ROWS_UNDER_UNITS:]):
@@ -123,7 +123,7 @@ def _joined(names: Fields, units: Fields) -> Fields:
 
 
 def _is_row_of_units(row: Fields) -> bool:
-    has_a_unit = any(_is_symbol(text.strip("()[]")) for text in row)
+    has_a_unit = any(is_symbol(text.strip("()[]")) for text in row)
     return has_a_unit and all(_fits_a_row_of_units(text) for text in row)
 
 
@@ -131,7 +131,8 @@ def _fits_a_row_of_units(text: str) -> bool:
     return _is_unit(text) or bool(_OTHER_UNIT.fullmatch(text))
 
 
-def _is_symbol(text: str) -> bool:
+def is_symbol(text: str) -> bool:
+    """Whether it is a unit that can be converted."""
     return any(scale_of(text, unit) for unit in SCALES)
 
 
@@ -153,4 +154,4 @@ def _is_unit(text: str) -> bool:
     """Also what a row of units has for a column with none."""
     if text in ("", "-") or text.startswith(("(", "[")):
         return True
-    return _is_symbol(text)
+    return is_symbol(text)

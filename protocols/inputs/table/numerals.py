@@ -1,6 +1,7 @@
 """Numbers as people write them: with a decimal point or a comma, and perhaps grouped digits."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from drivers.base.units import GROUPED
@@ -17,6 +18,7 @@ _NUMBER = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
+_WITH_UNIT = re.compile(r"(?P<number>.*\d)\s*(?P<symbol>[^\W\d_]+)")
 _SIMPLE_WITH_COMMA = re.compile(r"-?\d+(,\d+)?")
 _LAST_MARK = re.compile(r"(?P<mark>[.,])\d*([eE].*)?$")
 _SPACE_IN_THOUSANDS = re.compile(r"['\s](?=\d{3}\b)")  # as in 1 000 or 1'000
@@ -40,6 +42,14 @@ def is_number(text: str) -> bool:
 def has_number(fields: Iterable[str]) -> bool:
     """Whether any of them looks like one."""
     return any(is_number(field) for field in fields)
+
+
+def number_and_symbol(text: str) -> tuple[str, str]:
+    """The two parts of a field such as "10 ms". Any other field has no symbol."""
+    parts = _WITH_UNIT.fullmatch(text.strip())
+    if parts and is_number(parts["number"]):
+        return parts["number"], unicodedata.normalize("NFKC", parts["symbol"])
+    return text.strip(), ""
 
 
 def decimal_mark(numbers: Sequence[str], separator: str) -> str | None:

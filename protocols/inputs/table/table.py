@@ -11,14 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.base.errors import InputError
+from drivers.base.units import GROUPED, SCALES
 from drivers.board import Floats
-from protocols.inputs.table.headings import scale_of
+from protocols.inputs.table.headings import is_symbol, scale_of
 from protocols.inputs.table.lines import Fields, filled, split_fields
 from protocols.inputs.table.numerals import (
     UnclearNumber,
     decimal_mark,
     has_number,
     is_number,
+    number_and_symbol,
     parse_number,
 )
 from protocols.inputs.table.parsers import Parsed, Texts
@@ -95,10 +97,26 @@ class Table:
         return column
 
     def unit_of(self, column: int) -> str:
-        """As its header spells it; empty if that names none."""
-        if column < len(self.units):
+        """As its fields spell it, or else its header; empty if they name none."""
+        symbol = self.unit_in_fields(column)
+        if not symbol and column < len(self.units):
             return self.units[column]
+        return symbol
+
+    def unit_in_fields(self, column: int) -> str:
+        """The first one's, if most of the first fields are like "10 ms"; otherwise empty."""
+        if not self.is_text(column):
+            return ""
+        symbols = [number_and_symbol(text)[1] for text in self.first_texts(column)]
+        known = [symbol for symbol in symbols if symbol and is_symbol(symbol)]
+        if 2 * len(known) > len(symbols):
+            return known[0]
         return ""
+
+    def first_texts(self, column: int) -> list[str]:
+        """What the first rows have there, without the empty fields."""
+        fields = [row[column].strip() for row in self.head if column < len(row)]
+        return [field for field in fields if field]
 
     def is_text(self, column: int) -> bool:
         """Whether none of the first rows has a number there."""
@@ -132,8 +150,13 @@ class Table:
         if self.plain and not isinstance(self.plain[column], Texts):
             return np.array(self.plain[column], float)
         values = np.full(len(self), np.nan)
+        own_unit = self.unit_in_fields(column)
         for row, text in enumerate(self.texts(column)):
-            if text.lower() not in gaps:
+            if text.lower() in gaps:
+                continue
+            if own_unit:
+                values[row] = self._quantity(text, own_unit, row, column)
+            else:
                 values[row] = self._number(text, row, column)
         return values
 
@@ -172,9 +195,25 @@ class Table:
     @cached_property
     def _decimal_mark(self) -> str | None:
         numbers: list[str] = []
-        for fields in self.columns:
-            numbers.extend(field.strip() for field in fields[:_MARK_SAMPLE] if is_number(field))
+        for column, fields in enumerate(self.columns):
+            texts = fields[:_MARK_SAMPLE]
+            if self.unit_in_fields(column):
+                texts = [number_and_symbol(text)[0] for text in texts]
+            numbers.extend(text.strip() for text in texts if is_number(text))
         return decimal_mark(numbers, self.separator)
+
+    def _quantity(self, text: str, own_unit: str, row: int, column: int) -> float:
+        """Of a field with a unit, whose prefix may change from row to row."""
+        number, symbol = number_and_symbol(text)
+        for unit in SCALES:
+            factor = scale_of(symbol, unit)
+            own_factor = scale_of(own_unit, unit)
+            if symbol and factor and own_factor:
+                return self._number(number, row, column) * float(factor / own_factor)
+        raise self.error(
+            row,
+            f"{self._title(column)} is '{text}', which is no number with a unit like {own_unit}",
+        )
 
     def _number(self, text: str, row: int, column: int) -> float:
         if not text:
@@ -182,6 +221,9 @@ class Table:
         if not is_number(text):
             raise self._no_number(text, row, column)
         mark = self._decimal_mark
+        # A sheet's true numbers have points in every country, so they do not explain its texts.
+        if self.sheet and mark != "," and GROUPED.fullmatch(text):
+            raise self.error(row, f"the text '{text}' is ambiguous; store it as a number")
         try:
             return parse_number(text, mark)
         except UnclearNumber as unclear:

@@ -48,6 +48,7 @@ class Recording:
     in_volts: bool = False  # the file names its unit, so `samples` gives volts
     start: float = 0.0  # s, of the first sample on the file's clock
     gaps: Sequence[Gap] = ()
+    joins: Sequence[int] = ()  # the samples before each further sweep, segment or trial
     origin: str = ""  # what was taken, such as "ABF, 3 sweeps joined"
 
     @property
@@ -68,6 +69,11 @@ class Recording:
         sizes = list(self.data.shape)
         del sizes[self._time_axis]
         return tuple(int(size) for size in sizes if size > 1)
+
+    @property
+    def breaks(self) -> list[int]:
+        """The samples, counted from 0, that do not carry on from the one before: it may jump."""
+        return sorted({*self.joins, *(gap.after for gap in self.gaps)})
 
     def samples(self, channel: int, start: int = 0, stop: int | None = None) -> Floats:
         """A stretch of one channel, which counts from 1. Each sample must be a finite number."""

@@ -66,6 +66,7 @@ class Signal:
         self.channel = channel
         self.rate = rate
         self.length = recording.length
+        self._breaks = np.array(recording.breaks, int)
         self._held_number = -1  # the block that was read last
         self._held: Floats = np.empty(0)
 
@@ -191,7 +192,12 @@ class Signal:
         first = max(start - margin, 0)
         samples = self._recording.samples(self.channel, first, start + _BLOCK + margin) - baseline
         sections = butter(_ORDER, highpass, "highpass", fs=self.rate, output="sos")
-        filtered: Floats = sosfiltfilt(sections, samples, padlen=min(margin, len(samples) - 1))
+        # Each stretch is filtered apart: a jump from one sweep to the next would ring like a spike.
+        inside = (first < self._breaks) & (self._breaks < first + len(samples))
+        stretches = np.split(samples, self._breaks[inside] - first)
+        filtered: Floats = np.concatenate(
+            [sosfiltfilt(sections, each, padlen=min(margin, len(each) - 1)) for each in stretches]
+        )
         return filtered[start - first : start - first + _BLOCK]
 
 

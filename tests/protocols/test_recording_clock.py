@@ -79,3 +79,18 @@ def test_a_recording_that_was_stopped_at_once_is_too_short_to_sort(connect, tmp_
     path = abf(tmp_path / "a.abf", [np.arange(192).reshape(12, 16)], [0])
     with pytest.raises(InputError, match="too few to sort"):
         connect("sim://tiox").measure("sort", "w1b1", recording=path, channel=16)
+
+
+@pytest.mark.parametrize("starts", [(0, 0, 0), (0, 2000, 4000), (0, 5000, 9000), None])
+def test_a_jump_between_sweeps_is_not_filtered_into_a_spike(tmp_path, starts):
+    noise = np.random.default_rng(0).uniform(-20, 20, (3, 2000, 1))
+    sweeps = noise + np.reshape([0, 3000, -2000], (3, 1, 1))  # µV
+    sweeps[1, 1000] -= 300  # the one true spike
+    if starts:
+        path = abf(tmp_path / "a.abf", list(sweeps), starts)
+    else:  # one series, with pauses
+        times = np.arange(6000) / RATE + np.repeat([0, 1, 2], 2000)
+        path = nwb_series(tmp_path / "a.nwb", sweeps.ravel() * 1e-6, timestamps=times)
+    signal = Detect.load({"recording": path}).signal(1)
+    assert signal.highpass == 300
+    assert list(signal.spikes()) == [3000]

@@ -34,9 +34,20 @@ def join(parts: Sequence[Recording], origin: str, kind: str) -> Recording:
     recording = Recording(first.path, _Joined(parts, kind), first.rate, time_axis=0)
     recording.in_volts = first.in_volts
     recording.origin = f"{origin}, {len(parts)} {kind}s joined"
+    recording.joins = _joins(parts)
     if first.rate:
         recording.start, recording.gaps = _start_and_gaps(parts, first.rate)
     return recording
+
+
+def _joins(parts: Sequence[Recording]) -> list[int]:
+    """With the parts' own breaks, since their gaps are dropped if the whole has no clock."""
+    joins: list[int] = []
+    before = 0  # samples
+    for part in parts:
+        joins.extend(before + sample for sample in (0, *part.breaks))
+        before += part.length
+    return joins[1:]
 
 
 def _start_and_gaps(parts: Sequence[Recording], rate: float) -> tuple[float, list[Gap]]:

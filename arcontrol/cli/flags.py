@@ -18,7 +18,7 @@ _STATUS = (
 INSPECTED = {  # the parameters of detect that inspect takes too
     "rate": "the sampling rate, if the file does not give it",
     "channel": "the one channel to show, counted from 1",
-    "variable": "the array, column or stream that holds the signal",
+    "variable": "the array, column, stream or sweep{2} that holds the signal",
     "sample_type": "raw binary: the type of a sample, such as int16",
     "channel_count": "raw binary: the number of interleaved channels",
     "truth": "a table of spike times, to be checked against it",

@@ -39,7 +39,9 @@ class Playback(Guarded):
     """A protocol that plays a recording. Its files are opened only when they are first needed."""
 
     recording: Path = param(
-        ..., "A .mat, .npy, .npz, .wav, .csv, .h5 or .nwb file, raw binary, or a vendor's files."
+        ...,
+        "A .mat, .npy, .npz, .wav, .csv, .h5 or .nwb file, raw binary, "
+        "or a vendor's file or folder.",
     )
     rate: Hertz | None = param(
         None, "Sampling rate, if the file does not give it.", gt=0, le=_HIGHEST_RATE
@@ -49,7 +51,7 @@ class Playback(Guarded):
         None, "A table of spike times on the file's clock, and optionally units, to score against."
     )
     variable: str | None = param(
-        None, "The array, column or stream that holds the signal, if that is not plain."
+        None, "The array, column, stream or sweep{2} that holds the signal, if that is not plain."
     )
     sample_type: SampleType | None = param(None, "Raw binary: the type of a sample, little-endian.")
     channel_count: int | None = param(None, "Raw binary: the number of interleaved channels.", ge=1)

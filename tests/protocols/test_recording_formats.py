@@ -164,6 +164,15 @@ def test_abf_has_all_its_sweeps(tmp_path, starts, gaps):
     assert (recording.origin, clock(recording)) == ("ABF, 3 sweeps joined", (RATE, 0, gaps))
 
 
+def test_one_sweep_is_chosen_as_an_element_of_a_cell_array_is(tmp_path):
+    path = abf(tmp_path / "a.abf", list(COUNTS.reshape(3, 100, 2)), (0, 100, 700))
+    recording = open_recording(path, "sweep{3}")
+    same(recording, TRACE[401::2] * 1e-6, 2)
+    assert (recording.origin, clock(recording)) == ("ABF, sweep 3 of 3", (RATE, 0.07, []))
+    for missing in "sweep{0}", "sweep{4}":
+        assert refusal(path, missing).endswith("one of: sweep{1}, sweep{2}, sweep{3}")
+
+
 @needs_posix
 def test_many_sweeps_leave_no_files_open(tmp_path):
     recording = open_recording(abf(tmp_path / "a.abf", list(COUNTS.reshape(50, 12, 1)), [0] * 50))

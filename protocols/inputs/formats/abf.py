@@ -12,8 +12,8 @@ def claims(request: Request) -> bool:
 
 
 def read(request: Request) -> Recording:
-    """All its sweeps, each at its own time."""
-    sweeps = neo_files.segments(request, neo_files.open_reader(request.path))
+    """All its sweeps, or the one that `variable` names, each at its own time."""
+    sweeps = neo_files.segments(request, neo_files.open_reader(request.path), "sweep")
 
     from neo.rawio.axonrawio import parse_axon_soup
 

@@ -2,7 +2,9 @@
 
 import inspect
 import logging
+import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,8 @@ _GUESSES = "RawBinarySignalRawIO"  # it takes any file for two channels at 10 kH
 # For any one of these files, of Open Ephys and of TDT, neo reads all that are in its folder.
 _ONE_CHANNEL = (".continuous", ".events", ".sev")
 _CUT_OUTS = ".spikes"
+_ONE_SEGMENT = re.compile(r"(?P<stream>.*?)\s*\{\s*(?P<number>\d+)\s*\}")  # as in a cell array
+_ONLY_STREAM = ("sweep", "segment")  # before the braces, if there is no stream to choose
 
 
 def claims(request: Request) -> bool:
@@ -27,11 +31,11 @@ def claims(request: Request) -> bool:
 
 
 def read(request: Request) -> Recording:
-    """All the segments of one stream, which `variable` names."""
+    """All the segments of one stream, or the one that `variable` names."""
     if request.suffix == _CUT_OUTS:
         raise cut_outs.refusal(request.path)
     reader = open_reader(request.path)
-    parts = segments(request, reader)
+    parts = segments(request, reader, "segment")
     vendor = type(reader).__name__.removesuffix("RawIO")
     return join(parts, f"{vendor}{parts[0].origin}", "segment")
 
@@ -51,8 +55,41 @@ def open_reader(path: Path) -> Any:
     raise failure
 
 
-def segments(request: Request, reader: Any) -> list[Recording]:
-    """Each one's `origin` is what there is to say after the vendor's name."""
+def segments(request: Request, reader: Any, kind: str) -> list[Recording]:
+    """All, or the one of `variable`, such as sweep{2}. `kind` is what the format calls one.
+
+    Each one's `origin` is what there is to say after the vendor's name.
+    """
+    one = _ONE_SEGMENT.fullmatch(request.variable or "")
+    if one:
+        parts = [_one_segment(request, reader, kind, one["stream"], int(one["number"]))]
+    else:
+        parts = _all_segments(request, reader)
+    recorded = [part for part in parts if part.length]
+    if not recorded:
+        raise InputError(f"{request.path}{parts[0].origin} holds no samples")
+    return recorded
+
+
+def _one_segment(request: Request, reader: Any, kind: str, stream: str, number: int) -> Recording:
+    """`number` counts from 1."""
+    if stream.lower() in _ONLY_STREAM:
+        names = reader.header["signal_streams"]["name"]
+        if len(names) > 1:
+            choices = (f"{name}{{{number}}}" for name in names)
+            raise request.choose(f"has {len(names)} streams", choices)
+        parts = _all_segments(replace(request, variable=None), reader)
+    else:
+        parts = _all_segments(replace(request, variable=stream), reader)
+    if not 1 <= number <= len(parts):
+        choices = (f"{stream}{{{n + 1}}}" for n in range(len(parts)))
+        raise request.choose(f"has no {kind} {number}", choices)
+    part = parts[number - 1]
+    part.origin += f", {kind} {number} of {len(parts)}"
+    return part
+
+
+def _all_segments(request: Request, reader: Any) -> list[Recording]:
     stream = _stream(request, reader)
     streams = reader.header["signal_streams"]
     channels = reader.header["signal_channels"]
@@ -76,8 +113,7 @@ def segments(request: Request, reader: Any) -> list[Recording]:
             part.in_volts = all(volts)
             part.start = float(reader.get_signal_t_start(**which))
             part.origin = origin
-            if part.length:
-                parts.append(part)
+            parts.append(part)
     if not parts:
         raise InputError(f"{request.path} holds no samples")
     return parts

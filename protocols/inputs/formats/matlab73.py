@@ -4,16 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from protocols.inputs.formats import hdf5, variables
+from protocols.inputs.formats import hdf5, mcs, nwb, variables
 from protocols.inputs.formats.format import Request, text_of
 from protocols.inputs.formats.tree import Cells
 from protocols.inputs.recording import Recording
 
 
 def claims(request: Request) -> bool:
-    """By its content."""
-    named_so = request.suffix == ".mat" or request.head(6) == b"MATLAB"
-    return named_so and hdf5.claims(request)
+    """By its content. Another format that is named .mat would lose its scaling here."""
+    if request.head(6) == b"MATLAB":
+        return hdf5.claims(request)
+    if request.suffix != ".mat" or not hdf5.claims(request):
+        return False
+    return not (mcs.claims(request) or nwb.claims(request))
 
 
 def read(request: Request) -> Recording:

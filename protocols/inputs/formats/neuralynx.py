@@ -51,12 +51,15 @@ def read(request: Request) -> Recording:
             raise cut_outs.refusal(request.path)
         raise InputError(f"{request.path} is no channel; name an .ncs file or its folder")
     # A channel that was switched off leaves a file with only the header.
-    channels = [_channel(path) for path in paths if _record_count(path) > 0]
+    channels = [_channel(path) for path in paths if path.stat().st_size not in (0, _HEADER)]
     if not channels:
         raise InputError(f"{request.path} holds no samples")
     if request.path.is_dir():
         channels = _recorded_together(request, channels)
     origin = f"Neuralynx, {listed(channel.path.name for channel in channels)}"
+    cut = [channel.path.name for channel in channels if _ends_inside_a_record(channel.path)]
+    if cut:
+        origin += f"; cut short inside the last record, which is left out: {listed(cut)}"
     if len(channels) == 1:
         return replace(channels[0], origin=origin)
     data = _SideBySide(channels)
@@ -73,6 +76,10 @@ def _files(path: Path) -> list[Path]:
 def _record_count(path: Path) -> int:
     """Of whole ones: a crash may have cut the last."""
     return (path.stat().st_size - _HEADER) // _RECORD.itemsize
+
+
+def _ends_inside_a_record(path: Path) -> bool:
+    return (path.stat().st_size - _HEADER) % _RECORD.itemsize != 0
 
 
 def _recorded_together(request: Request, channels: list[Recording]) -> list[Recording]:
@@ -97,6 +104,8 @@ def _recorded_together(request: Request, channels: list[Recording]) -> list[Reco
 
 
 def _channel(path: Path) -> Recording:
+    if _record_count(path) < 1:
+        raise InputError(f"cannot read {path}: it is cut short, or no continuous Neuralynx channel")
     with path.open("rb") as file:
         header = file.read(_HEADER).decode("latin-1").replace("\0", "\n")
     settings = {name.lower(): value for name, value in _SETTING.findall(header)}

@@ -8,6 +8,7 @@ from protocols.inputs.recording import Recording
 
 # The first bytes of files that have a header, which must not be played as samples.
 _MARKS = (b"RIFF", b"\x89HDF", b"\x93NUMPY", b"MATLAB ", b"ABF ", b"ABF2", b"######## Neuralynx")
+_PACKED_MARKS = (b"PK\x03\x04", b"\x1f\x8b\x08")  # of zip, and so of .npz; and of gzip
 _MC_DATA_TOOL = b"MC_DataTool"  # Multi Channel Systems' .raw, which neo reads
 _LONGEST_MARK = 32
 
@@ -26,6 +27,11 @@ def read(request: Request) -> Recording:
         raise InputError(
             f"{path} has a header, so it is not raw binary: "
             "give it its format's suffix, and leave out sample_type"
+        )
+    if request.head(_LONGEST_MARK).startswith(_PACKED_MARKS):
+        raise InputError(
+            f"{path} is packed, so it is not raw binary: "
+            "unpack it, or give it its format's suffix and leave out sample_type"
         )
     if not (request.sample_type and request.channels):
         raise InputError(

@@ -18,6 +18,7 @@ from protocols.inputs.table import Table, read_table
 _TIME_NAMES = ("time", "t", "times", "timestamp", "seconds", "sec", "ms")
 _COUNTER_NAMES = ("", "index", "sample", "n", "item")  # of a column that only numbers the rows
 _ARBITRARY_UNITS = ("a.u.", "au", "counts", "adc")  # which are taken as they are
+_NUMBER = re.compile(r"[+\-−]?[.,]?[0-9][0-9.,]*([eE][+-]?[0-9]+)?")
 _LEAST_PAUSE = 10  # samples; fewer missing ones are rows that were lost, or times rounded too far
 
 # Telling text from raw binary.
@@ -43,6 +44,8 @@ def read(request: Request) -> Recording:
     """It is loaded whole, and converted to volts."""
     table = read_table(request.path)
     time = _time_column(table)
+    if time is None:
+        _check_header(table)
     columns = _signal_columns(table, time, request.variable)
     if not columns:
         raise InputError(f"{table.path} has no column of numbers that could be the signal")
@@ -54,6 +57,8 @@ def read(request: Request) -> Recording:
     if time is None and cut_outs.are_in(data, request.path.stem):
         raise cut_outs.refusal(request.path)
     recording = Recording(request.path, data, time_axis=0, origin=_origin(table, columns))
+    if time is None:
+        recording.origin += _lines_passed_over(table)
     recording.in_volts = all(volts_in(table.unit_of(column)) for column in columns)
     if time is not None and len(table) > 1:
         _set_clock(recording, table, time)
@@ -80,6 +85,31 @@ def _origin(table: Table, columns: list[int]) -> str:
     if not table.names:
         return "text with no header"
     return f"text, {listed(table.names[column] for column in columns)}"
+
+
+def _lines_passed_over(table: Table) -> str:
+    """With no times, nothing else would show that an empty cell or a #N/A has cost a sample."""
+    said = ""
+    if not table.names and table.lines[0] > 1:
+        said += f", from line {table.lines[0]} on"
+    steps = np.diff(table.lines)
+    if (steps > 1).any():
+        first = table.lines[np.argmax(steps > 1)] + 1
+        said += f"; lines with no sample are passed over: {(steps - 1).sum():,}, from line {first}"
+    return said
+
+
+def _check_header(table: Table) -> None:
+    """Numbers may name the channels beside a counter. Else they are a first row with a fault."""
+    if not any(_NUMBER.fullmatch(heading) for heading in table.headings[1:]):
+        return
+    counter = table.find(*_COUNTER_NAMES)
+    if counter is None or not (np.diff(table.numbers(counter)) > 0).all():
+        raise table.error(
+            0,
+            f"the row above starts with '{table.headings[0]}' but holds numbers; "
+            "mend its first sample, or name each column in words",
+        )
 
 
 def _time_column(table: Table) -> int | None:

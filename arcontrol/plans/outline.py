@@ -4,11 +4,10 @@ An outline is a dict of facts in words, such as {"step 2, v_max": "8 V"}. Data f
 the wording of a fact cannot change.
 """
 
-import hashlib
-from functools import lru_cache
 from pathlib import Path
 
 from arcontrol.plans.cells import compress
+from arcontrol.plans.fingerprints import fingerprint, is_folder_named
 from arcontrol.plans.plan import Plan
 from arcontrol.plans.selection import Selection
 from arcontrol.plans.steps import Step
@@ -18,8 +17,6 @@ from drivers.profile import Profile
 Facts = dict[str, str]
 
 _DIFFERENCES_NAMED = 3  # the rest are counted, so that the message stays one line
-_CHECKSUM_BYTES = 2**24  # from the start of a file; a recording may be far too large to read whole
-_CHECKSUM_DIGITS = 8  # few enough to be read in a message
 
 
 def outline(plan: Plan, profile: Profile) -> Facts:
@@ -39,7 +36,7 @@ def outline(plan: Plan, profile: Profile) -> Facts:
             described[id(step)] = _describe(step)
         facts |= _headed(step_title(step, position), described[id(step)], leaving_out=("breaker",))
 
-    _fingerprint.cache_clear()  # a file may change before the next outline
+    fingerprint.cache_clear()  # a file may change before the next outline
     return facts
 
 
@@ -53,6 +50,8 @@ def step_title(step: Step, position: int) -> str:
 def difference(before: Facts, now: Facts) -> str:
     """The first few differences, in words; empty if there is none."""
     keys = [key for key in now | before if before.get(key) != now.get(key)]
+    # An earlier release kept only a folder's name, and its runs must still resume.
+    keys = [key for key in keys if not is_folder_named(now.get(key, ""), before.get(key))]
     told = [
         f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
         for key in keys[:_DIFFERENCES_NAMED]
@@ -97,17 +96,7 @@ def _changed(settings: Settings) -> Facts:
         if value == field.default:
             continue
         if isinstance(value, Path):
-            facts[name] = _fingerprint(value)
+            facts[name] = fingerprint(value)
         else:
             facts[name] = field.text(value)
     return facts
-
-
-@lru_cache
-def _fingerprint(path: Path) -> str:
-    """By content, so that a folder may be moved; of a large file, its size and its start."""
-    if not path.is_file():
-        return path.name
-    with path.open("rb") as file:
-        digest = hashlib.sha256(file.read(_CHECKSUM_BYTES)).hexdigest()
-    return f"{path.name} ({path.stat().st_size} bytes, checksum {digest[:_CHECKSUM_DIGITS]})"

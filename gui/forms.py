@@ -5,11 +5,19 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from PyQt5.QtCore import QEvent, QObject, Qt, pyqtSignal
-from PyQt5.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QToolButton, QWidget
+from PyQt5.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFormLayout,
+    QLineEdit,
+    QMenu,
+    QToolButton,
+    QWidget,
+)
 
 from arcontrol import InputError, Listing
 from arcontrol.frontend import Parameter, Settings
-from gui.dialogs import file_to_read
+from gui.dialogs import file_to_read, folder_to_use
 from gui.layout import FORM_SPACING, Stretched, column, fill, row
 from gui.widgets import browse_button, combo, html_safe, label
 
@@ -152,7 +160,7 @@ class Form(QWidget):
 
         line = row(Stretched(editor))
         if field.kind is Path and isinstance(editor, QLineEdit):
-            line.addWidget(browse_button(lambda: self._browse(editor, field.name)))
+            line.addWidget(self._browse_button(editor, field.name, "folder" in help_text))
         layout.addRow(caption, line)
         layout.addRow(column(error, hint))
 
@@ -174,8 +182,22 @@ class Form(QWidget):
         line.textChanged.connect(self._edited)
         return line
 
+    def _browse_button(self, line: QLineEdit, title: str, takes_folder: bool) -> QWidget:
+        if not takes_folder:
+            return browse_button(lambda: self._browse(line, title))
+        menu = QMenu(self)  # Qt has no dialog that takes either a file or a folder
+        menu.addAction("A file…", lambda: self._browse(line, title))
+        menu.addAction("A folder…", lambda: self._browse_folder(line, title))
+        made = browse_button(lambda: menu.popup(made.mapToGlobal(made.rect().bottomLeft())))
+        return made
+
     def _browse(self, line: QLineEdit, title: str) -> None:
         path = file_to_read(self, title)
+        if path:
+            line.setText(str(path))
+
+    def _browse_folder(self, line: QLineEdit, title: str) -> None:
+        path = folder_to_use(self, title, line.text())
         if path:
             line.setText(str(path))
 

@@ -1,5 +1,7 @@
 """The list of measurements, their forms, and the preview."""
 
+from pathlib import Path
+
 import pytest
 from examples import recording
 from PyQt5.QtCore import Qt
@@ -93,6 +95,23 @@ def test_it_fits_a_full_hd_screen_at_200_percent(operator):
         window.tabs.setCurrentIndex(page)
         QApplication.processEvents()
         assert window.pages.parentWidget().size() == window.pages.size()
+
+
+def test_a_folder_can_be_chosen_as_the_recording(operator, tmp_path):
+    operator.connect("resistors")
+    panel = operator.chip.measure
+    panel.choice.choose("detect")
+    folder = tmp_path / "session"
+    folder.mkdir()
+    operator.names_file = folder
+    buttons = panel.form.findChildren(QAbstractButton)
+    browse = next(each for each in buttons if each.text() == "…")
+    operator.until(browse.isVisible)
+    operator.click(browse)
+    menu = QApplication.activePopupWidget()
+    (choice,) = [action for action in menu.actions() if action.text() == "A folder…"]
+    QTest.mouseClick(menu, Qt.LeftButton, pos=menu.actionGeometry(choice).center())
+    assert Path(panel.form.editors["recording"].text()) == folder
 
 
 @pytest.mark.usefixtures("patient")

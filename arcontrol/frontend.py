@@ -15,6 +15,7 @@ from arcontrol.engine.dry_run import dry_run
 from arcontrol.engine.preview import Preview, preview
 from arcontrol.exchange.importing import import_file
 from arcontrol.exchange.points import write_points
+from arcontrol.exchange.saving import save_bytes
 from arcontrol.exchange.tables import flat_rows, shown, write_rows
 from arcontrol.plans.cells import compress, parse_cells
 from arcontrol.plans.documents import load_profile, parse_toml, read_document
@@ -44,7 +45,7 @@ __all__ += ["compress", "parse_cells"]
 __all__ += ["DEFAULT_PRESET", "find_ports", "preset_names", "tracing"]
 # Data files, importing and exporting
 __all__ += ["Stamp", "flat_rows", "import_file", "new_file_name"]
-__all__ += ["report_page", "write_points", "write_rows"]
+__all__ += ["report_page", "save_bytes", "write_points", "write_rows"]
 # Drawing a protocol's figure
 __all__ += ["COLOURS", "LABEL_COLOURS", "Picture", "arrange", "bar_width", "save_figure"]
 __all__ += ["even_ticks", "log_ticks", "tick_label"]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from arcontrol.analysis.recordings import Overview, cell_voltages
 from arcontrol.cli.flags import INSPECTED
+from arcontrol.exchange.saving import save_bytes
 from drivers.base.errors import InputError
 from drivers.profile import Profile
 from protocols.neural.detect import Detect
@@ -35,7 +36,4 @@ def _write_plot(overview: Overview, path: Path, title: str) -> None:
 
     picture = io.BytesIO()
     save_figure(overview.figure(), picture, path.suffix.lower().removeprefix("."), title)
-    try:
-        path.write_bytes(picture.getvalue())
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    save_bytes(path, picture.getvalue())

@@ -6,8 +6,15 @@ from typing import NamedTuple
 
 from PyQt5.QtCore import QLocale
 
-from arcontrol import DataFile, InputError
-from arcontrol.frontend import flat_rows, report_page, save_figure, write_points, write_rows
+from arcontrol import DataFile
+from arcontrol.frontend import (
+    flat_rows,
+    report_page,
+    save_bytes,
+    save_figure,
+    write_points,
+    write_rows,
+)
 from gui.kinds import Registry
 from gui.state.follower import Shown
 
@@ -49,18 +56,9 @@ def write_export(file: DataFile, shown: Shown, export: Export, path: Path) -> No
         picture = io.BytesIO()
         save_figure(shown.figure, picture, export.ending.removeprefix("."), shown.title)
         data = picture.getvalue()
-    _write(path, data)
+    save_bytes(path, data)
 
 
 def write_report(file: DataFile, registry: Registry, path: Path) -> None:
     """As `arcontrol report` does."""
-    _write(path, report_page(file, registry).encode("utf-8"))
-
-
-def _write(path: Path, data: bytes) -> None:
-    if path.suffix.lower() in (".h5", ".journal"):
-        raise InputError(f"{path.name} is the name of a data file; choose another")
-    try:
-        path.write_bytes(data)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    save_bytes(path, report_page(file, registry).encode("utf-8"))

@@ -169,6 +169,8 @@ def test_one_sweep_is_chosen_as_an_element_of_a_cell_array_is(tmp_path):
     recording = open_recording(path, "sweep{3}")
     same(recording, TRACE[401::2] * 1e-6, 2)
     assert (recording.origin, clock(recording)) == ("ABF, sweep 3 of 3", (RATE, 0.07, []))
+    assert "or Signals{2} for the second sweep" in refusal(path, "2")
+    same(open_recording(path, "Signals{2}"), TRACE[200:400:2] * 1e-6)
     for missing in "sweep{0}", "sweep{4}":
         assert refusal(path, missing).endswith("one of: sweep{1}, sweep{2}, sweep{3}")
 

@@ -169,6 +169,8 @@ def _stream(request: Request, reader: Any) -> int:
     if request.variable in names:
         return names.index(request.variable)
     if request.variable:
+        if reader.segment_count(0) > 1:
+            names.append(f"or {names[0]}{{2}} for the second sweep or segment alone")
         raise request.choose(f"has no stream '{request.variable}'", names)
     if len(names) > 1:
         raise request.choose(f"has {len(names)} streams", names)

@@ -11,7 +11,7 @@ from pathlib import Path
 from drivers.base.errors import InputError
 from drivers.board import Cell
 from drivers.profile import MOST_LINES, Profile
-from protocols.inputs.table import named_by_comments, read_table
+from protocols.inputs.table import Table, named_by_comments, read_table
 
 Cells = str | os.PathLike[str] | Iterable[str | Sequence[int]]
 
@@ -144,7 +144,8 @@ def _from_file(name: str, profile: Profile, folder: Path) -> list[Cell]:
     path = folder / name
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises if the name is too long)
         raise InputError(f"'{name}' is neither cells nor a file that exists; give {_FORMS}")
-    table = named_by_comments(read_table(path, least_columns=2), _WORD_NAMES, _BIT_NAMES)
+    table = read_table(path, least_columns=2)
+    _check_comments(table)
     words = table.integers(table.require(0, *_WORD_NAMES))
     bits = table.integers(table.require(1, *_BIT_NAMES))
     cells = list(map(Cell, words, bits))
@@ -154,3 +155,16 @@ def _from_file(name: str, profile: Profile, folder: Path) -> list[Cell]:
         except InputError as error:
             raise table.error(row, str(error)) from None
     return cells
+
+
+def _check_comments(table: Table) -> None:
+    """To the vendor's program `#` starts a mere remark, so it must not decide what is pulsed."""
+    if table.names:
+        return
+    named = named_by_comments(table, _WORD_NAMES, _BIT_NAMES)
+    if named.names and (named.find(*_WORD_NAMES), named.find(*_BIT_NAMES)) != (0, 1):
+        raise InputError(
+            f"{table.path}: its rows would be read as word,bit, but a comment heads them "
+            f"'{','.join(named.headings)}'. If that is their order, take its # away; "
+            "if not, take the comment away"
+        )

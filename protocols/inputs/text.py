@@ -44,28 +44,30 @@ def unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"cannot read {path}: {cause}")
 
 
-def _unpacked(path: Path, largest: int) -> bytearray:
+def _unpacked(path: Path, largest: int) -> bytes:
     """It stops once it has more than `largest` bytes."""
-    data = bytearray()
+    pieces = []
+    length = 0
     with path.open("rb") as file:
         source: BufferedIOBase = file
         if file.peek(len(_GZIP_MARK)).startswith(_GZIP_MARK):
             source = gzip.GzipFile(fileobj=file)
-        while piece := source.read(_MEGABYTE):  # one read would reserve the whole limit
-            data += piece
-            if len(data) > largest:
-                break
-    return data
+        # A plain file comes in one piece. To ask for the limit would reserve that much memory.
+        at_once = max(path.stat().st_size, _MEGABYTE)
+        while length <= largest and (piece := source.read(at_once)):
+            pieces.append(piece)
+            length += len(piece)
+    return b"".join(pieces)
 
 
-def _decode(data: bytearray) -> str:
+def _decode(data: bytes) -> str:
     try:
         return data.decode(_encoding(data[:_SNIFFED]))
     except UnicodeError:
         return data.decode("cp1252", "replace")
 
 
-def _encoding(head: bytearray) -> str:
+def _encoding(head: bytes) -> str:
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -3,7 +3,10 @@
 import pytest
 from support import write
 
+from arcontrol import InputError
+from arcontrol.plans.cells import parse_cells
 from arcontrol.plans.wafer import Die, read_die_map
+from drivers.profile import Profile
 from protocols.inputs.formats import text_files
 from protocols.inputs.formats.format import Request
 from protocols.inputs.recording import read_truth
@@ -62,3 +65,13 @@ def test_a_die_map_and_the_truth(tmp_path):
 def test_a_remark_is_no_header(tmp_path, text):
     table = named_by_comments(read_table(write(tmp_path / "t.txt", text)), ("time", "ms"))
     assert (table.names, table.units) == ([], [])
+
+
+def test_a_comment_never_decides_which_cells_are_pulsed(tmp_path):
+    def cells(text):
+        return parse_cells(write(tmp_path / "cells.txt", text), Profile())
+
+    assert cells("# word,bit\n1,2\n3,4\n") == [(1, 2), (3, 4)]
+    assert cells("bit,word\n1,2\n3,4\n") == [(2, 1), (4, 3)]
+    with pytest.raises(InputError, match=r"a comment heads them 'bit,word'.*take its # away"):
+        cells("# bit,word\n1,2\n3,4\n")

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from drivers.board import Floats
 
 _NOT_A_NUMBER = ["nan", "NaN", "NAN", "-nan"]
-_PART = 3_000_000  # characters parsed at once; it then outweighs what a call of pandas costs
+_PART = 5_000_000  # characters parsed at once; it then outweighs what a call of pandas costs
 _MOST_THREADS = 4  # with more, they mostly wait for each other in Python
 
 

@@ -69,9 +69,9 @@ def _long_and_even(path: Path, text: str, least_columns: int) -> Table | None:
     table.plain = _without_trailing(table, with_pandas(text, start, separator, is_text))
     if table.plain is None:
         return None
-    count = len(table.as_written(is_text.index(False)))
+    count = len(table.plain[is_text.index(False)])
     table.lines = np.arange(first_line, first_line + count)
-    table.rest = text[start:]
+    table.rest = text
     return table
 
 

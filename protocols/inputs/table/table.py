@@ -45,7 +45,7 @@ class Table:
     names: list[str]  # in lower case, with no unit; empty if there is no header
     units: list[str]
     head: list[Fields]  # the first rows
-    rest: list[str] | str  # every row, not yet split; of a long table, not even into lines
+    rest: list[str] | str  # every row, not yet split; of a long table, the file's whole text
     lines: NDArray[np.int64]  # of each row in the file
     separator: str
     width: int
@@ -62,7 +62,7 @@ class Table:
     def raw(self) -> list[str]:
         """The line of each row."""
         if isinstance(self.rest, str):
-            return self.rest.split("\n")[: len(self)]
+            return self.rest.split("\n")[self.lines[0] - 1 : self.lines[-1]]
         return self.rest
 
     @cached_property
@@ -142,7 +142,9 @@ class Table:
             raise self.error(
                 row, f"{self._title(column)} is {values[row]}, which is not a finite number"
             )
-        values *= self._factor(column, unit)
+        factor = self._factor(column, unit)
+        if factor != 1:
+            values *= factor
         return values
 
     def as_written(self, column: int, gaps: Container[str] = ()) -> Floats:

@@ -1,8 +1,10 @@
 """A bench: one connected board, and the file that its readings go to."""
 
+import html
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -13,16 +15,17 @@ from arcontrol.engine.connection import Port
 from arcontrol.engine.events import Subscriber
 from arcontrol.engine.execution import Execution, Options
 from arcontrol.engine.handle import RunHandle
+from arcontrol.engine.manual import ManualCalls
 from arcontrol.engine.signals import on_signals
 from arcontrol.engine.state import State
 from arcontrol.engine.station import Station
-from arcontrol.plans.cells import Cells
+from arcontrol.plans.cells import Cells, OneCell
 from arcontrol.plans.documents import ProfileLike, load_profile
 from arcontrol.plans.plan import Plan, load_plan, one_step
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.store import Mode, exists
 from drivers.base.errors import InputError, place
-from drivers.base.units import parse
+from drivers.base.units import parse, show
 from drivers.profile import Profile
 from protocols.core.protocol import Protocol
 from protocols.core.registry import find_protocol
@@ -72,7 +75,7 @@ def new_file_name(folder: Path) -> Path:
 class Bench:
     """Made by `connect`. It does one run at a time.
 
-    `file` is its data file, and `emulated` is true if no real board is behind it.
+    `emulated` is true if no real board is behind it.
     """
 
     def __init__(
@@ -81,8 +84,25 @@ class Bench:
         self._station = Station(port, path, profile, mode, after_reset)
         self._execution: Execution | None = None  # the latest
         self._claiming = threading.Lock()
-        self.file = self._station.file
+        self._manual = ManualCalls(self._station)
         self.emulated = self._station.emulated
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{name}: {value}" for name, value in self._facts().items())
+        return f"<Bench {facts}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            f"<tr><th>{name}</th><td>{html.escape(value)}</td></tr>"
+            for name, value in self._facts().items()
+        ]
+        return f"<table>{''.join(rows)}</table>"
+
+    @property
+    def file(self) -> DataFile:
+        """Its data file, with every reading that `read` and `pulse` have returned."""
+        self._manual.catch_up()
+        return self._station.file
 
     @property
     def port(self) -> str:
@@ -108,6 +128,30 @@ class Bench:
         """
         plan = self._one_step(protocol, cells, name, parameters)
         return self._claim(plan, Options()).run()[0]
+
+    def read(self, cell: OneCell) -> float:
+        """The resistance of one cell, in Ω. `cell` is text such as "w2b3", or (word, bit).
+
+        Calls of `read` and `pulse` that follow each other are stored as one run, named manual.
+        """
+        with self._free():
+            return self._manual.read(cell)
+
+    def pulse(
+        self,
+        cell: OneCell,
+        amplitude: float | str,
+        width: float | str = "100 us",
+        *,
+        breaker: bool = True,
+    ) -> float:
+        """Apply one pulse, and give the resistance after it, in Ω.
+
+        After a LinkError the pulse is not sent again: call `reconnect`, and `read` the cell.
+        BreakerTripped means that cell after cell has been destroyed; `breaker=False` only warns.
+        """
+        with self._free():
+            return self._manual.pulse(cell, amplitude, width, breaker)
 
     def run(self, plan: PathLike | Plan) -> list[Run]:
         """Run a plan, and give the results of each of its steps."""
@@ -149,29 +193,30 @@ class Bench:
         """From another thread: end what is running before its next job, which raises Stopped."""
         if self._execution:
             self._execution.state.stop()
+        self._manual.stop()
 
     def check_link(self) -> None:
         """Raise LinkError if the board is gone, as when its cable is pulled. It sends nothing."""
+        if self._manual.is_calling_back:
+            return
         with self._claiming:
             if not (self._busy or self._station.closed):  # a run finds that out for itself
                 self._station.board.confirm()
 
     def reconnect(self, *, after_reset: bool = False) -> None:
         """After a LinkError: try once to get the board back, and go on in the same file."""
-        with self._claiming:
-            self._check_free()
+        with self._free():
+            self._manual.end_run()
             self._station.connection.reconnect(after_reset)
 
     def compare_cells(self) -> Comparison:
         """Read a few cells, to see whether this is still the chip that the file is of."""
-        with self._claiming:
-            self._check_free()
+        with self._free():
             return self._station.compare_cells()
 
     def set_read_voltage(self, volts: float | str) -> None:
         """For the runs that follow. Each reading is stored with its own."""
-        with self._claiming:
-            self._check_free()
+        with self._free():
             self._station.read_at(parse(volts, "V"))
 
     def describe(self, *, chip: str | None = None, notes: str | None = None) -> None:
@@ -193,7 +238,13 @@ class Bench:
             execution.state.stop()
             with on_signals(lambda: None):
                 execution.over.wait()
-        self._station.close()
+        if self._manual.is_calling_back:
+            raise InputError("a subscriber cannot close the bench during read or pulse; stop it")
+        try:
+            with self._claiming, on_signals(lambda: None):
+                self._manual.end_run()
+        finally:
+            self._station.close()
 
     def __enter__(self) -> Self:
         return self
@@ -219,10 +270,38 @@ class Bench:
         return load_plan(Path(plan), self.profile)
 
     def _claim(self, plan: Plan, options: Options) -> Execution:
-        with self._claiming:
-            self._check_free()
+        with self._free():
+            self._manual.end_run()
             self._execution = Execution(self._station, plan, options)
             return self._execution
+
+    def _facts(self) -> dict[str, str]:
+        profile = self.profile
+        state = "idle"
+        if self._station.closed:
+            state = "closed"
+        elif self._execution and self._busy:
+            state = f"{self._execution.state.current} ({self._execution.plan.name})"
+        port = self.port
+        if self.emulated:
+            port += " (emulated)"
+        return {
+            "port": port,
+            "array": f"{profile.words} × {profile.bits}",
+            "reads at": show(profile.v_read, "V"),
+            "limits": f"{show(profile.limits.voltage, 'V')} and {show(profile.limits.width, 's')}",
+            "file": self._station.file.path.name,
+            "state": state,
+        }
+
+    @contextmanager
+    def _free(self) -> Iterator[None]:
+        """Has the bench to itself. Raises InputError if that is closed, or busy with a run."""
+        if self._manual.is_calling_back:  # it would wait for itself
+            raise InputError("a subscriber cannot use the bench while read or pulse waits for it")
+        with self._claiming:
+            self._check_free()
+            yield
 
     @property
     def _busy(self) -> bool:

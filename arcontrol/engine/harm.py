@@ -56,18 +56,16 @@ class HarmWatch:
         since_the_last = ohms[pulses[-1] :]
         after = median_low(since_the_last[-_LOOKED_AT:].tolist())
         r_open = _open_above(ohms, volts, after)
-        if r_short <= after <= r_open:
+        if is_alive(after, r_short, r_open):
             harm.survivors.append(cell)
             return
         dead = ohms < r_short if after < r_short else ohms > r_open
         if _came_back(dead):
             harm.survivors.append(cell)
             return
-        before = self._before(cell, ohms, dead, pulses[0])
-        if after < r_short <= before and after < _SHORTED * before:
-            harm.damaged[cell] = f"shorted, from {show(before, 'Ω', 3)}"
-        elif r_short <= before <= r_open and after > _OPENED * before:
-            harm.damaged[cell] = f"went open, from {show(before, 'Ω', 3)}"
+        lost = fate(self._before(cell, ohms, dead, pulses[0]), after, r_short, r_open)
+        if lost:
+            harm.damaged[cell] = lost
 
     def _before(self, cell: Cell, ohms: Floats, dead: Flags, first_pulse: int) -> float:
         unpulsed = ohms[:first_pulse]
@@ -76,6 +74,20 @@ class HarmWatch:
         if dead[0]:  # its very first pulse may have done it
             return self.last.get(cell, float(ohms[0]))
         return float(ohms[0])
+
+
+def is_alive(ohms: float, r_short: float = R_SHORT, r_open: float = _R_OPEN) -> bool:
+    """Neither shorted nor open."""
+    return r_short <= ohms <= r_open
+
+
+def fate(before: float, after: float, r_short: float = R_SHORT, r_open: float = _R_OPEN) -> str:
+    """In words, of a cell that is not alive after its pulses. Nothing if it was much so before."""
+    if after < r_short <= before and after < _SHORTED * before:
+        return f"shorted, from {show(before, 'Ω', 3)}"
+    if is_alive(before, r_short, r_open) and after > _OPENED * before:
+        return f"went open, from {show(before, 'Ω', 3)}"
+    return ""
 
 
 def _open_above(ohms: Floats, volts: Floats, after: float) -> float:

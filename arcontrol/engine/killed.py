@@ -4,6 +4,7 @@ from pathlib import Path
 
 from arcontrol.storage.datafile import DataFile, Run
 from arcontrol.storage.journal import journal_path
+from arcontrol.storage.records import MANUAL
 from drivers.arc_one.open_job import ANY_JOB, ANY_PLAIN_JOB, NO_JOB, OpenJob, canonical
 
 # The protocols that send no waveform, and no pulse on a whole bit line. Zeros end all their jobs.
@@ -16,6 +17,7 @@ _PLAIN = {
     "fit",
     "form",
     "iv",
+    "manual",
     "multistate",
     "pulse",
     "read",
@@ -41,7 +43,13 @@ def suspected_job(file: DataFile | None, port: str) -> OpenJob | None:
 
 
 def _longest_pulse(runs: list[Run]) -> float:
-    return max(run.declared().longest_pulse() for run in runs)
+    widths = []
+    for run in runs:
+        if run.position == MANUAL:
+            widths.append(run.parameters["longest"])
+        else:
+            widths.append(run.declared().longest_pulse())
+    return float(max(widths))
 
 
 def _is_another_device(file: DataFile, port: str) -> bool:

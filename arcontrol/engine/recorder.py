@@ -16,6 +16,7 @@ from arcontrol.storage.journal import PILOTS, Journal, journal_path
 from arcontrol.storage.records import (
     Incident,
     Notes,
+    RunInfo,
     StorageError,
     TaskInfo,
     plain_notes,
@@ -129,6 +130,14 @@ class Recorder(Observer):
             if protocol.pulses:
                 self.flush()
         return earlier
+
+    def widen_task(self, run: RunInfo, rows: list[Row]) -> None:
+        """The present task is its run's only one, and that has been given another cell."""
+        self._task = self._task._replace(cells=run.cells)
+        with self.writing() as journal:
+            journal.put_run(run)
+            journal.put_task(run.id, self._task)
+            journal.put_rows(run.id, rows)
 
     @property
     def pulsed(self) -> bool:

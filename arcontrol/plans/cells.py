@@ -14,6 +14,7 @@ from drivers.profile import MOST_LINES, Profile
 from protocols.inputs.table import Table, named_by_comments, read_table
 
 Cells = str | os.PathLike[str] | Iterable[str | Sequence[int]]
+OneCell = str | Sequence[int]
 
 _BLOCK = re.compile(
     r"w(?P<first_word>\d{1,6})(?:[-–](?P<last_word>\d{1,6}))?"
@@ -63,6 +64,21 @@ def parse_cells(cells: Cells, profile: Profile, folder: Path = Path()) -> list[C
     if not found:
         raise InputError(f"no cells are named; give {_FORMS}")
     return list(dict.fromkeys(found))
+
+
+def parse_cell(cell: OneCell, profile: Profile) -> Cell:
+    """Text such as "w2b3", or a (word, bit) pair."""
+    no_cell = f'{cell!r} is no cell; give text such as "w2b3", or (word, bit)'
+    # A file of that name could say one cell now, and another at the next call.
+    if isinstance(cell, str) and not _BLOCK.fullmatch("".join(cell.lower().split())):
+        raise InputError(no_cell)
+    try:
+        cells = _from_item(cell, profile, Path())
+    except TypeError:
+        raise InputError(no_cell) from None
+    if len(cells) != 1:
+        raise InputError(f"'{cell}' names {len(cells)} cells; give one, or use measure")
+    return cells[0]
 
 
 def compress(cells: Sequence[Cell]) -> str:

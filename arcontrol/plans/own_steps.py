@@ -1,4 +1,4 @@
-"""The two steps that belong to a plan, and to no protocol."""
+"""The runs that belong to the engine, and that no one can ask for as a protocol."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -72,3 +72,15 @@ class ContactCheck(Protocol):
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         conducting = readings.cells[-1]
         return [{**conducting._asdict(), "resistance": readings.resistance[-1]}]
+
+
+class Manual(Protocol):
+    """Stands for a script's calls of `bench.read` and `bench.pulse`."""
+
+    name = "manual"
+    longest: Seconds = param(..., "The limit on the width of a pulse.")
+    columns: ClassVar = {
+        "resistance": Column("The last reading.", "Ω"),
+        "reads": Column("Calls of read."),
+        "pulses": Column("Calls of pulse."),
+    }

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Any, Final, Literal
 
 from pydantic import AfterValidator, Field, GetCoreSchemaHandler
@@ -63,6 +64,7 @@ def parse(value: object, unit: str = "") -> float:
     return number
 
 
+@lru_cache  # a script's loop gives the same few texts again and again
 def _parse_text(text: str, unit: str) -> float:
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
     if not match:

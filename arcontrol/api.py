@@ -20,6 +20,7 @@ from arcontrol.engine.state import Question, State, Stopped
 from arcontrol.engine.unattended import run
 from arcontrol.plans.criteria import CriteriaNotMet
 from arcontrol.storage.datafile import DataFile, Run, open_file
+from arcontrol.storage.table import Table
 from drivers.base.errors import ArcontrolError, InputError, LinkError, ResetNeeded
 from drivers.base.settings import param
 from drivers.base.units import (
@@ -44,7 +45,7 @@ from protocols.core.readings import Readings
 
 # fmt: off
 __all__ = [  # noqa: RUF022 (they are grouped by purpose)
-    "connect", "run", "open_file", "Bench", "DataFile", "Run",
+    "connect", "run", "open_file", "Bench", "DataFile", "Run", "Table",
     # Watching a run:
     "RunHandle", "State", "Progress", "Question", "Event", "Started", "StateChanged", "Progressed",
     "ReadingsTaken", "StepEnded", "Concluded", "Asked", "Warned", "Comparison",

@@ -1,0 +1,134 @@
+"""Many runs as one tidy table: a row for each result, cycle or reading, labelled with its run."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcontrol.storage import run_data
+from arcontrol.storage.labels import labels_of
+from arcontrol.storage.records import RunInfo, Source, column_names, to_array
+from arcontrol.storage.table import Table
+from drivers.base.errors import InputError, unknown
+from protocols.core.parts import Column, Row
+from protocols.core.readings import COLUMNS
+from protocols.core.registry import Registry, known_protocols
+
+Of = Literal["results", "cycles", "readings"]  # what a table has a row for
+
+_ALWAYS_TEXT = ("status", "note")
+
+
+class _Body(NamedTuple):
+    """A table's own columns, without the labels."""
+
+    columns: dict[str, NDArray[Any]]
+    units: dict[str, str]
+    counts: list[int]  # of each run's rows
+
+
+def tidy_table(
+    source: Source,
+    every_run: Sequence[RunInfo],
+    runs: Sequence[RunInfo],
+    of: Of,
+    registry: Registry | None,
+) -> Table:
+    """The table of `runs`, which are among `every_run` of the file."""
+    registry = registry or known_protocols()
+    if of == "results":
+        body = _results(source, runs, registry)
+    elif of == "cycles":
+        body = _cycles(source, runs, registry)
+    elif of == "readings":
+        body = _readings(source, runs)
+    else:
+        raise InputError(unknown("kind of table", str(of), get_args(Of)))
+
+    labels = labels_of(source, every_run, runs, body.columns, registry)
+    columns = {name: to_array(label.values).repeat(body.counts) for name, label in labels.items()}
+    units = {name: label.unit for name, label in labels.items()}
+    return Table(columns | body.columns, units | body.units)
+
+
+def _results(source: Source, runs: Sequence[RunInfo], registry: Registry) -> _Body:
+    declared: dict[str, Column] = {}
+    for protocol in dict.fromkeys(run.protocol for run in runs):
+        if protocol in registry:
+            declared |= registry[protocol].columns
+    units = _common_units(runs, [run.units for run in runs])
+    rows = [run_data.result_rows(source, run) for run in runs]
+    expected = ["word", "bit", "status", *units, *declared]
+    return _body_of(rows, expected, declared, units)
+
+
+def _cycles(source: Source, runs: Sequence[RunInfo], registry: Registry) -> _Body:
+    protocols = [run_data.declared(run, registry) for run in runs]
+    if not any(run_data.has_cycles(type(protocol)) for protocol in protocols):
+        raise InputError(_why_no_cycles(runs, registry))
+    declared: dict[str, Column] = {}
+    units = []
+    rows = []
+    for run, protocol in zip(runs, protocols, strict=True):
+        own = getattr(protocol, "cycle_columns", {})
+        declared |= own
+        rows.append(run_data.cycle_rows(source, run, protocol))
+        # A result of each cycle is in the unit of the cell's result of that name, unless it says.
+        known = run.units | {name: column.unit for name, column in own.items()}
+        units.append({name: known.get(name, "") for name in [*own, *column_names(rows[-1])]})
+    return _body_of(rows, ["word", "bit", *declared], declared, _common_units(runs, units))
+
+
+def _why_no_cycles(runs: Iterable[RunInfo], registry: Registry) -> str:
+    for run in runs:
+        if run.protocol not in registry:
+            return (
+                f"the cycles of step '{run.name}' are worked out by the protocol "
+                f"'{run.protocol}', which is not built in; give a registry that has it"
+            )
+    able = [name for name, cls in registry.items() if run_data.has_cycles(cls)]
+    return f"there are no results for each cycle: choose a step of {' or '.join(able)}"
+
+
+def _readings(source: Source, runs: Sequence[RunInfo]) -> _Body:
+    parts = [run_data.run_readings(source, run) for run in runs]
+    columns = {}
+    units = {}
+    for name, (kind, unit) in COLUMNS.items():
+        if name != "run":  # which is among the labels
+            columns[name] = np.concatenate([np.empty(0, kind), *(part[name] for part in parts)])
+            units[name] = unit
+    return _Body(columns, units, [len(part) for part in parts])
+
+
+def _body_of(
+    rows_by_run: Sequence[list[Row]],
+    expected: Sequence[str],
+    declared: Mapping[str, Column],
+    units: dict[str, str],
+) -> _Body:
+    """It has the `expected` columns even if no cell gave them, so that a script finds them."""
+    rows = [row for of_one_run in rows_by_run for row in of_one_run]
+    columns = {}
+    for name in dict.fromkeys([*column_names(rows), *expected]):
+        values = [row.get(name) for row in rows]
+        is_text = name in _ALWAYS_TEXT or (name in declared and declared[name].choices)
+        if is_text and all(value is None for value in values):
+            columns[name] = np.full(len(values), "")
+        else:
+            columns[name] = to_array(values)
+    return _Body(columns, units, [len(of_one_run) for of_one_run in rows_by_run])
+
+
+def _common_units(runs: Sequence[RunInfo], units: Sequence[Mapping[str, str]]) -> dict[str, str]:
+    """Raises InputError if a column would hold numbers in two units."""
+    common: dict[str, str] = {}
+    for run, own in zip(runs, units, strict=True):
+        for name, unit in own.items():
+            if unit and common.setdefault(name, unit) != unit:
+                raise InputError(
+                    f"'{name}' is in {unit} in run {run.id} ({run.name}), and in {common[name]} "
+                    "before it; take each run's own table, from file.named(step)"
+                )
+    return common

@@ -15,9 +15,17 @@ Column = list[Any]  # its heading, and then its values
 
 
 def write_points(
-    figure: Figure, out: TextIO, emulated: bool, separator: str = ",", decimal: str = "."
+    figure: Figure,
+    out: TextIO,
+    emulated: bool,
+    separator: str = ",",
+    decimal: str = ".",
+    note: str = "",
 ) -> None:
-    """Each curve has a column of x and one of y, with every point: none is thinned out."""
+    """Each curve has a column of x and one of y, with every point: none is thinned out.
+
+    A `note` on them all has a column of its own.
+    """
     columns: list[Column] = []
     names: list[str] = []  # of the curves before; a later panel may show the same ones unnamed
     for panel in figure:
@@ -30,6 +38,8 @@ def write_points(
         columns += _of_panel(panel, names)
     if emulated:
         columns.append(["source", "emulated"])
+    if note:
+        columns.append(["note", note])
     writer = csv.writer(out, delimiter=separator, lineterminator="\n")
     for line in zip_longest(*columns):
         writer.writerow(_as_field(value, decimal) for value in line)

@@ -19,7 +19,9 @@ from arcontrol.engine.progress import Progress
 from arcontrol.engine.state import Question, State, Stopped
 from arcontrol.engine.unattended import run
 from arcontrol.plans.criteria import CriteriaNotMet
-from arcontrol.storage.datafile import DataFile, Run, open_file
+from arcontrol.report import plot
+from arcontrol.storage.datafile import DataFile, HiddenDiesWarning, Run, open_file
+from arcontrol.storage.run import draw_with
 from arcontrol.storage.table import Table
 from drivers.base.errors import ArcontrolError, InputError, LinkError, ResetNeeded
 from drivers.base.settings import param
@@ -43,6 +45,8 @@ from protocols.core.parts import Column, Cost, Outcome, Skip
 from protocols.core.protocol import Protocol
 from protocols.core.readings import Readings
 
+draw_with(plot)
+
 # fmt: off
 __all__ = [  # noqa: RUF022 (they are grouped by purpose)
     "connect", "run", "open_file", "Bench", "DataFile", "Run", "Table",
@@ -51,7 +55,7 @@ __all__ = [  # noqa: RUF022 (they are grouped by purpose)
     "ReadingsTaken", "StepEnded", "Concluded", "Asked", "Warned", "Comparison",
     # What may be raised:
     "ArcontrolError", "InputError", "LinkError", "ResetNeeded", "CriteriaNotMet", "BreakerTripped",
-    "Stopped",
+    "Stopped", "HiddenDiesWarning",
     # For a lab's own protocol:
     "Protocol", "param", "Column", "Cost", "Skip", "Board", "Cell", "Pulse", "Readings", "Notes",
     "Listing", "Capabilities", "Needs", "Ramp", "Train", "Loop", "Search", "Approach",

@@ -10,17 +10,18 @@ does, takes the rest from here, and imports nothing else of ours:
 from typing import BinaryIO
 
 from arcontrol.analysis.results import summary
+from arcontrol.api import DataFile
 from arcontrol.engine.bench import new_file_name
 from arcontrol.engine.dry_run import dry_run
 from arcontrol.engine.preview import Preview, preview
 from arcontrol.exchange.importing import import_file
 from arcontrol.exchange.points import write_points
 from arcontrol.exchange.saving import save_bytes
-from arcontrol.exchange.tables import flat_rows, shown, write_rows
+from arcontrol.exchange.tables import flat_cycles, flat_rows, shown, write_rows
 from arcontrol.plans.cells import compress, parse_cells
 from arcontrol.plans.documents import load_profile, parse_toml, read_document
 from arcontrol.plans.plan import Plan, one_step, parse_plan
-from arcontrol.storage.datafile import DataFile
+from arcontrol.storage.run_data import has_cycles
 from arcontrol.storage.sources import Stamp
 from drivers.arc_one.ports import find_ports
 from drivers.arc_one.trace import tracing
@@ -44,7 +45,7 @@ __all__ += ["compress", "parse_cells"]
 # Ports, the emulator's presets, and a trace of the bytes
 __all__ += ["DEFAULT_PRESET", "find_ports", "preset_names", "tracing"]
 # Data files, importing and exporting
-__all__ += ["Stamp", "flat_rows", "import_file", "new_file_name"]
+__all__ += ["Stamp", "flat_cycles", "flat_rows", "has_cycles", "import_file", "new_file_name"]
 __all__ += ["report_page", "save_bytes", "write_points", "write_rows"]
 # Drawing a protocol's figure
 __all__ += ["COLOURS", "LABEL_COLOURS", "Picture", "arrange", "bar_width", "save_figure"]

@@ -55,14 +55,7 @@ def _writer(kind: str, file: DataFile, runs: list[Run]) -> Callable[[TextIO], ob
 
 
 def _cycle_rows(file: DataFile, runs: list[Run]) -> list[Row]:
-    """The cycles of several runs as one table, in which each row names its run."""
-    emulated = file.emulated
-    rows = []
-    for run in runs:
-        origin: Row = {"step": run.name, "run": run.id}
-        if run.die:
-            origin["die"] = run.die
-        rows += [{**origin, **row, "emulated": emulated} for row in run.cycle_rows()]
+    rows = tables.flat_cycles(file, runs)
     if not rows:
-        raise InputError(f"{file.path.name} has no cycles to export: choose a step of iv")
+        raise InputError(f"{file.path.name} has no cycles to export: no cell got as far as one")
     return rows

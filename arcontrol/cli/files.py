@@ -13,6 +13,7 @@ from arcontrol.cli.writing import mode_of, writing
 from arcontrol.exchange import tables
 from arcontrol.exchange.importing import import_file
 from arcontrol.storage.datafile import DataFile, Run, open_file
+from arcontrol.storage.display import counted
 from arcontrol.storage.ownership import has_a_stray_journal, set_the_journal_aside
 from arcontrol.storage.store import Store, check_output, exists
 from drivers.base.errors import InputError
@@ -29,7 +30,10 @@ _IMPORT_CHOICES = (
 def results_command(arguments: Namespace) -> None:
     """Print a file's results."""
     file = open_file(arguments.file)
-    _print_results(file, file.named(arguments.step), arguments.format)
+    if arguments.of == "results":
+        _print_results(file, file.named(arguments.step), arguments.format)
+    else:
+        _print_cycles_or_readings(file, arguments)
     if file.dies:
         line = dies_tested(file.dies, file.tested_dies)
         if arguments.format == "table":
@@ -48,7 +52,7 @@ def analyse_command(arguments: Namespace) -> None:
         output = arguments.output or Path(folder, file.path.name)
         redone = reanalyse(file, arguments.step, arguments.settings, output, mode, registry)
         if arguments.output:
-            say(f"wrote {output}, with {_runs(len(redone))} analysed again")
+            say(f"wrote {output}, with {counted(len(redone), 'run')} analysed again")
         else:
             copy = open_file(output)
             _print_results(copy, [run for run in copy.runs if run.id in redone], arguments.format)
@@ -85,7 +89,7 @@ def import_command(arguments: Namespace) -> None:
         if run.error:
             line += f"; {run.error}"
         print(line)
-    say(f"wrote {arguments.output}: {file.count:,} readings in {_runs(len(runs))}")
+    say(f"wrote {arguments.output}: {file.count:,} readings in {counted(len(runs), 'run')}")
 
 
 def recover_command(arguments: Namespace) -> None:
@@ -109,13 +113,24 @@ def _print_results(file: DataFile, runs: list[Run], kind: str) -> None:
         tables.write_rows(tables.flat_rows(file, runs), sys.stdout)
 
 
+def _print_cycles_or_readings(file: DataFile, arguments: Namespace) -> None:
+    """As CSV they are what `export` writes."""
+    registry = known_protocols(arguments.protocols)
+    runs = file.named(arguments.step)
+    if arguments.format == "table":
+        tables.write_aligned(file.table(arguments.step, arguments.of, registry), sys.stdout)
+    elif arguments.format == "json":
+        table = file.table(arguments.step, arguments.of, registry)
+        tables.write_json(tables.rows_of(table), sys.stdout)
+    elif arguments.of == "cycles":
+        tables.write_rows(tables.flat_cycles(file, runs, registry), sys.stdout)
+    else:
+        tables.write_readings(file, runs, sys.stdout)
+
+
 def _mention_a_stray_journal(file: DataFile) -> None:
     if file.beside_a_stray_journal:
         say(
             f"The journal of another run lies beside {file.path.name}; "
             "`arcontrol recover` gives it its own file."
         )
-
-
-def _runs(count: int) -> str:
-    return "1 run" if count == 1 else f"{count} runs"

@@ -110,6 +110,13 @@ def _add_files(commands: Commands) -> None:
     _add_data_file(sub)
     _add_step(sub)
     sub.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    sub.add_argument(
+        "--of",
+        choices=["results", "cycles", "readings"],
+        default="results",
+        help="a row for each cell's results, for each cycle, or for each reading",
+    )
+    _add_own_protocols(sub)
 
     sub = _command(commands, "report", "files", "write one self-contained HTML page")
     _add_data_file(sub)

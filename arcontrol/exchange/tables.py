@@ -3,15 +3,23 @@
 import csv
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any, TextIO
 
 from arcontrol.storage.datafile import DataFile, Run
-from arcontrol.storage.records import as_plain_text, column_names, plain_row
+from arcontrol.storage.display import aligned as aligned
+from arcontrol.storage.display import shown as shown
+from arcontrol.storage.labels import labels_of
+from arcontrol.storage.origins import Origin, origins
+from arcontrol.storage.records import column_names, plain_row
+from arcontrol.storage.sources import open_source
+from arcontrol.storage.table import Table
+from arcontrol.storage.tidy import check_for_cycles
 from drivers.base.errors import InputError
-from drivers.base.units import show
 from protocols.core.parts import Row
 from protocols.core.readings import COLUMNS
+from protocols.core.registry import Registry, known_protocols
 from protocols.neural.source import Playback
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run such text
@@ -19,15 +27,56 @@ _HEADER_OF_NO_ROWS = ("step", "run", "word", "bit", "status")
 
 
 def flat_rows(file: DataFile, runs: Iterable[Run]) -> list[Row]:
-    """The results of several runs as one table, in which each row names its run."""
-    emulated = file.emulated
+    """The results of several runs, with the labels that they have in `DataFile.table`."""
+    runs = list(runs)
+    return _labelled(file, runs, [run.rows for run in runs])
+
+
+def flat_cycles(file: DataFile, runs: Iterable[Run], registry: Registry | None = None) -> list[Row]:
+    """The same for each cycle. Raises InputError if no run's protocol has such results."""
+    runs = list(runs)
+    registry = registry or known_protocols()
+    check_for_cycles([run.protocol for run in runs], registry)
+    return _labelled(file, runs, [run.cycle_rows(registry) for run in runs], registry)
+
+
+def _labelled(
+    file: DataFile,
+    runs: Sequence[Run],
+    rows_by_run: Sequence[list[Row]],
+    registry: Registry | None = None,
+) -> list[Row]:
+    """Each row with its run's labels, and all with the same columns.
+
+    The die's position, the sweep and the sample come last, so that a script that takes columns by
+    their places finds them, whatever the plan's sample.
+    """
+    taken = column_names(chain.from_iterable(rows_by_run))
+    labels = _labels(file, runs, taken, registry)
+    order: dict[str, None] = {}
     rows = []
-    for run in runs:
-        origin: Row = {"step": run.name, "run": run.id}
-        if run.die:
-            origin["die"] = run.die
-        rows += [{**origin, **row, "emulated": emulated} for row in run.rows]
-    return rows
+    for run, own in zip(runs, rows_by_run, strict=True):
+        if own:
+            naming = ["step", "run", "die"] if run.die else ["step", "run"]
+            order |= dict.fromkeys([*naming, *column_names(own), "emulated"])
+        rows += [row | labels[run.id] for row in own]
+    names = [*order, *(name for name in column_names(labels.values()) if name not in order)]
+    return [{name: row.get(name) for name in names} for row in rows]
+
+
+def _labels(
+    file: DataFile, runs: Sequence[Run], taken: Collection[str], registry: Registry | None = None
+) -> dict[int, Row]:
+    """Those of each run, by its id. `taken` are the names of the other columns."""
+    ids = {run.id for run in runs}
+    with open_source(file.path) as source:
+        every_run = source.runs()
+        chosen = [info for info in every_run if info.id in ids]
+        labels = labels_of(source, every_run, chosen, taken, registry or known_protocols())
+    return {
+        info.id: {name: label.values[number] for name, label in labels.items()}
+        for number, info in enumerate(chosen)
+    }
 
 
 def spike_rows(file: DataFile, runs: Iterable[Run]) -> list[Row]:
@@ -61,7 +110,7 @@ def write_rows(rows: Sequence[Row], out: TextIO) -> None:
     """As CSV."""
     names = column_names(rows) or _HEADER_OF_NO_ROWS
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(names)
+    writer.writerow(map(as_text, names))
     for row in rows:
         writer.writerow([as_text(row.get(name)) for name in names])
 
@@ -83,60 +132,67 @@ def _for_json(value: Any) -> Any:
 
 def write_readings(file: DataFile, runs: Sequence[Run], out: TextIO) -> None:
     """Every reading of these runs as CSV, in the file's order."""
-    emulated = file.emulated
-    origins = {run.id: (as_text(run.name), as_text(run.die), emulated) for run in runs}
+    labels = _labels(file, runs, COLUMNS.keys() - {"run"})
+    names = ["step", "die", "emulated"]
+    names += [name for name in column_names(labels.values()) if name not in (*names, "run")]
+    endings = {run: tuple(as_text(own[name]) for name in names) for run, own in labels.items()}
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow([*COLUMNS, "step", "die", "emulated"])
+    writer.writerow([*COLUMNS, *map(as_text, names)])
     for chunk in file.chunks():
         readings = zip(chunk.tolist(), chunk["run"].tolist(), strict=True)
-        writer.writerows(reading + origins[run] for reading, run in readings if run in origins)
+        writer.writerows(reading + endings[run] for reading, run in readings if run in endings)
 
 
-def shown(value: Any, unit: str = "") -> str:
-    """One result as a person reads it."""
-    if isinstance(value, float):
-        return show(value, unit)
-    return as_plain_text(value)
+def rows_of(table: Table) -> list[Row]:
+    """A dict for each row, with None for what is missing."""
+    rows = zip(*(column.tolist() for column in table.values()), strict=True)
+    return [dict(zip(table, map(_if_known, row), strict=True)) for row in rows]
 
 
-def aligned(table: Sequence[Sequence[str]]) -> str:
-    """Lines of text, padded so that their columns line up."""
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = []
-    for row in table:
-        padded = [text.ljust(width) for text, width in zip(row, widths, strict=True)]
-        lines.append("  ".join(padded).rstrip())
-    return "\n".join(lines)
+def _if_known(value: Any) -> Any:
+    if isinstance(value, float) and math.isnan(value):
+        return None
+    return value
+
+
+def write_aligned(table: Table, out: TextIO) -> None:
+    """For a person: every row, without the columns that are empty throughout."""
+    print(_rows_text(rows_of(table), table.units), file=out)
 
 
 def write_table(file: DataFile, runs: Iterable[Run], out: TextIO) -> None:
     """For a person: each run's heading, and under it its results."""
+    runs = list(runs)
+    with open_source(file.path) as source:
+        found = origins(source.meta(), source.runs())
     emulated = file.emulated
     for run in runs:
-        results = _results_text(run)
-        print(_heading(run, emulated), results, sep="\n", end="\n\n", file=out)
+        heading = _heading(run, found[run.id])
+        if emulated:
+            heading += " EMULATED"
+        print(heading, _rows_text(run.rows, run.units), sep="\n", end="\n\n", file=out)
 
 
-def _heading(run: Run, emulated: bool) -> str:
+def _heading(run: Run, origin: Origin) -> str:
     facts = [f"run {run.id}", run.protocol]
     if run.die:
         facts.append(f"die {run.die}")
     facts.append(run.status)
     if run.error:
         facts.append(run.error)
-    heading = f"{run.name} ({', '.join(facts)})"
-    if emulated:
-        heading += " EMULATED"
-    return heading
+    labels = {name: run.parameters.get(name) for name in run.swept}
+    if not math.isnan(origin.x):
+        labels |= {"x": f"{origin.x:.10g}", "y": f"{origin.y:.10g}"}
+    settings = [f"{name}={value}" for name, value in [*labels.items(), *origin.sample.items()]]
+    return " ".join([run.name, f"({', '.join(facts)})", *settings])
 
 
-def _results_text(run: Run) -> str:
+def _rows_text(rows: Sequence[Row], units: Mapping[str, str]) -> str:
     """Without the columns that are empty throughout."""
-    rows = run.rows
     if not rows:
         return "no cells"
-    names = [name for name in column_names(rows) if any(row[name] is not None for row in rows)]
-    table = [names]
+    filled = [name for name in rows[0] if any(row[name] not in (None, "") for row in rows)]
+    table = [filled]
     for row in rows:
-        table.append([shown(row[name], run.units.get(name, "")) or "-" for name in names])
+        table.append([shown(row[name], units.get(name, "")) or "-" for name in filled])
     return aligned(table)

@@ -36,13 +36,18 @@ _PICTURE_TICKS = 6  # at most, along each side
 
 def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> None:
     """`kind` is png or svg."""
+    draw_figure(figure, title).savefig(out, format=kind, dpi=_DOTS_PER_INCH)
+
+
+def draw_figure(figure: Figure, title: str = "", cls: type[Canvas] = Canvas) -> Canvas:
+    """On a matplotlib figure of the class `cls`."""
     if len(figure) == 4:  # two by two, and not three and one
         rows = arrange(figure, 2)
     else:
         rows = arrange(figure, PANELS_IN_A_ROW)
     heights = _row_heights(rows)
     width = _WIDTH if len(figure) > 1 else _WIDTH_OF_ONE_PANEL
-    canvas = Canvas((width, sum(heights) + _TITLE_HEIGHT), layout="constrained")
+    canvas = cls((width, sum(heights) + _TITLE_HEIGHT), layout="constrained")
     canvas.suptitle(_literal(title), fontsize=_TITLE_FONT)
     grid = canvas.add_gridspec(len(heights), _GRID_COLUMNS, height_ratios=heights)
 
@@ -58,7 +63,7 @@ def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> No
         else:
             _draw_panel(axes, panel)
         previous = axes
-    canvas.savefig(out, format=kind, dpi=_DOTS_PER_INCH)
+    return canvas
 
 
 def _row_heights(rows: list[list[int]]) -> list[float]:

@@ -1,10 +1,13 @@
 """Reading a data file, whether it is finished, being written, or was left by a writer that died."""
 
 import os
+import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from arcontrol.storage.display import aligned, as_html, counted, ends_of
 from arcontrol.storage.records import (
     CHUNK,
     CONTACT,
@@ -23,7 +26,11 @@ from drivers.base.errors import InputError, unknown
 from protocols.core.readings import Records
 from protocols.core.registry import Registry
 
-__all__ = ["DataFile", "Run", "open_file"]
+__all__ = ["DataFile", "HiddenDiesWarning", "Run", "open_file"]
+
+
+class HiddenDiesWarning(UserWarning):
+    """`file[step]` gave the run of one die, and the step has others."""
 
 
 def open_file(path: str | os.PathLike[str]) -> "DataFile":
@@ -90,8 +97,46 @@ class DataFile:
         return [Run(self.path, info) for info in with_live_status(infos, self.path)]
 
     def __getitem__(self, name: str) -> "Run":
-        """The latest run of the step with this name. Raises InputError if there is none."""
-        return self.named(name)[-1]
+        """The latest run of the step with this name. Raises InputError if there is none.
+
+        If the step ran on other dies too, it warns with a `HiddenDiesWarning`.
+        """
+        runs = self.named(name)
+        dies = {run.die for run in runs}
+        if len(dies) > 1:
+            warnings.warn(
+                f"step '{name}' ran on {len(dies)} dies, and file[{name!r}] is its latest run "
+                f"alone; file.table({name!r}) has every die's rows",
+                HiddenDiesWarning,
+                stacklevel=2,
+            )
+        return runs[-1]
+
+    def __iter__(self) -> Iterator[str]:
+        """The names of its steps, each once, in the order in which they first ran."""
+        return iter(dict.fromkeys(run.name for run in self.runs))
+
+    def __contains__(self, name: object) -> bool:
+        """Whether a step with this name has run."""
+        return any(run.name == name for run in self.runs)
+
+    def __repr__(self) -> str:
+        try:
+            runs = self.runs
+            return f"<DataFile {self._heading(runs)}>\n{aligned(_steps_in_words(runs))}"
+        except InputError:  # a traceback or a debugger must still be able to show it
+            return f"<DataFile {self.path}, which cannot be read>"
+
+    def _repr_html_(self) -> str:
+        runs = self.runs
+        return as_html(self._heading(runs), _steps_in_words(runs))
+
+    def _heading(self, runs: Sequence[Run]) -> str:
+        facts = [counted(len(runs), "run"), counted(self.count, "reading")]
+        facts += [f"{key} {value}" for key, value in self.meta.get("sample", {}).items()]
+        if self.emulated:
+            facts.append("emulated")
+        return f"{self.path.name}: {', '.join(facts)}"
 
     def named(self, name: str | None) -> list["Run"]:
         """Every run of the step with this name: one for each die, repeat and point of a sweep.
@@ -167,3 +212,19 @@ class DataFile:
             stop = self.count
         for first in range(start, stop, CHUNK):
             yield self.readings(first, min(first + CHUNK, stop))
+
+
+def _steps_in_words(runs: Sequence[Run]) -> list[list[str]]:
+    """A header, and a row for each step."""
+    steps: dict[str, list[Run]] = {}
+    for run in runs:
+        steps.setdefault(run.name, []).append(run)
+
+    def texts(name: str) -> list[str]:
+        protocols = dict.fromkeys(run.protocol for run in steps[name])
+        dies = {run.die for run in steps[name] if run.die}
+        statuses = Counter(run.status for run in steps[name])
+        counts = [f"{count} {status}" for status, count in statuses.items()]
+        return [name, ", ".join(protocols), str(len(dies) or "-"), ", ".join(counts)]
+
+    return ends_of(["step", "protocol", "dies", "runs"], list(steps), texts)

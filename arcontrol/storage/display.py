@@ -1,8 +1,11 @@
 """Results and small tables as a person reads them, in a terminal or in a notebook."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any, TypeVar
+
+from numpy.typing import NDArray
 
 from arcontrol.storage.records import as_plain_text
 from drivers.base.units import show
@@ -34,6 +37,19 @@ def ends_of(
         return [header, *map(texts, items)]
     gap = ["..."] * len(header)
     return [header, *map(texts, items[:_AT_EACH_END]), gap, *map(texts, items[-_AT_EACH_END:])]
+
+
+def excerpt(columns: Mapping[str, NDArray[Any]], units: Mapping[str, str]) -> list[list[str]]:
+    """The names of the columns, and under them the first and the last rows."""
+
+    def text(name: str, row: int) -> str:
+        value = columns[name].item(row)
+        if value == "" or (isinstance(value, float) and math.isnan(value)):
+            return "-"
+        return shown(value, units.get(name, ""))
+
+    count = len(next(iter(columns.values()), ()))
+    return ends_of(list(columns), range(count), lambda row: [text(name, row) for name in columns])
 
 
 def aligned(table: Sequence[Sequence[str]]) -> str:

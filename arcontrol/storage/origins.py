@@ -5,10 +5,10 @@ which the first run that it made holds.
 """
 
 import math
-import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from arcontrol.plans.documents import as_table, parse_toml
 from arcontrol.storage.records import RunInfo
 
 _NOWHERE = (math.nan, math.nan)
@@ -44,16 +44,20 @@ def origins(meta: Mapping[str, Any], runs: Sequence[RunInfo]) -> dict[int, Origi
             if run.plan not in by_text:
                 by_text[run.plan] = _earlier(run.plan, meta.get("plan", ""), places)
             material = by_text[run.plan]
-        found[run.id] = Origin(material.sample, *material.places.get(run.die, _NOWHERE))
+        x, y = material.places.get(run.die, _NOWHERE)
+        if run.id >= meta.get("plan_first_run", 1):  # resumed, perhaps with its die map renamed
+            x, y = places.get(run.die, _NOWHERE)
+        found[run.id] = Origin(material.sample, x, y)
     return found
 
 
 def _earlier(text: str, latest_text: str, latest_places: _Places) -> _Material:
     plan = _parsed(text)
-    sample = {key: str(value) for key, value in plan.get("sample", {}).items()}
+    sample = {key: str(value) for key, value in as_table(plan.get("sample") or {}).items()}
     dies = _dies_of(plan)
     if isinstance(dies, list):
-        return _Material(sample, {die["name"]: (float(die["x"]), float(die["y"])) for die in dies})
+        listed = {die["name"]: (float(die["x"]), float(die["y"])) for die in map(as_table, dies)}
+        return _Material(sample, listed)
     # It names a die map, and only the latest plan's map is kept.
     if dies == _dies_of(_parsed(latest_text)):
         return _Material(sample, latest_places)
@@ -61,8 +65,8 @@ def _earlier(text: str, latest_text: str, latest_places: _Places) -> _Material:
 
 
 def _dies_of(plan: Mapping[str, Any]) -> Any:
-    return plan.get("wafer", {}).get("dies")
+    return as_table(plan.get("wafer") or {}).get("dies")
 
 
 def _parsed(text: str) -> dict[str, Any]:
-    return tomllib.loads(text)
+    return as_table(parse_toml(text, "the file's plan"))

@@ -1,24 +1,42 @@
 """One run of a data file, as a script sees it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from arcontrol.plans.cells import expand
+from arcontrol.plans.cells import compress, expand
 from arcontrol.storage import run_data
+from arcontrol.storage.display import as_html, excerpt
 from arcontrol.storage.journal import PILOTS
 from arcontrol.storage.records import RunInfo, TaskInfo, task_readings, to_columns
 from arcontrol.storage.rows import cell_of
 from arcontrol.storage.sources import open_source
 from arcontrol.storage.table import Table
 from arcontrol.storage.tidy import Of, tidy_table
+from drivers.base.errors import InputError
 from drivers.board import Cell
+from protocols.core.figure import Figure
 from protocols.core.parts import Outcome, Row, Task
 from protocols.core.protocol import Protocol
 from protocols.core.readings import Readings, Records
 from protocols.core.registry import Registry
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
+
+Cells = str | Sequence[tuple[int, int]]
+Draw = Callable[[Figure, str], "Canvas"]  # is given a protocol's figure and its title
+
+_draw: Draw
+
+
+def draw_with(draw: Draw) -> None:
+    """Storage cannot draw, so the API hands it the function that `Run.plot` uses."""
+    global _draw
+    _draw = draw
 
 
 class Run:
@@ -65,7 +83,20 @@ class Run:
         self.watched = info.watched
 
     def __repr__(self) -> str:
-        return f"<Run {self.id} '{self.name}' ({self.protocol}), {self.status}>"
+        return f"<{self._heading()}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading(), excerpt(self.results, self.units))
+
+    def _heading(self) -> str:
+        facts = [f"Run {self.id} '{self.name}' ({self.protocol})"]
+        if self.die:
+            facts.append(f"die {self.die}")
+        facts += [f"{name} = {self.parameters.get(name)}" for name in self.swept]
+        facts.append(self.status)
+        if self.error:
+            facts.append(self.error)
+        return ", ".join(facts)
 
     def title(self, declared: Protocol, with_die: bool = True) -> str:
         """Its die, its name and its swept values, such as "die A1, pulse, amplitude = 2 V".
@@ -171,3 +202,32 @@ class Run:
             parts = [task_readings(source, self.id, task) for task in chosen[-most:]]
             shown = run_data.result_rows(source, self._info)
         return Outcome(shown, [part for part in parts if len(part)])
+
+    def plot(
+        self, cells: Cells | None = None, most: int = 6, registry: Registry | None = None
+    ) -> "Canvas":
+        """Its protocol's figure, as a matplotlib figure: `run.plot().savefig("iv.svg")`.
+
+        It has the curves of the last `most` cells, or of `cells`, such as "w1b1-4". `registry` is
+        as for `declared`. Raises InputError if none of `cells` has a result.
+        """
+        chosen: list[Cell] = []
+        if cells is not None:
+            chosen = self._among_its_rows(cells)
+        protocol = self.declared(registry)
+        title = self.title(protocol)
+        with open_source(self._path) as source:
+            if source.meta().get("emulated"):
+                title += " (emulated)"
+        with np.errstate(all="ignore"):
+            figure = protocol.figure(self.outcome(chosen, max(most, len(chosen))))
+        return _draw(figure, title)
+
+    def _among_its_rows(self, cells: Cells) -> list[Cell]:
+        if not isinstance(cells, str):
+            cells = compress([Cell(*cell) for cell in cells])
+        measured = {cell_of(row) for row in self.rows}
+        found = [cell for cell in expand(cells) if cell in measured]
+        if not found:
+            raise InputError(f"run {self.id} has no results of {cells}; it has {self.cell_names}")
+        return found

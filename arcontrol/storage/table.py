@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from arcontrol.storage.display import aligned, as_html, counted, ends_of, shown
+from arcontrol.storage.display import aligned, as_html, counted, excerpt
 from drivers.base.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -68,10 +68,10 @@ class Table(dict[str, NDArray[Any]]):
         return frame
 
     def __repr__(self) -> str:
-        return f"<Table of {self._size()}>\n{aligned(self._excerpt())}"
+        return f"<Table of {self._size()}>\n{aligned(excerpt(self, self.units))}"
 
     def _repr_html_(self) -> str:
-        return as_html(self._size(), self._excerpt())
+        return as_html(self._size(), excerpt(self, self.units))
 
     def _has(self, name: str, wanted: object) -> NDArray[np.bool_]:
         """Whether each row has that value in this column, or one of those values."""
@@ -93,11 +93,3 @@ class Table(dict[str, NDArray[Any]]):
 
     def _size(self) -> str:
         return f"{counted(self.count, 'row')} and {counted(len(self), 'column')}"
-
-    def _excerpt(self) -> list[list[str]]:
-        """The names of the columns, and under them the first and the last rows."""
-
-        def texts(row: int) -> list[str]:
-            return [shown(self[name].item(row), self.units.get(name, "")) for name in self]
-
-        return ends_of(list(self), range(self.count), texts)

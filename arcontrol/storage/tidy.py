@@ -1,6 +1,6 @@
 """Many runs as one tidy table: a row for each result, cycle or reading, labelled with its run."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -18,6 +18,8 @@ from protocols.core.registry import Registry, known_protocols
 Of = Literal["results", "cycles", "readings"]  # what a table has a row for
 
 _ALWAYS_TEXT = ("status", "note")
+# A cycle's result has the unit of the cell's result of that name. These may have no such twin.
+_UNITS_OF_CYCLES = {"r_low": "Ω", "r_high": "Ω", "compliance": "A"}
 
 
 class _Body(NamedTuple):
@@ -64,31 +66,24 @@ def _results(source: Source, runs: Sequence[RunInfo], registry: Registry) -> _Bo
 
 
 def _cycles(source: Source, runs: Sequence[RunInfo], registry: Registry) -> _Body:
-    protocols = [run_data.declared(run, registry) for run in runs]
-    if not any(run_data.has_cycles(type(protocol)) for protocol in protocols):
-        raise InputError(_why_no_cycles(runs, registry))
-    declared: dict[str, Column] = {}
+    check_for_cycles([run.protocol for run in runs], registry)
+    rows = [run_data.cycle_rows(source, run, run_data.declared(run, registry)) for run in runs]
     units = []
-    rows = []
-    for run, protocol in zip(runs, protocols, strict=True):
-        own = getattr(protocol, "cycle_columns", {})
-        declared |= own
-        rows.append(run_data.cycle_rows(source, run, protocol))
-        # A result of each cycle is in the unit of the cell's result of that name, unless it says.
-        known = run.units | {name: column.unit for name, column in own.items()}
-        units.append({name: known.get(name, "") for name in [*own, *column_names(rows[-1])]})
-    return _body_of(rows, ["word", "bit", *declared], declared, _common_units(runs, units))
+    for run, own in zip(runs, rows, strict=True):
+        known = _UNITS_OF_CYCLES | run.units
+        units.append({name: known.get(name, "") for name in column_names(own)})
+    return _body_of(rows, ["word", "bit"], {}, _common_units(runs, units))
 
 
-def _why_no_cycles(runs: Iterable[RunInfo], registry: Registry) -> str:
-    for run in runs:
-        if run.protocol not in registry:
-            return (
-                f"the cycles of step '{run.name}' are worked out by the protocol "
-                f"'{run.protocol}', which is not built in; give a registry that has it"
-            )
+def check_for_cycles(protocols: Sequence[str], registry: Registry) -> None:
+    """Raise InputError unless one of these protocols gives results for each cycle."""
     able = [name for name, cls in registry.items() if run_data.has_cycles(cls)]
-    return f"there are no results for each cycle: choose a step of {' or '.join(able)}"
+    if set(protocols) & set(able):
+        return
+    raise InputError(
+        f"there are no cycles: choose a step of {' or '.join(able)}; "
+        "for a lab's own protocol, give --protocols, or in Python a registry"
+    )
 
 
 def _readings(source: Source, runs: Sequence[RunInfo]) -> _Body:
@@ -98,7 +93,7 @@ def _readings(source: Source, runs: Sequence[RunInfo]) -> _Body:
     for name, (kind, unit) in COLUMNS.items():
         if name != "run":  # which is among the labels
             columns[name] = np.concatenate([np.empty(0, kind), *(part[name] for part in parts)])
-            units[name] = unit
+            units[name] = unit.replace("ohm", "Ω")  # as the results have it
     return _Body(columns, units, [len(part) for part in parts])
 
 

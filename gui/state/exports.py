@@ -8,14 +8,16 @@ from PyQt5.QtCore import QLocale
 
 from arcontrol import DataFile
 from arcontrol.frontend import (
+    flat_cycles,
     flat_rows,
+    has_cycles,
     report_page,
     save_bytes,
     save_figure,
     write_points,
     write_rows,
 )
-from gui.kinds import Registry
+from gui.kinds import Registry, Row
 from gui.state.follower import Shown
 
 _FOR_A_SPREADSHEET = "utf-8-sig"  # the mark tells it the encoding
@@ -30,9 +32,15 @@ class Export(NamedTuple):
 
 POINTS = Export("The curves' points as CSV", "-points.csv")
 RESULTS = Export("The results as CSV", "-results.csv")
+CYCLES = Export("Each cycle's results as CSV", "-cycles.csv")
 PNG = Export("The figure as PNG", ".png")
 SVG = Export("The figure as SVG", ".svg")
-EXPORTS = (POINTS, RESULTS, PNG, SVG)
+EXPORTS = (POINTS, RESULTS, CYCLES, PNG, SVG)
+
+
+def is_offered(export: Export, shown: Shown) -> bool:
+    """Only some protocols have results for each cycle."""
+    return export != CYCLES or has_cycles(type(shown.protocol))
 
 
 def points_text(shown: Shown, separator: str = "") -> str:
@@ -49,14 +57,21 @@ def write_export(file: DataFile, shown: Shown, export: Export, path: Path) -> No
     if export == POINTS:
         data = points_text(shown).encode(_FOR_A_SPREADSHEET)
     elif export == RESULTS:
-        text = io.StringIO()
-        write_rows(flat_rows(file, [shown.run]), text)
-        data = text.getvalue().encode(_FOR_A_SPREADSHEET)
+        data = _as_csv(flat_rows(file, [shown.run]))
+    elif export == CYCLES:
+        registry = {shown.run.protocol: type(shown.protocol)}
+        data = _as_csv(flat_cycles(file, [shown.run], registry))
     else:
         picture = io.BytesIO()
         save_figure(shown.figure, picture, export.ending.removeprefix("."), shown.title)
         data = picture.getvalue()
     save_bytes(path, data)
+
+
+def _as_csv(rows: list[Row]) -> bytes:
+    text = io.StringIO()
+    write_rows(rows, text)
+    return text.getvalue().encode(_FOR_A_SPREADSHEET)
 
 
 def write_report(file: DataFile, registry: Registry, path: Path) -> None:

@@ -18,7 +18,7 @@ from arcontrol import Cell, Run
 from gui.dialogs import file_to_write
 from gui.kinds import Registry
 from gui.layout import INNER_MARGIN, Stretched, column, fill, row, split
-from gui.state.exports import EXPORTS, Export, points_text, write_export, write_report
+from gui.state.exports import EXPORTS, Export, is_offered, points_text, write_export, write_report
 from gui.state.follower import Shown
 from gui.state.session import Session
 from gui.views.cursor import Cursor
@@ -122,6 +122,8 @@ class RunView(QWidget):
         self._stale = True
         for each in self.copy, self.export, self.report:
             each.setEnabled(shown is not None)
+        for export, action in zip(EXPORTS, self.export.menu().actions(), strict=True):
+            action.setEnabled(shown is not None and is_offered(export, shown))
 
     def _show_results(self, shown: Shown) -> None:
         names_before = self.results.names

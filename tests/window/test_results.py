@@ -9,6 +9,7 @@ from PyQt5.QtWidgets import QApplication
 
 from arcontrol import Cell
 from gui.state import exports
+from gui.state.follower import Shown
 
 
 def click_on_run(history, line, keys=Qt.NoModifier):
@@ -167,6 +168,16 @@ def test_results_sort_by_value_and_export(operator, tmp_path):
         view.save_as(export)
         operator.until(lambda: not operator.session.errands.pending)
         assert mark in next(tmp_path.glob(f"*{export.ending}")).read_bytes()
+
+
+def test_cycles_are_offered_for_a_run_that_has_them(connect, tmp_path):
+    bench = connect("sim://tiox?seed=1")
+    for protocol, offered in ("read", False), ("iv", True):
+        run = bench.measure(protocol, "w1b1")
+        shown = Shown(run, run.declared(), run.rows, "", [], (), (), emulated=True)
+        assert exports.is_offered(exports.CYCLES, shown) == offered
+    exports.write_export(bench.file, shown, exports.CYCLES, tmp_path / "cycles.csv")
+    assert "iv,2,1,1,1," in (tmp_path / "cycles.csv").read_text(encoding="utf-8")
 
 
 def test_an_export_never_replaces_a_data_file(operator, tmp_path):

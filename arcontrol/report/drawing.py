@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from drivers.board import Floats
 from protocols.core.drawing import arrange, bar_width, log_ticks, tick_label
@@ -31,6 +31,10 @@ _LEGEND_FONT = 7
 
 _LEGEND_COLUMNS = 3
 _LEGEND_ROW = 0.09  # of the y range; it is added above the data for each row of the legend
+_BAND_OPACITY = 0.18
+_PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 99.99)
+_WEIBULL_TICKS = (0.001, 0.01, 0.1, 1, 3, 10, 30, 63, 90, 99.9)
+_NEARLY_NONE = 1e-9  # a probability axis has no place for 0 or 100%
 _PICTURE_TICKS = 6  # at most, along each side
 
 
@@ -59,6 +63,16 @@ def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> No
             _draw_panel(axes, panel)
         previous = axes
     canvas.savefig(out, format=kind, dpi=_DOTS_PER_INCH)
+
+
+def draw_alone(panel: Panel, width: float, height: float) -> Canvas:
+    """One panel with no title, at its printed size in inches."""
+    canvas = Canvas((width, height), layout="constrained")
+    axes = canvas.add_subplot()
+    _write_titles(axes, panel)
+    axes.set_title("")
+    _draw_panel(axes, panel)
+    return canvas
 
 
 def _row_heights(rows: list[list[int]]) -> list[float]:
@@ -103,9 +117,13 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         axes.set_xscale("log")
     if panel.y.log:
         axes.set_yscale("log")
+    if panel.y.probability:
+        _set_probability_scale(axes, panel.y)
+    if panel.x.names:
+        axes.set_xticks(range(len(panel.x.names)), map(_literal, panel.x.names))
     named = [series for series in drawn if series.label]
     if named:
-        _add_legend(axes, len(named), panel.y.log)
+        _add_legend(axes, len(named))
     if panel.x.log:
         _set_log_ticks(axes.xaxis, panel.x)
     if panel.y.log:
@@ -118,7 +136,13 @@ def _draw_series(axes: Any, series: Series, x: Floats, y: Floats, colour: str, l
     style = {"color": colour, "label": _literal(series.label)}
     if series.style == "bars":
         left, right = _bar_edges(x, log_x)
+        if series.width:
+            left, right = x - series.width / 2, x + series.width / 2
         axes.bar(left, y, right - left, align="edge", **style)
+    elif series.style == "band":
+        axes.fill(x, y, alpha=_BAND_OPACITY, linewidth=0, **style)
+    elif series.style == "dashed":
+        axes.plot(x, y, "--", linewidth=0.8, **style)
     elif series.style == "points" or len(x) == 1:  # a line of one point would not show
         axes.plot(x, y, ".", linewidth=1, markersize=4, **style)
     else:
@@ -134,7 +158,7 @@ def _bar_edges(centres: Floats, log: bool) -> tuple[Floats, Floats]:
     return centres - half, centres + half
 
 
-def _add_legend(axes: Any, entries: int, log_y: bool) -> None:
+def _add_legend(axes: Any, entries: int) -> None:
     """With room of its own above the data."""
     axes.legend(
         fontsize=_LEGEND_FONT,
@@ -145,11 +169,27 @@ def _add_legend(axes: Any, entries: int, log_y: bool) -> None:
         handlelength=1.2,
     )
     room = _LEGEND_ROW * math.ceil(entries / _LEGEND_COLUMNS)
-    low, high = axes.get_ylim()
-    if log_y:
-        axes.set_ylim(low, high * (high / low) ** room)
-    else:
-        axes.set_ylim(low, high + (high - low) * room)
+    scale = axes.yaxis.get_transform()
+    low, high = scale.transform(np.array(axes.get_ylim()))
+    axes.set_ylim(scale.inverted().transform(np.array([low, high + (high - low) * room])))
+
+
+def _set_probability_scale(axes: Any, axis: Axis) -> None:
+    from scipy import stats
+
+    law: Any = stats.norm
+    ticks = _PERCENT_TICKS
+    if axis.probability == "weibull":
+        law = stats.gumbel_l
+        ticks = _WEIBULL_TICKS
+
+    def height(percent: Floats) -> Any:
+        return law.ppf(np.clip(percent / 100, _NEARLY_NONE, 1 - _NEARLY_NONE))
+
+    axes.set_yscale("function", functions=(height, lambda heights: 100 * law.cdf(heights)))
+    axes.yaxis.set_major_locator(FixedLocator(ticks))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.autoscale_view()
 
 
 def _set_log_ticks(drawn: Any, axis: Axis) -> None:

@@ -23,6 +23,7 @@ _DOT_SIZE = 4  # pixels
 _LEGEND_COLUMNS = 3
 _LEGEND_ROW = 0.14  # of the data's height, left free above them for each row of the legend
 _BAND_COLOUR = "#80808033"
+_BAND_OPACITY = "2e"  # of a series that is a band, in hexadecimal
 _COLOUR_BAR_WIDTH = 10  # pixels
 _LEAST_SPAN = 1e-12  # of a colour bar, for a picture whose values are all the same
 
@@ -74,6 +75,8 @@ class FigureView(pg.GraphicsLayoutWidget):
         plot = new_plot()
         plot.getAxis("bottom").show_as(panel.x)
         plot.getAxis("left").show_as(panel.y)
+        if panel.x.names:
+            plot.getAxis("bottom").setTicks([list(enumerate(panel.x.names))])
         plot.addLegend(
             offset=(-4, 2),  # the upper right corner
             colCount=_LEGEND_COLUMNS,
@@ -136,7 +139,7 @@ def _shared_legend(figure: Figure) -> str:
 
 def _legend_entry(series: Series, position: int) -> str:
     colour = COLOURS[(position if series.colour is None else series.colour) % len(COLOURS)]
-    mark = "━" if series.style == "line" else "●"
+    mark = "━" if series.style in ("line", "dashed") else "●"
     name = html.escape(series.label).replace(" ", "&nbsp;")
     return f'<span style="color: {colour}">{mark}</span>&nbsp;{name}'
 
@@ -159,7 +162,13 @@ def _draw_panel(plot: Any, panel: Panel, has_legend: bool) -> None:
 def _item(series: Series, x: Floats, y: Floats, colour: str) -> Any:
     name = html.escape(series.label) or None
     if series.style == "bars":
-        return pg.BarGraphItem(x=x, height=y, width=bar_width(x), brush=colour, pen=None, name=name)
+        width = series.width or bar_width(x)
+        return pg.BarGraphItem(x=x, height=y, width=width, brush=colour, pen=None, name=name)
+    if series.style == "band":
+        faint = colour + _BAND_OPACITY
+        return pg.PlotCurveItem(x, y, pen=faint, brush=faint, fillLevel="enclosed", name=name)
+    if series.style == "dashed":
+        return pg.PlotCurveItem(x, y, pen=pg.mkPen(colour, style=Qt.PenStyle.DashLine), name=name)
     if series.style == "points" or len(x) == 1:
         return pg.ScatterPlotItem(x, y, pen=None, brush=colour, size=_DOT_SIZE, name=name)
     return pg.PlotCurveItem(x, y, pen=colour, name=name)

@@ -27,7 +27,8 @@ LABEL_COLOURS = (
 _BINS = 30  # of a histogram: about the square root of a die's cells
 _MORE_FOR_A_LOOP = 10  # times the points of another line, since thinning cuts its corners
 _STRIP = 4  # a picture that is this many times longer than wide is stretched
-Style = Literal["line", "points", "bars"]
+# The points of a band are its outline, which is filled faintly.
+Style = Literal["line", "points", "bars", "dashed", "band"]
 STYLES: tuple[Style, ...] = get_args(Style)
 
 
@@ -38,6 +39,9 @@ class Axis:
     label: str
     unit: str = ""
     log: bool = False
+    # Percentages, spaced so that this law is a straight line. The window spaces them evenly.
+    probability: Literal["", "normal", "weibull"] = ""
+    names: tuple[str, ...] = ()  # of the values 0, 1, 2 and so on, in place of numbers
 
     def __str__(self) -> str:
         return f"{self.label} ({self.unit})" if self.unit else self.label
@@ -58,6 +62,7 @@ class Series:
     label: str = ""
     style: Style = "line"
     colour: int | None = None  # an index into COLOURS; by default the series' own position
+    width: float | None = None  # of bars on an even axis; by default they nearly touch
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ class Panel:
             y = np.asarray(series.y, float)
             good = _showable(x, self.x) & _showable(y, self.y)
             points = most
-            if series.style == "line" and (np.diff(x[good]) < 0).any():
+            if series.style in ("line", "band") and (np.diff(x[good]) < 0).any():
                 points *= _MORE_FOR_A_LOOP
             colour = position if series.colour is None else series.colour
             shown.append((series, *thin(x[good], y[good], points), COLOURS[colour % len(COLOURS)]))

@@ -1,0 +1,188 @@
+"""Which methods apply to each step of a data file."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arcontrol.analysis.variability.distribution import fit_distribution
+from arcontrol.analysis.variability.section import Section
+from arcontrol.analysis.variability.spread import split_spread
+from arcontrol.analysis.variability.survival import survival_curve
+from arcontrol.analysis.variability.window import tail_window
+from arcontrol.analysis.variability.yields import yield_interval
+from arcontrol.storage.datafile import DataFile
+from arcontrol.storage.records import IMPORTED, to_columns
+from arcontrol.storage.run import Run
+from arcontrol.storage.table import Table
+from drivers.board import Floats
+from protocols.core.figure import RESISTANCE, Axis
+from protocols.core.parts import Row
+from protocols.core.protocol import Protocol
+from protocols.core.registry import Registry
+
+_STATES = {"r_low": Axis("Low state", "Ω", log=True), "r_high": Axis("High state", "Ω", log=True)}
+_SWITCHING = {"v_set": "Set voltage", "v_reset": "Reset voltage"}
+_CYCLES_OF_A_CELL = 500  # at most, evenly spaced, so that a wafer's cycles fit in memory
+_LINES = 256  # a line's number is one byte
+
+
+def sections(
+    file: DataFile, step: str | None = None, registry: Registry | None = None
+) -> list[Section]:
+    """Yields, distributions, spreads, windows and survival: all that a step gives, or every step.
+
+    Dies and repeats are taken together, and each point of a sweep apart. `registry` is as for
+    `Run.declared`. Raises InputError if no step has the name.
+    """
+    alike: dict[tuple[str, str, str], list[Run]] = {}
+    for run in file.named(step):
+        alike.setdefault((run.name, run.protocol, str(run.parameters)), []).append(run)
+
+    found: list[Section] = []
+    titles: list[str] = []
+    for runs in alike.values():
+        protocol = runs[0].declared(registry)
+        if not _tells_good_cells(protocol) and runs[0].protocol not in ("iv", "endurance"):
+            continue
+        title = runs[0].title(protocol, with_die=False)
+        titles.append(title)
+        if titles.count(title) > 1:  # the same name, with other settings
+            title += f" ({titles.count(title)})"
+        results = file.table(runs[0].name, registry=registry)
+        results = results.where(np.isin(results["run"], [run.id for run in runs]))
+        for section in _of_step(runs, protocol, results):
+            found.append(replace(section, title=f"{title}: {section.title}"))
+    return found
+
+
+def _tells_good_cells(protocol: Protocol) -> bool:
+    return any(column.good for column in protocol.columns.values())
+
+
+def _of_step(runs: Sequence[Run], protocol: Protocol, results: Table) -> Iterator[Section]:
+    first = runs[0]
+    v_step = first.parameters.get("v_step", 0.0)
+    if first.position == IMPORTED:  # another program's steps are not known
+        v_step = 0.0
+    done = results.where(status="done")
+    yield from _yields(protocol, done)
+    if first.protocol == "form":
+        yield from _forming(done, v_step)
+    elif first.protocol == "iv":
+        cycles = _cycles(runs)
+        for column, name in _SWITCHING.items():
+            yield from _voltage(name, cycles, _numbers(cycles, column), v_step)
+        yield from _states(cycles)
+    elif first.protocol == "endurance":
+        yield from _states(_cycles(runs))
+        yield from _survival(_latest(results))
+
+
+def _yields(protocol: Protocol, done: Table) -> Iterator[Section]:
+    cells = _latest(done)
+    for name, column in protocol.columns.items():
+        if column.good and cells.count:
+            found = yield_interval(np.isin(cells[name], column.good), cells["die"])
+            line = f"{' or '.join(column.good).capitalize()}, of those that it measured: {found}"
+            yield Section("yield", [line], [found.panel()] if len(found.by_die) > 1 else [])
+
+
+def _forming(done: Table, v_step: float) -> Iterator[Section]:
+    """A cell that did not form would have formed, if at all, beyond the end of its ramp."""
+    cells = _latest(done.where(outcome=["formed", "not formed", "shorted"]))
+    v_form = _numbers(cells, "v_form")
+    unformed = np.isnan(v_form)
+    volts = np.where(unformed, _numbers(cells, "v_highest"), v_form)
+    yield from _voltage("Forming voltage", cells, volts, v_step, unformed)
+
+
+def _voltage(
+    name: str, rows: Table, volts: Floats, v_step: float, censored: NDArray[Any] | None = None
+) -> Iterator[Section]:
+    reached = volts if censored is None else np.where(censored, np.nan, volts)
+    if not np.isfinite(reached).any():
+        return
+    axis = Axis(f"{name} magnitude" if (volts < 0).any() else name, "V")
+    cells, dies = _addresses(rows), rows["die"]
+    found = fit_distribution(volts, axis, censored=censored, step=v_step, cells=cells, dies=dies)
+    spread = split_spread(reached, Axis(name, "V"), cells, dies)
+    panels = [found.cumulative(), found.panel()]
+    if len(spread.parts) > 1:
+        panels.append(replace(spread.panel(), title="Spread"))
+    yield Section(name.lower(), [str(found), str(spread)], panels)
+
+
+def _states(cycles: Table) -> Iterator[Section]:
+    window = tail_window(_numbers(cycles, "r_low"), _numbers(cycles, "r_high"))
+    if window is None:
+        return
+    cells, dies = _addresses(cycles), cycles["die"]
+    lines = [str(window)]
+    series = []
+    spreads = []
+    for colour, (column, axis) in enumerate(_STATES.items()):
+        found = fit_distribution(cycles[column], axis, "lognormal", cells=cells, dies=dies)
+        weibull = fit_distribution(cycles[column], axis, cells=cells, dies=dies)
+        spread = split_spread(cycles[column], axis, cells, dies)
+        lines += [str(found), str(weibull), str(spread)]
+        series.append((found.series(axis.label, colour), weibull.series(axis.label, colour)))
+        if len(spread.parts) > 1:
+            spreads.append(spread.panel())
+    (low, low_weibull), (high, high_weibull) = series
+    panels = [
+        replace(found.panel(), x=RESISTANCE, series=low + high),
+        replace(weibull.panel(), x=RESISTANCE, series=low_weibull + high_weibull),
+    ]
+    yield Section("resistance states", lines, panels + spreads)
+
+
+def _survival(cells: Table) -> Iterator[Section]:
+    """A cell that was cut short counts as alive so far."""
+    cells = cells.where(_numbers(cells, "cycles_done") > 0)
+    # Files from before the column died_at have only the first failure.
+    died_at = np.where(cells["fate"] == "", cells["failed_at"], cells["died_at"]).astype(float)
+    worked = died_at != 1
+    lines = []
+    panels = []
+    if worked.any():
+        alive = np.isnan(died_at)
+        curve = survival_curve(np.where(alive, cells["cycles_done"], died_at)[worked], alive[worked])
+        lines.append(str(curve))
+        panels.append(curve.panel())
+    if not worked.all():
+        lines.append(f"Left out, since they never switched: {np.sum(~worked):,} of the cells.")
+    if lines:
+        yield Section("survival", lines, panels)
+
+
+def _cycles(runs: Sequence[Run]) -> Table:
+    """Those in which the cell worked. It is read a run at a time, and thinned."""
+    rows: list[Row] = []
+    for run in runs:
+        by_cell: dict[tuple[int, int], list[Row]] = {}
+        for row in run.cycle_rows():
+            if row.get("alive") or row.get("v_set") or row.get("v_reset"):
+                by_cell.setdefault((row["word"], row["bit"]), []).append(row)
+        for own in by_cell.values():
+            stride = math.ceil(len(own) / _CYCLES_OF_A_CELL)
+            rows += [row | {"die": run.die} for row in own[::stride]]
+    return Table(to_columns(rows))
+
+
+def _latest(rows: Table) -> Table:
+    """The last row of each cell, so that one that was measured twice counts once."""
+    cells = zip(rows["die"].tolist(), _addresses(rows).tolist(), strict=True)
+    last = {cell: number for number, cell in enumerate(cells)}
+    return rows.where(np.isin(np.arange(rows.count), list(last.values())))
+
+
+def _addresses(rows: Table) -> Floats:
+    return _numbers(rows, "word") * _LINES + _numbers(rows, "bit")
+
+
+def _numbers(rows: Table, column: str) -> Floats:
+    return np.asarray(rows.get(column, np.full(rows.count, np.nan)), float)

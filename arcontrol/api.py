@@ -1,5 +1,12 @@
 """What `arcontrol` exports. Each name here is a lasting promise."""
 
+from arcontrol.analysis.variability import Section, overlay
+from arcontrol.analysis.variability import sections as variability
+from arcontrol.analysis.variability.distribution import fit_distribution
+from arcontrol.analysis.variability.spread import split_spread
+from arcontrol.analysis.variability.survival import survival_curve
+from arcontrol.analysis.variability.window import tail_window
+from arcontrol.analysis.variability.yields import yield_interval
 from arcontrol.engine.bench import Bench, connect
 from arcontrol.engine.breaker import BreakerTripped
 from arcontrol.engine.comparison import Comparison
@@ -19,6 +26,7 @@ from arcontrol.engine.progress import Progress
 from arcontrol.engine.state import Question, State, Stopped
 from arcontrol.engine.unattended import run
 from arcontrol.plans.criteria import CriteriaNotMet
+from arcontrol.report.paper import save_for_paper
 from arcontrol.storage.datafile import DataFile, Run, open_file
 from arcontrol.storage.table import Table
 from drivers.base.errors import ArcontrolError, InputError, LinkError, ResetNeeded
@@ -49,6 +57,9 @@ __all__ = [  # noqa: RUF022 (they are grouped by purpose)
     # Watching a run:
     "RunHandle", "State", "Progress", "Question", "Event", "Started", "StateChanged", "Progressed",
     "ReadingsTaken", "StepEnded", "Concluded", "Asked", "Warned", "Comparison",
+    # Variability:
+    "variability", "Section", "overlay", "save_for_paper",
+    "fit_distribution", "split_spread", "tail_window", "survival_curve", "yield_interval",
     # What may be raised:
     "ArcontrolError", "InputError", "LinkError", "ResetNeeded", "CriteriaNotMet", "BreakerTripped",
     "Stopped",

@@ -44,6 +44,8 @@ def measure(folder: Path) -> Iterator[Figure]:
             "w1b1",
             "--cycles",
             cycles,
+            "--dead-after",
+            0,
             "-o",
             folder / f"{cycles}.h5",
         )

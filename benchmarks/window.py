@@ -68,7 +68,7 @@ def measure(folder: Path) -> Iterator[Figure]:
     while not window.session.ready:
         spin(0.1)
     window.dialog_open.connect(lambda is_open: is_open and QTimer.singleShot(0, agree))
-    window.session.measure(Endurance(cycles=10**7, v_negative=-2.4), [CELL])
+    window.session.measure(Endurance(cycles=10**7, dead_after=0, v_negative=-2.4), [CELL])
     spin(1)
     yield from during_a_run(window, application.platformName())
     yield stopping(window)

@@ -30,6 +30,7 @@ _TICK_FONT = 8
 _LEGEND_FONT = 7
 
 _LEGEND_COLUMNS = 3
+_LONG_LABEL = 16  # characters; three longer ones do not fit across a panel
 _LEGEND_ROW = 0.09  # of the y range; it is added above the data for each row of the legend
 _BAND_OPACITY = 0.18
 _PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 99.99)
@@ -121,9 +122,10 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         _set_probability_scale(axes, panel.y)
     if panel.x.names:
         axes.set_xticks(range(len(panel.x.names)), map(_literal, panel.x.names))
+        axes.set_xlim(-0.5, len(panel.x.names) - 0.5)
     named = [series for series in drawn if series.label]
     if named:
-        _add_legend(axes, len(named))
+        _add_legend(axes, [series.label for series in named])
     if panel.x.log:
         _set_log_ticks(axes.xaxis, panel.x)
     if panel.y.log:
@@ -141,6 +143,8 @@ def _draw_series(axes: Any, series: Series, x: Floats, y: Floats, colour: str, l
         axes.bar(left, y, right - left, align="edge", **style)
     elif series.style == "band":
         axes.fill(x, y, alpha=_BAND_OPACITY, linewidth=0, **style)
+    elif series.style == "rings":
+        axes.plot(x, y, "o", markersize=3, fillstyle="none", markeredgewidth=0.5, **style)
     elif series.style == "dashed":
         axes.plot(x, y, "--", linewidth=0.8, **style)
     elif series.style == "points" or len(x) == 1:  # a line of one point would not show
@@ -158,17 +162,20 @@ def _bar_edges(centres: Floats, log: bool) -> tuple[Floats, Floats]:
     return centres - half, centres + half
 
 
-def _add_legend(axes: Any, entries: int) -> None:
+def _add_legend(axes: Any, labels: list[str]) -> None:
     """With room of its own above the data."""
+    columns = _LEGEND_COLUMNS
+    if max(map(len, labels)) > _LONG_LABEL:
+        columns -= 1
     axes.legend(
         fontsize=_LEGEND_FONT,
-        ncols=_LEGEND_COLUMNS,
+        ncols=columns,
         loc="upper right",
         frameon=False,
         columnspacing=1,
         handlelength=1.2,
     )
-    room = _LEGEND_ROW * math.ceil(entries / _LEGEND_COLUMNS)
+    room = _LEGEND_ROW * math.ceil(len(labels) / columns)
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))
     axes.set_ylim(scale.inverted().transform(np.array([low, high + (high - low) * room])))

@@ -167,6 +167,8 @@ def _item(series: Series, x: Floats, y: Floats, colour: str) -> Any:
     if series.style == "band":
         faint = colour + _BAND_OPACITY
         return pg.PlotCurveItem(x, y, pen=faint, brush=faint, fillLevel="enclosed", name=name)
+    if series.style == "rings":
+        return pg.ScatterPlotItem(x, y, pen=colour, brush=None, size=_DOT_SIZE, name=name)
     if series.style == "dashed":
         return pg.PlotCurveItem(x, y, pen=pg.mkPen(colour, style=Qt.PenStyle.DashLine), name=name)
     if series.style == "points" or len(x) == 1:

@@ -48,6 +48,8 @@ from protocols.probing import search
 
 _ANALYSED = 20_000  # cycles, at most; fewer if a train has several pulses
 _LASTING = 5  # cycles for which the window must stay shut to count as a failure
+_BETWEEN_LOOKS = 100  # cycles, after which it looks whether the cell is dead
+FATES = ("alive", "dead", "never switched")
 
 
 class States(NamedTuple):
@@ -77,6 +79,19 @@ class States(NamedTuple):
         log_ratios = np.log1p(change(self.after_positive, self.after_negative))
         return np.exp(np.abs(log_ratios))
 
+    def shut_at_the_end(self, min_window: float) -> int:
+        """The number of cycles since the last one with an open window."""
+        opened = np.flatnonzero(self.windows >= min_window)
+        return self.cycles - 1 - int(opened.max(initial=-1))
+
+
+def _fate(died_at: int | None) -> str:
+    if died_at is None:
+        return "alive"
+    if died_at == 1:
+        return "never switched"
+    return "dead"
+
 
 class Endurance(TwoVoltages):
     """Switch each cell back and forth, and follow its window.
@@ -84,7 +99,7 @@ class Endurance(TwoVoltages):
     A cycle is a train of positive pulses and a train of negative ones, with a read after every
     pulse. The window is the ratio between the last readings of the two trains. Every reading is
     stored; of more than 20,000 cycles, that many evenly spaced ones are analysed, so that memory
-    stays bounded.
+    stays bounded. A cell whose window stays shut is dead, and gets no more pulses.
     """
 
     name = "endurance"
@@ -102,6 +117,9 @@ class Endurance(TwoVoltages):
     min_window: Number = param(
         1.1, "The cell has failed once its window stays below this ratio.", gt=1
     )
+    dead_after: int = param(
+        100, "Leave a cell whose window was shut for this many cycles in a row; 0 for never.", ge=0
+    )
     breaker: bool = breaker_off()
     takes_imports = True
     pulses_unread = True
@@ -115,6 +133,17 @@ class Endurance(TwoVoltages):
             f"First of {_LASTING} cycles in a row with the window shut; empty if none."
         ),
         **USED,
+        "fate": Column("What it was at its last cycle.", choices=FATES),
+        "died_at": Column("The cycle from which the window never opened again; empty if alive."),
+    }
+    cycle_columns: ClassVar = {
+        "cycle": Column("Its number, from 1."),
+        "r_positive": Column("The resistance after the positive train.", "Ω"),
+        "r_negative": Column("That after the negative train.", "Ω"),
+        "r_low": Column("Of those two, the one that is usually the lower in this cell.", "Ω"),
+        "r_high": Column("The other.", "Ω"),
+        "on_off_ratio": Column("The window."),
+        "alive": Column("Whether the cell had not died yet."),
     }
 
     def board_needs(self) -> Needs:
@@ -142,19 +171,31 @@ class Endurance(TwoVoltages):
         positive = Train(volts.v_positive, self.width, self.count, self.cutoff_positive)
         negative = Train(volts.v_negative, self._negative_width, self.count, self.cutoff_negative)
         done = States.of(earlier).cycles + self._cycles_in_the_bulk(earlier)
-        if self._stride == 1:
-            board.cycle(cell, positive, negative, self.cycles - done)
-            return
-        while done < self.cycles:
-            into_the_stride = done % self._stride
-            if into_the_stride == 0:
-                board.mark(CYCLING)
-                cycles = 1
-            else:  # stored, and not analysed
-                board.mark(BULK)
-                cycles = min(self._stride - into_the_stride, self.cycles - done, _ANALYSED)
-            board.cycle(cell, positive, negative, cycles)
+        shut = 0  # cycles in a row
+        while done < self.cycles and not self._is_dead(shut):
+            cycles = min(self._begin_stretch(board, done), self.cycles - done)
+            ohms = board.cycle(cell, positive, negative, cycles)
             done += cycles
+            trains_ends = ohms[self.count - 1 :: self.count]
+            stretch = States(trains_ends[::2], trains_ends[1::2])
+            lately = stretch.shut_at_the_end(self.min_window)
+            shut = shut + lately if lately == cycles else lately
+
+    def _begin_stretch(self, board: Board, done: int) -> int:
+        """Mark the cycles that come next, and give how many may be applied at once."""
+        most = _BETWEEN_LOOKS if self.dead_after else self.cycles
+        if self._stride == 1:
+            return most
+        into_the_stride = done % self._stride
+        if into_the_stride == 0:
+            board.mark(CYCLING)
+            return 1
+        board.mark(BULK)  # stored, and not analysed
+        return min(self._stride - into_the_stride, most, _ANALYSED)
+
+    def _is_dead(self, shut: int) -> bool:
+        """Never before the analysis, which may see only some cycles, would find it dead too."""
+        return self.dead_after > 0 and shut >= max(self.dead_after, _LASTING * self._stride)
 
     def _cycles_in_the_bulk(self, readings: Readings) -> int:
         """Whole ones. Their readings are only counted."""
@@ -167,6 +208,7 @@ class Endurance(TwoVoltages):
         if not states.cycles:
             return {"cycles_done": 0}
         windows = states.windows
+        died_at = self._died_at(states)
         return {
             "r_positive": median(states.after_positive),
             "r_negative": median(states.after_negative),
@@ -174,7 +216,27 @@ class Endurance(TwoVoltages):
             "cycles_done": states.cycles + self._cycles_in_the_bulk(readings),
             "failed_at": self._failed_at(windows),
             **voltages_used(readings.without(search.STAGE)),
+            "fate": _fate(died_at),
+            "died_at": died_at,
         }
+
+    def analyse_cycles(self, readings: Readings) -> list[Row]:
+        states = States.of(readings)
+        numbers = np.arange(states.cycles) * self._stride + 1
+        alive = numbers < (self._died_at(states) or math.inf)
+        low, high = states
+        if median(low[alive]) > median(high[alive]):
+            low, high = high, low
+        columns = (numbers, *states, low, high, states.windows, alive)
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [dict(zip(self.cycle_columns, row, strict=True)) for row in rows]
+
+    def _died_at(self, states: States) -> int | None:
+        """Unlike a failure, a death is never followed by an open window."""
+        shut = states.shut_at_the_end(self.min_window)
+        if shut < min(_LASTING, states.cycles):
+            return None
+        return (states.cycles - shut) * self._stride + 1
 
     def _failed_at(self, windows: Floats) -> int | None:
         """The cycle, counted from 1, from which the window stayed shut."""

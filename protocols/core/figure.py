@@ -28,7 +28,7 @@ _BINS = 30  # of a histogram: about the square root of a die's cells
 _MORE_FOR_A_LOOP = 10  # times the points of another line, since thinning cuts its corners
 _STRIP = 4  # a picture that is this many times longer than wide is stretched
 # The points of a band are its outline, which is filled faintly.
-Style = Literal["line", "points", "bars", "dashed", "band"]
+Style = Literal["line", "points", "bars", "rings", "dashed", "band"]
 STYLES: tuple[Style, ...] = get_args(Style)
 
 

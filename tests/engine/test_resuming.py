@@ -123,7 +123,7 @@ def stop_at(link, time):
 def test_endurance_gives_what_it_has_and_its_retry_does_the_rest(tmp_path, monkeypatch, analysed):
     monkeypatch.setattr("protocols.basic.endurance._ANALYSED", analysed)
     step = (
-        '{ protocol = "endurance", cycles = 800, '
+        '{ protocol = "endurance", cycles = 800, dead_after = 0, '
         'v_positive = 2.6, v_negative = -2.6, width = "1 ms" }'
     )
     plan, port = f'cells = "w1b1-2"\nstep = [{step}]', f"sim://tiox?device.endurance=150&{PERFECT}"

@@ -62,7 +62,7 @@ def test_a_long_endurance_run_stores_all_and_analyses_some(connect, monkeypatch)
     monkeypatch.setattr("protocols.basic.endurance._ANALYSED", 100)
     bench = connect("sim://tiox?device.endurance=500")
     run = bench.measure(
-        "endurance", "w1b1", cycles=5000, v_positive=2.6, v_negative=-2.6, width="1 ms"
+        "endurance", "w1b1", cycles=5000, dead_after=0, v_positive=2.6, v_negative=-2.6, width="1 ms"
     )
     assert len(run.readings) == 10_000
     assert len(run.outcome().parts[0]) == 200

@@ -10,7 +10,7 @@ from arcontrol.analysis.variability.fitting import Fit, Law, NoFit, fit
 from arcontrol.analysis.variability.labels import beside, replicates
 from drivers.base.errors import InputError, unknown
 from drivers.board import Floats
-from protocols.core.figure import Axis, Panel, Series
+from protocols.core.figure import Axis, Panel, Series, Style
 
 _CUMULATIVE = Axis("Cumulative probability", "%")
 _CURVE_POINTS = 60
@@ -41,9 +41,9 @@ class Distribution:
         fitted = self.fit.text(self.axis.unit)
         return f"{self.axis.label}, {counts}: {fitted}; 95% intervals {self.remark}."
 
-    def series(self, label: str = "", colour: int = 0) -> list[Series]:
+    def series(self, label: str = "", colour: int = 0, style: Style = "points") -> list[Series]:
         """Its points, and its fit as a dashed line."""
-        drawn = [Series(self.levels, 100 * self.shares, label, "points", colour)]
+        drawn = [Series(self.levels, 100 * self.shares, label, style, colour)]
         if self.fit:
             x = np.geomspace(self.levels[0], self.levels[-1], _CURVE_POINTS)
             y = self.fit.share_below(x)

@@ -41,10 +41,15 @@ def overlay(groups: Mapping[str, Sequence[Section]]) -> list[Section]:
 
 
 def _of_group(panel: Panel, name: str, number: int, groups: int) -> list[Series]:
-    """The first series stands for the group in the legend. Bars stand side by side."""
+    """Bars stand side by side. If no series has a label, the first stands for the group."""
     own = []
     for position, series in enumerate(panel.series):
-        series = replace(series, colour=number, label="" if position else str(name))
+        label = ""
+        if series.label:
+            label = f"{name}, {series.label.lower()}"
+        elif position == 0:
+            label = str(name)
+        series = replace(series, colour=number, label=label)
         if series.style == "bars" and panel.x.names:
             width = _BARS_WIDTH / groups
             shift = (number - (groups - 1) / 2) * width

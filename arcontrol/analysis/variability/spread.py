@@ -44,7 +44,7 @@ class Spread:
         return f"{self.axis.label}, {measure}: {parts}."
 
     def panel(self) -> Panel:
-        """A point for each part."""
+        """A bar for each part."""
         x = Axis("Spread between", names=("cycles", "cells", "dies"))
         y = Axis(f"{self.axis.label}, σ", self.axis.unit)
         if self.axis.log:

@@ -19,12 +19,13 @@ from arcontrol.storage.records import IMPORTED, to_columns
 from arcontrol.storage.run import Run
 from arcontrol.storage.table import Table
 from drivers.board import Floats
-from protocols.core.figure import RESISTANCE, Axis
+from protocols.core.figure import RESISTANCE, Axis, Style
 from protocols.core.parts import Row
 from protocols.core.protocol import Protocol
 from protocols.core.registry import Registry
 
 _STATES = {"r_low": Axis("Low state", "Ω", log=True), "r_high": Axis("High state", "Ω", log=True)}
+_MARKS: dict[str, Style] = {"r_low": "points", "r_high": "rings"}  # apart even in one colour
 _SWITCHING = {"v_set": "Set voltage", "v_reset": "Reset voltage"}
 _CYCLES_OF_A_CELL = 500  # at most, evenly spaced, so that a wafer's cycles fit in memory
 _LINES = 256  # a line's number is one byte
@@ -75,7 +76,8 @@ def _of_step(runs: Sequence[Run], protocol: Protocol, results: Table) -> Iterato
     elif first.protocol == "iv":
         cycles = _cycles(runs)
         for column, name in _SWITCHING.items():
-            yield from _voltage(name, cycles, _numbers(cycles, column), v_step)
+            middles = _numbers(cycles, column)  # of the steps in which they switched
+            yield from _voltage(name, cycles, middles + np.sign(middles) * v_step / 2, v_step)
         yield from _states(cycles)
     elif first.protocol == "endurance":
         yield from _states(_cycles(runs))
@@ -110,10 +112,14 @@ def _voltage(
     cells, dies = _addresses(rows), rows["die"]
     found = fit_distribution(volts, axis, censored=censored, step=v_step, cells=cells, dies=dies)
     spread = split_spread(reached, Axis(name, "V"), cells, dies)
+    lines = [str(found), str(spread)]
+    if found.censored:  # open cells never form, and flatten the law of those that do
+        alone = fit_distribution(reached, axis, step=v_step, cells=cells, dies=dies)
+        lines.insert(1, f"Without those not reached: {alone}")
     panels = [found.cumulative(), found.panel()]
     if len(spread.parts) > 1:
         panels.append(replace(spread.panel(), title="Spread"))
-    yield Section(name.lower(), [str(found), str(spread)], panels)
+    yield Section(name.lower(), lines, panels)
 
 
 def _states(cycles: Table) -> Iterator[Section]:
@@ -122,20 +128,21 @@ def _states(cycles: Table) -> Iterator[Section]:
         return
     cells, dies = _addresses(cycles), cycles["die"]
     lines = [str(window)]
-    series = []
+    on_normal = []
+    on_weibull = []
     spreads = []
     for colour, (column, axis) in enumerate(_STATES.items()):
         found = fit_distribution(cycles[column], axis, "lognormal", cells=cells, dies=dies)
         weibull = fit_distribution(cycles[column], axis, cells=cells, dies=dies)
         spread = split_spread(cycles[column], axis, cells, dies)
         lines += [str(found), str(weibull), str(spread)]
-        series.append((found.series(axis.label, colour), weibull.series(axis.label, colour)))
+        on_normal += found.series(axis.label, colour, _MARKS[column])
+        on_weibull += weibull.series(axis.label, colour, _MARKS[column])
         if len(spread.parts) > 1:
             spreads.append(spread.panel())
-    (low, low_weibull), (high, high_weibull) = series
     panels = [
-        replace(found.panel(), x=RESISTANCE, series=low + high),
-        replace(weibull.panel(), x=RESISTANCE, series=low_weibull + high_weibull),
+        replace(found.panel(), x=RESISTANCE, series=on_normal),
+        replace(weibull.panel(), x=RESISTANCE, series=on_weibull),
     ]
     yield Section("resistance states", lines, panels + spreads)
 
@@ -150,7 +157,8 @@ def _survival(cells: Table) -> Iterator[Section]:
     panels = []
     if worked.any():
         alive = np.isnan(died_at)
-        curve = survival_curve(np.where(alive, cells["cycles_done"], died_at)[worked], alive[worked])
+        lives = np.where(alive, cells["cycles_done"], died_at)
+        curve = survival_curve(lives[worked], alive[worked])
         lines.append(str(curve))
         panels.append(curve.panel())
     if not worked.all():

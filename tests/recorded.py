@@ -12,11 +12,11 @@ from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import h5py
-from examples import CASES, TIOX, example
 from support import chip_of
 
 import arcontrol
 from arcontrol import Approach, Loop, Pulse, Ramp, Search, Train
+from examples import CASES, TIOX, example
 from sim_board.link import SimulatedLink
 
 RECORDED = Path(__file__).parent / "data" / "recorded.json"

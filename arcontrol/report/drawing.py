@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from drivers.board import Floats
 from protocols.core.drawing import arrange, bar_width, log_ticks, tick_label
@@ -30,7 +30,12 @@ _TICK_FONT = 8
 _LEGEND_FONT = 7
 
 _LEGEND_COLUMNS = 3
+_LONG_LABEL = 16  # characters; three longer ones do not fit across a panel
 _LEGEND_ROW = 0.09  # of the y range; it is added above the data for each row of the legend
+_BAND_OPACITY = 0.18
+_PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 99.99)
+_WEIBULL_TICKS = (0.001, 0.01, 0.1, 1, 3, 10, 30, 63, 90, 99.9)
+_NEARLY_NONE = 1e-9  # a probability axis has no place for 0 or 100%
 _PICTURE_TICKS = 6  # at most, along each side
 
 
@@ -63,6 +68,16 @@ def draw_figure(figure: Figure, title: str = "", cls: type[Canvas] = Canvas) -> 
         else:
             _draw_panel(axes, panel)
         previous = axes
+    return canvas
+
+
+def draw_alone(panel: Panel, width: float, height: float) -> Canvas:
+    """One panel with no title, at its printed size in inches."""
+    canvas = Canvas((width, height), layout="constrained")
+    axes = canvas.add_subplot()
+    _write_titles(axes, panel)
+    axes.set_title("")
+    _draw_panel(axes, panel)
     return canvas
 
 
@@ -108,9 +123,14 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         axes.set_xscale("log")
     if panel.y.log:
         axes.set_yscale("log")
+    if panel.y.probability:
+        _set_probability_scale(axes, panel.y)
+    if panel.x.names:
+        axes.set_xticks(range(len(panel.x.names)), map(_literal, panel.x.names))
+        axes.set_xlim(-0.5, len(panel.x.names) - 0.5)
     named = [series for series in drawn if series.label]
     if named:
-        _add_legend(axes, len(named), panel.y.log)
+        _add_legend(axes, [series.label for series in named])
     if panel.x.log:
         _set_log_ticks(axes.xaxis, panel.x)
     if panel.y.log:
@@ -123,7 +143,15 @@ def _draw_series(axes: Any, series: Series, x: Floats, y: Floats, colour: str, l
     style = {"color": colour, "label": _literal(series.label)}
     if series.style == "bars":
         left, right = _bar_edges(x, log_x)
+        if series.width:
+            left, right = x - series.width / 2, x + series.width / 2
         axes.bar(left, y, right - left, align="edge", **style)
+    elif series.style == "band":
+        axes.fill(x, y, alpha=_BAND_OPACITY, linewidth=0, **style)
+    elif series.style == "rings":
+        axes.plot(x, y, "o", markersize=3, fillstyle="none", markeredgewidth=0.5, **style)
+    elif series.style == "dashed":
+        axes.plot(x, y, "--", linewidth=0.8, **style)
     elif series.style == "points" or len(x) == 1:  # a line of one point would not show
         axes.plot(x, y, ".", linewidth=1, markersize=4, **style)
     else:
@@ -139,22 +167,41 @@ def _bar_edges(centres: Floats, log: bool) -> tuple[Floats, Floats]:
     return centres - half, centres + half
 
 
-def _add_legend(axes: Any, entries: int, log_y: bool) -> None:
+def _add_legend(axes: Any, labels: list[str]) -> None:
     """With room of its own above the data."""
+    columns = _LEGEND_COLUMNS
+    if max(map(len, labels)) > _LONG_LABEL:
+        columns -= 1
     axes.legend(
         fontsize=_LEGEND_FONT,
-        ncols=_LEGEND_COLUMNS,
+        ncols=columns,
         loc="upper right",
         frameon=False,
         columnspacing=1,
         handlelength=1.2,
     )
-    room = _LEGEND_ROW * math.ceil(entries / _LEGEND_COLUMNS)
-    low, high = axes.get_ylim()
-    if log_y:
-        axes.set_ylim(low, high * (high / low) ** room)
-    else:
-        axes.set_ylim(low, high + (high - low) * room)
+    room = _LEGEND_ROW * math.ceil(len(labels) / columns)
+    scale = axes.yaxis.get_transform()
+    low, high = scale.transform(np.array(axes.get_ylim()))
+    axes.set_ylim(scale.inverted().transform(np.array([low, high + (high - low) * room])))
+
+
+def _set_probability_scale(axes: Any, axis: Axis) -> None:
+    from scipy import stats
+
+    law: Any = stats.norm
+    ticks = _PERCENT_TICKS
+    if axis.probability == "weibull":
+        law = stats.gumbel_l
+        ticks = _WEIBULL_TICKS
+
+    def height(percent: Floats) -> Any:
+        return law.ppf(np.clip(percent / 100, _NEARLY_NONE, 1 - _NEARLY_NONE))
+
+    axes.set_yscale("function", functions=(height, lambda heights: 100 * law.cdf(heights)))
+    axes.yaxis.set_major_locator(FixedLocator(ticks))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.autoscale_view()
 
 
 def _set_log_ticks(drawn: Any, axis: Axis) -> None:

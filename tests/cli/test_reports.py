@@ -4,12 +4,12 @@ import re
 from types import SimpleNamespace
 
 import pytest
-from examples import EXAMPLES, example
 from support import write
 
 import arcontrol
 from arcontrol.analysis.portrait import portrait
 from arcontrol.report.contents import Contents
+from examples import EXAMPLES, example
 
 HOSTILE = """
 name = "<script>alert(1)</script>"

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import plain_board
 import pytest
-from examples import EXAMPLES, example
 from plain_board import PlainBoard
 from support import write
 
 import arcontrol
+from examples import EXAMPLES, example
 
 
 def test_the_driver_is_small():

@@ -10,13 +10,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from examples import recording
 from support import chip_of, needs_posix, wait_for, write
 
 import arcontrol
 from arcontrol.storage.journal import journal_path
 from arcontrol.storage.records import StorageError
 from arcontrol.storage.store import Store, exists
+from examples import recording
 from protocols.core.readings import READING
 
 

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from support import write
 
 import arcontrol
 from arcontrol import Column, HiddenDiesWarning, InputError, Table
 from arcontrol.storage import datafile
-from support import write
 
 PORT = "sim://tiox?seed=1"
 DATA = Path(__file__).parents[1] / "data"
@@ -144,7 +144,9 @@ def test_each_run_keeps_the_sample_and_the_dies_of_its_own_plan(connect, tmp_pat
 
 
 def test_a_step_that_chose_no_cell_still_has_its_columns(connect, tmp_path):
-    steps = '{ protocol = "read" }, { protocol = "iv", where = { "read.resistance" = { max = 1 } } }'
+    steps = (
+        '{ protocol = "read" }, { protocol = "iv", where = { "read.resistance" = { max = 1 } } }'
+    )
     bench = connect(PORT)
     bench.run(write(tmp_path / "plan.toml", f'cells = "w1b1"\nstep = [{steps}]'))
     table = bench.file.table("iv")

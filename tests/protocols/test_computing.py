@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from examples import frames, sounds
 from PIL import Image
 from support import chip_of, write
 
 import arcontrol
+from examples import frames, sounds
 from protocols.computing.mackey_glass import mackey_glass
 from protocols.computing.matrix import READ_BACK, Matrix
 from protocols.computing.readout import cross_validate

@@ -3,11 +3,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from examples import recording
 from support import DATA, chip_of, needs_data, write
 
 import arcontrol
 from arcontrol import InputError
+from examples import recording
 from protocols.core import Readings
 from protocols.inputs.recording import Recording
 from protocols.neural.bins import roc

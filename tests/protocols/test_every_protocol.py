@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 import pytest
-from examples import CASES, EXAMPLES, TIOX, example
 from recorded import EveryJob, measure, recorded
 
 from arcontrol.analysis.results import concluded
 from arcontrol.storage.rows import analysed
 from drivers.profile import Profile
+from examples import CASES, EXAMPLES, TIOX, example
 from protocols.core.figure import Panel
 from protocols.core.parts import Outcome
 from protocols.core.readings import Readings

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from examples import recording
 from support import DATA, PERFECT, chip_of, needs_data
 
 import arcontrol
+from examples import recording
 from protocols.characterise.classify import Classify
 from protocols.core.correlated import slope_interval
 from protocols.core.readings import READING, Readings

@@ -8,7 +8,6 @@ import threading
 
 import h5py
 import pytest
-from examples import recording
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QApplication
 from support import QUICK, ROOT, chip_of, needs_posix
@@ -16,6 +15,7 @@ from support import QUICK, ROOT, chip_of, needs_posix
 import arcontrol
 from arcontrol.storage.store import exists
 from drivers.profile import Profile
+from examples import recording
 
 
 def test_connect_form_classify_play_stop_and_reopen(operator, tmp_path):

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import pytest
-from examples import recording
 from PyQt5.QtCore import Qt
 from PyQt5.QtTest import QTest
 from PyQt5.QtWidgets import QAbstractButton, QApplication, QLineEdit
 
 from arcontrol.frontend import GROUPS, known_protocols
+from examples import recording
 from gui.views.recording import RecordingDialog
 
 

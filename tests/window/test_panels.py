@@ -6,7 +6,6 @@ import time
 
 import numpy as np
 import pytest
-from examples import EXAMPLES, example
 from PyQt5.QtCore import QEvent, Qt, QTimer
 from PyQt5.QtGui import QMouseEvent
 from support import ROOT, write
@@ -20,6 +19,7 @@ from drivers.arc_one.open_job import OpenJob
 from drivers.arc_one.ports import Port
 from drivers.driver import Driver
 from drivers.profile import Profile
+from examples import EXAMPLES, example
 from gui import preflight
 from gui.errors import ErrorReporter
 from gui.state.traces import RESISTANCE, Traces

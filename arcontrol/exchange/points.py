@@ -48,7 +48,10 @@ def write_points(
 def _of_panel(panel: Panel, names: list[str]) -> Iterator[Column]:
     for series, name in zip(panel.series, names, strict=True):
         for axis, values in (panel.x, series.x), (panel.y, series.y):
-            yield [f"{name} {axis}".strip(), *np.asarray(values, float).tolist()]
+            points = np.asarray(values, float).tolist()
+            if axis.names:
+                points = [axis.names[round(point)] for point in points]
+            yield [f"{name} {axis}".strip(), *points]
 
 
 def _of_picture(picture: Picture) -> Iterator[Column]:

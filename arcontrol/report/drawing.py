@@ -32,6 +32,7 @@ _LEGEND_FONT = 7
 _LEGEND_COLUMNS = 3
 _LONG_LABEL = 16  # characters; three longer ones do not fit across a panel
 _LEGEND_ROW = 0.09  # of the y range; it is added above the data for each row of the legend
+_NAMES_ACROSS = 40  # characters that fit under a panel; more are turned on end
 _BAND_OPACITY = 0.18
 _PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 99.99)
 _WEIBULL_TICKS = (0.001, 0.01, 0.1, 1, 3, 10, 30, 63, 90, 99.9)
@@ -126,9 +127,8 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     if panel.y.probability:
         _set_probability_scale(axes, panel.y)
     if panel.x.names:
-        axes.set_xticks(range(len(panel.x.names)), map(_literal, panel.x.names))
-        axes.set_xlim(-0.5, len(panel.x.names) - 0.5)
-    named = [series for series in drawn if series.label]
+        _name_ticks(axes, panel.x.names)
+    named = [series for series in drawn if series.label and series.in_legend]
     if named:
         _add_legend(axes, [series.label for series in named])
     if panel.x.log:
@@ -140,7 +140,9 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
 
 
 def _draw_series(axes: Any, series: Series, x: Floats, y: Floats, colour: str, log_x: bool) -> None:
-    style = {"color": colour, "label": _literal(series.label)}
+    style = {"color": colour}
+    if series.in_legend:
+        style["label"] = _literal(series.label)
     if series.style == "bars":
         left, right = _bar_edges(x, log_x)
         if series.width:
@@ -202,6 +204,13 @@ def _set_probability_scale(axes: Any, axis: Axis) -> None:
     axes.yaxis.set_major_locator(FixedLocator(ticks))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.autoscale_view()
+
+
+def _name_ticks(axes: Any, names: tuple[str, ...]) -> None:
+    axes.set_xticks(range(len(names)), map(_literal, names))
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    if len(names) * max(map(len, names)) > _NAMES_ACROSS:
+        axes.tick_params(axis="x", labelrotation=90)
 
 
 def _set_log_ticks(drawn: Any, axis: Axis) -> None:

@@ -15,6 +15,7 @@ from functools import cache
 import jinja2
 import numpy as np
 
+from arcontrol.analysis.results import first_few
 from arcontrol.exchange.points import write_points
 from arcontrol.exchange.tables import shown
 from arcontrol.report.drawing import save_figure
@@ -62,8 +63,17 @@ def undrawn(title: str, error: Exception) -> Embedded:
     return Embedded(title, problem=f"{title} could not be drawn ({cause}).")
 
 
-def data_address(data: bytes, media_type: str) -> str:
-    """An address for `src` or `href` that holds the file itself."""
+def svg_address(text: str) -> str:
+    """An address for `src` or `href` that holds the drawing itself."""
+    return _data_address(text.encode(), "image/svg+xml")
+
+
+def csv_address(text: str) -> str:
+    """An address for `href` that holds the table itself."""
+    return _data_address(text.encode(_FOR_A_SPREADSHEET), "text/csv;charset=utf-8")
+
+
+def _data_address(data: bytes, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
 
 
@@ -81,8 +91,8 @@ def _embed(figure: Figure, title: str, emulated: bool) -> Embedded:
     write_points(fewer, csv, emulated, note=thinning)
     return Embedded(
         title,
-        svg=data_address(svg.getvalue(), "image/svg+xml"),
-        csv=data_address(csv.getvalue().encode(_FOR_A_SPREADSHEET), "text/csv;charset=utf-8"),
+        svg=svg_address(svg.getvalue().decode()),
+        csv=csv_address(csv.getvalue()),
         thinning=thinning,
     )
 
@@ -132,6 +142,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters["shown"] = shown
     environment.filters["grouped"] = "{:,}".format
+    environment.filters["first_few"] = first_few
     environment.filters["percent"] = _percent
     return environment
 

@@ -1,134 +1,109 @@
 """The report: one HTML page that needs no other file."""
 
-import base64
-import io
-from collections.abc import Mapping
-from importlib.resources import files
 from typing import NamedTuple
 
-import jinja2
 import numpy as np
 
+from arcontrol.analysis.lots.settings import as_texts
 from arcontrol.analysis.portrait import portrait
-from arcontrol.analysis.results import dies_tested
-from arcontrol.exchange.tables import shown
-from arcontrol.report.contents import Contents, DieReport
-from arcontrol.report.drawing import PANELS_IN_A_ROW, save_figure
-from arcontrol.report.maps import die_map, label_colours, wafer_map
+from arcontrol.analysis.variability import Section, sections
+from arcontrol.report.contents import Contents
+from arcontrol.report.die_maps import die_map, label_colours
+from arcontrol.report.drawing import PANELS_IN_A_ROW
+from arcontrol.report.html import Embedded, embed, render, undrawn
+from arcontrol.report.opening import opening
 from arcontrol.report.steps import StepReport
+from arcontrol.report.wafer_map import wafer_map
 from arcontrol.storage.datafile import DataFile
-from drivers.base.settings import Settings
 from drivers.profile import Profile
-from protocols.core.figure import Figure
 from protocols.core.registry import Registry
 
 # These bound the page's size and the time to make it. The page says where to find the rest.
 _MOST_FIGURES = 40
+_MOST_SECTIONS = 20
 _MOST_INCIDENTS = 200
 
 
-class _ShownStep(NamedTuple):
-    step: StepReport
-    image: str = ""
-    problem: str = ""  # why there is no image, where there should be one
+class _ShownSection(NamedTuple):
+    section: Section
+    figure: Embedded | None
 
 
 def report_page(file: DataFile, registry: Registry) -> str:
     """The HTML. A lab's own protocol has its figure only if it is in `registry`."""
     contents = Contents(file, registry)
-    profile = Profile.load(contents.meta.get("bench", {}))
-    colours = label_colours(contents)
-    judged = contents.judged
+    dies = contents.dies
+    emulated = file.emulated
+    incidents = file.incidents
+    colours = label_colours(dies)
+    mapped = [die for die in dies.values() if die.cells and (die.choices or die.ohms)]
     wafer = None
     if contents.meta.get("dies"):
-        wafer = wafer_map(list(contents.dies.values()), judged)
-    return _template().render(
+        wafer = wafer_map(dies, contents.quantities.by_die(dies), emulated)
+    return render(
+        "report.html",
+        emulated=emulated,
         contents=contents,
-        dies_tested=dies_tested(file.dies, file.tested_dies),
-        portrait=portrait(contents.runs),
         meta=contents.meta,
         file_name=file.path.name,
         readings=file.count,
-        unfinished=[run for run in contents.runs if run.status not in ("done", "skipped")],
-        judged=judged,
-        good=sum(die.good for die in judged),
-        tested=sum(len(die.cells) for die in judged),
-        colours=colours,
+        opening=opening(contents, incidents),
+        portrait=portrait(contents.runs),
         wafer=wafer,
-        maps=_die_maps(contents, profile, colours),
-        distributions=_distributions(contents),
-        steps=_steps(contents),
-        sweeps=[(name, _image(panels)) for name, panels in contents.sweeps()],
+        colours=colours,
+        maps=[(die, die_map(die, colours)) for die in mapped],
+        variability=_variability(file, registry),
+        most_sections=_MOST_SECTIONS,
+        distributions=_distributions(contents, emulated),
+        steps=_steps(contents, emulated),
         most_figures=_MOST_FIGURES,
+        sweeps=[embed(panels, f"Sweep of {name}", emulated) for name, panels in contents.sweeps()],
         best=contents.best(),
-        incidents=file.incidents,
+        incidents=incidents,
         most_incidents=_MOST_INCIDENTS,
-        bench=_as_texts(profile),
+        bench=as_texts(Profile.load(contents.meta.get("bench", {}))),
     )
 
 
-def _template() -> jinja2.Template:
-    # Names and notes come from users' files. Escaped, they stay text.
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["shown"] = shown
-    text = files("arcontrol").joinpath("templates/report.html").read_text("utf-8")
-    return environment.from_string(text)
+def _variability(file: DataFile, registry: Registry) -> list[_ShownSection]:
+    """An analysis that fails must not cost the whole report."""
+    try:
+        found = sections(file, registry=registry)
+    except Exception as error:
+        return [_ShownSection(Section("All steps", [], []), undrawn("Variability", error))]
+    shown = []
+    for number, section in enumerate(found):
+        figure = None
+        if section.panels and number < _MOST_SECTIONS:
+            figure = embed(section.panels, section.title, file.emulated)
+        shown.append(_ShownSection(section, figure))
+    return shown
 
 
-def _die_maps(
-    contents: Contents, profile: Profile, colours: Mapping[str, str]
-) -> list[tuple[DieReport, str]]:
-    """The dies that have something to show, each with its image."""
-    dies = [die for die in contents.dies.values() if die.cells and (die.choices or die.ohms)]
-    return [(die, _embedded(die_map(die, profile, colours))) for die in dies]
-
-
-def _distributions(contents: Contents) -> list[str]:
-    """An image for each row of histograms."""
+def _distributions(contents: Contents, emulated: bool) -> list[Embedded]:
+    """A figure for each row of histograms."""
     panels = contents.distributions()
     firsts = range(0, len(panels), PANELS_IN_A_ROW)
-    return [_image(panels[first : first + PANELS_IN_A_ROW]) for first in firsts]
+    rows = [panels[first : first + PANELS_IN_A_ROW] for first in firsts]
+    return [embed(row, f"Histograms {number}", emulated) for number, row in enumerate(rows, 1)]
 
 
-def _steps(contents: Contents) -> list[_ShownStep]:
+def _steps(contents: Contents, emulated: bool) -> list[tuple[StepReport, Embedded | None]]:
     steps = list(contents.steps.values())
-    drawn = [_with_figure(step) for step in steps[:_MOST_FIGURES]]
-    return drawn + [_ShownStep(step) for step in steps[_MOST_FIGURES:]]
+    drawn = [(step, _figure(step, emulated)) for step in steps[:_MOST_FIGURES]]
+    return drawn + [(step, None) for step in steps[_MOST_FIGURES:]]
 
 
-def _with_figure(step: StepReport) -> _ShownStep:
+def _figure(step: StepReport, emulated: bool) -> Embedded | None:
     """One faulty figure must not cost the whole report."""
     if not step.rows:
-        return _ShownStep(step)
+        return None
+    title = f"Figure of {step.title}"
     try:
         with np.errstate(all="ignore"):
             figure = step.figure()
-        if not figure:
-            return _ShownStep(step)
-        return _ShownStep(step, image=_image(figure))
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        return _ShownStep(step, problem=f"Its figure could not be drawn ({cause}).")
-
-
-def _image(figure: Figure) -> str:
-    png = io.BytesIO()
-    save_figure(figure, png, "png")
-    return _embedded(png.getvalue())
-
-
-def _embedded(png: bytes) -> str:
-    """An address for <img src> that holds the picture itself."""
-    return "data:image/png;base64," + base64.b64encode(png).decode()
-
-
-def _as_texts(settings: Settings, prefix: str = "") -> dict[str, str]:
-    """Every setting as a user would type it. Those of an inner table have dotted names."""
-    texts: dict[str, str] = {}
-    for name, field in settings.parameters().items():
-        value = getattr(settings, name)
-        if isinstance(value, Settings):
-            texts |= _as_texts(value, f"{name}.")
-        else:
-            texts[prefix + name] = field.text(value)
-    return texts
+        return undrawn(title, error)
+    if not figure:
+        return None
+    return embed(figure, title, emulated)

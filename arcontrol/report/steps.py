@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from arcontrol.analysis.lots.settings import parameter_texts
 from arcontrol.analysis.results import summary
 from arcontrol.storage.datafile import Run
 from protocols.core.figure import Figure
@@ -59,16 +60,7 @@ class StepReport:
 
     def settings(self) -> dict[str, str]:
         """Its parameters as a user would type them."""
-        fields = self.protocol.parameters()
-        texts = {}
-        for key, value in self.first_run.parameters.items():
-            if value is None:
-                continue
-            if key in fields:
-                texts[key] = fields[key].text(value)
-            else:  # of a lab's own protocol, which is not loaded
-                texts[key] = str(value)
-        return texts
+        return parameter_texts(self.first_run, self.protocol)
 
     def _summary(self, rows: list[Row]) -> str:
         watched = any(run.watched for run in self.runs)

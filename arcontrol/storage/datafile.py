@@ -3,11 +3,12 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from arcontrol.storage.display import aligned, as_html, counted, ends_of
+from arcontrol.storage.origins import origins
 from arcontrol.storage.records import (
     CHUNK,
     CONTACT,
@@ -17,12 +18,13 @@ from arcontrol.storage.records import (
     file_attributes,
 )
 from arcontrol.storage.run import Run
-from arcontrol.storage.run_data import with_live_status
+from arcontrol.storage.run_data import result_rows, with_live_status
 from arcontrol.storage.sources import Stamp, beside_a_stray_journal, open_source, stamp_of
 from arcontrol.storage.store import exists
 from arcontrol.storage.table import Table
 from arcontrol.storage.tidy import Of, tidy_table
 from drivers.base.errors import InputError, unknown
+from protocols.core.parts import Row
 from protocols.core.readings import Records
 from protocols.core.registry import Registry
 
@@ -212,6 +214,24 @@ class DataFile:
             stop = self.count
         for first in range(start, stop, CHUNK):
             yield self.readings(first, min(first + CHUNK, stop))
+
+
+class RunResults(NamedTuple):
+    """A run with its rows, and the sample that it measured."""
+
+    run: Run
+    rows: list[Row]
+    sample: Mapping[str, str]
+
+
+def results_by_run(file: DataFile) -> Iterator[RunResults]:
+    """In one look at the file, which for a wafer is far quicker than asking each run."""
+    with open_source(file.path) as source:
+        infos = with_live_status(source.runs(), file.path)
+        origin = origins(source.meta(), infos)
+        for info in infos:
+            rows = result_rows(source, info)
+            yield RunResults(Run(file.path, info), rows, origin[info.id].sample)
 
 
 def _steps_in_words(runs: Sequence[Run]) -> list[list[str]]:

@@ -63,6 +63,7 @@ class Series:
     style: Style = "line"
     colour: int | None = None  # an index into COLOURS; by default the series' own position
     width: float | None = None  # of bars on an even axis; by default they nearly touch
+    in_legend: bool = True  # if not, its label only heads its saved points
 
 
 @dataclass(frozen=True)

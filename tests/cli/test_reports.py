@@ -1,15 +1,19 @@
+import base64
 import csv
 import json
 import re
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from support import write
 
 import arcontrol
 from arcontrol.analysis.portrait import portrait
 from arcontrol.report.contents import Contents
+from arcontrol.report.opening import opening
 from examples import EXAMPLES, example
+from protocols.core.registry import known_protocols
 
 HOSTILE = """
 name = "<script>alert(1)</script>"
@@ -32,18 +36,21 @@ def test_the_page_stands_alone_and_text_stays_text(cli, tmp_path):
     ranks = [(row["p_value"], -row["on_off_ratio"]) for row in Contents(file, {}).best()]
     assert len(ranks) == min(good, 20) > 1
     assert ranks == sorted(ranks)
-    assert re.findall("<h2>(.*)</h2>", page) == [
-        "What these chips are",
+    assert re.findall("<h2.*?>(.*)</h2>", page) == [
+        "Verdict",
         "Yield",
+        "What went wrong",
         "Wafer map",
+        "What these chips are",
         "Each die",
+        "Variability",
         "Distributions",
         "Best cells",
         "Steps",
         "Incidents",
         "Settings",
     ]
-    assert not re.search(r'<script|<b>|<i>|(src|href)="(?!data:)|could not be drawn', page)
+    assert not re.search(r'<script>|<b>|<i>|(src|href)="(?!data:|#)|could not be drawn', page)
     assert "&lt;script&gt;" in page
     cli("export", "x.h5", "-o", "x.csv")
     for text in cli("results", "x.h5", "--format", "csv")[1], (tmp_path / "x.csv").read_text():
@@ -121,3 +128,61 @@ def test_analyse_redoes_an_analysis_and_leaves_the_file_alone(cli, tmp_path):
     assert "decided what the board did" in cli("analyse", "x.h5", "--amplitude", "3")[2]
     assert cli("analyse", "x.h5", "-o", "x.h5", "--overwrite")[0] == 2
     assert (tmp_path / "x.h5").read_bytes() == before
+
+
+WAFER = """
+cells = "w1b1-8"
+wafer.dies = [{ name = "A", x = 0, y = 0 }, { name = "B", x = 1, y = 0 }]
+step = [{ protocol = "form" }, { protocol = "read" }]
+"""
+REQUIRE = 'require = [{{ where.form.outcome = "formed", min_yield = {} }}]'
+
+
+def opening_of(path):
+    file = arcontrol.open_file(path)
+    return opening(Contents(file, known_protocols()), file.incidents)
+
+
+@pytest.mark.parametrize(
+    ("require", "verdict"),
+    [("", "Finished"), (REQUIRE.format(0.1), "Passed"), (REQUIRE.format(1), "Failed")],
+)
+def test_the_verdict_follows_the_criteria(cli, tmp_path, require, verdict):
+    cli("run", write(tmp_path / "p.toml", WAFER + require), "--port", "sim", "-o", "x.h5")
+    assert opening_of("x.h5").verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("steps_done", "said"), [(1, "after its step form"), (2, "not reached: B")]
+)
+def test_a_plan_that_was_stopped_has_not_passed(connect, tmp_path, steps_done, said):
+    bench = connect("sim://?wafer.no_contact=0")
+    ended = []
+
+    def stop_in_time(event):
+        if isinstance(event, arcontrol.StepEnded) and event.run.protocol != "contact":
+            ended.append(event)
+            if len(ended) == steps_done:
+                bench.stop()
+
+    bench.subscribe(stop_in_time)
+    with pytest.raises(arcontrol.Stopped):
+        bench.run(write(tmp_path / "p.toml", WAFER + REQUIRE.format(0.1)))
+    found = opening_of(bench.file.path)
+    assert found.verdict == "Not finished"
+    assert said in " ".join(found.problems) or "is interrupted" in found.problems[0]
+
+
+def test_the_wafer_map_has_each_result_of_each_die(cli, tmp_path):
+    file = arcontrol.run(write(tmp_path / "p.toml", WAFER), "sim://?wafer.no_contact=0", "x.h5")
+    cli("report", "x.h5")
+    page = (tmp_path / "x.html").read_text(encoding="utf-8")
+    layers = {one["title"]: one for one in json.loads(re.search("layers = (.*);", page)[1])}
+    assert {"Yield", "form: outcome is formed", "read: resistance, median"} < set(layers)
+    encoded = re.search('wafer-map.csv" href=".*?base64,(.*?)"', page)[1]
+    rows = csv.DictReader(base64.b64decode(encoded).decode("utf-8-sig").splitlines())
+    for row, look in zip(rows, layers["form: v_form, median"]["dies"], strict=True):
+        volts = np.median(file.table("form").where(die=row["die"], outcome="formed")["v_form"])
+        assert float(row["form: v_form (V)"]) == volts
+        assert look["text"] == f"{volts:.3g} V"
+    assert page.count("<figure>") == page.count('class="svg"') == page.count('.csv" href') - 1

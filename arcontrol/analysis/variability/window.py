@@ -56,4 +56,4 @@ def tail_window(low: ArrayLike, high: ArrayLike, tail: float = 0.01) -> Window |
 
 def _resistances(values: ArrayLike) -> Floats:
     ohms = np.asarray(values, float)
-    return ohms[np.isfinite(ohms) & (ohms > 0)]
+    return np.extract(np.isfinite(ohms) & (ohms > 0), ohms)

@@ -42,8 +42,14 @@ def test_version_1_opens_whole(old):
     )
     assert [run.name for run in file.runs] == [*DIE, *DIE, "pulse"]
     assert [run.die for run in file.named("form")] == ["A1", "A2"]
-    assert [row["verdict"] for row in file["classify"].rows] == ["stuck", "switching", "open"]
-    assert (file["form"].results["v_form"][0], file["form"].units["v_form"]) == (6.75, "V")
+    assert [row["verdict"] for row in file.named("classify")[-1].rows] == [
+        "stuck",
+        "switching",
+        "open",
+    ]
+    with pytest.warns(arcontrol.HiddenDiesWarning):
+        form = file["form"]
+    assert (form.results["v_form"][0], form.units["v_form"]) == (6.75, "V")
     assert [row["status"] for row in file["pulse"].rows] == ["done", "interrupted"]
     assert sum(len(run.rows) for run in file.runs) == 20
     assert [incident.run for incident in file.incidents] == [2, 10, 10]
@@ -65,3 +71,17 @@ def test_version_1_is_reported_analysed_and_added_to(old, cli):
         bench.measure("read", "w1b1")
     for column in before.dtype.names:
         np.testing.assert_array_equal(bench.file.readings()[column][:-1], before[column])
+
+
+@pytest.mark.parametrize("stored", ["version-2.h5", "version-2-killed.h5.journal"])
+def test_version_2_opens_whole(stored, tmp_path):
+    """It is the file of version 1, carried on with one single read."""
+    path = tmp_path / "old.h5"
+    shutil.copy(STORED / stored, tmp_path / f"old.{stored.partition('.')[2]}")
+    file = arcontrol.open_file(path)
+    first = arcontrol.open_file(shutil.copy(STORED / "version-1.h5", tmp_path / "first.h5"))
+    assert file.count == first.count + 1
+    assert [run.rows for run in file.runs[:-1]] == [run.rows for run in first.runs]
+    assert file.readings()[:-1].tobytes() == first.readings().tobytes()
+    assert file.incidents == first.incidents
+    assert file.readings()["resistance"][-1] == pytest.approx(2030, rel=0.01)

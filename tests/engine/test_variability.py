@@ -148,7 +148,7 @@ def test_measured_loops_give_their_known_spreads(cli):
     slope, _, scale = stats.weibull_min.fit(-cycles["v_set"], floc=0)
     text = "\n".join(map(str, arcontrol.variability(file)))
     assert f"Weibull slope {slope:.3g} " in text
-    assert f"63% point {1000 * scale:.0f} mV" in text
+    assert f"63% point {scale:.3g} V" in text
     low = fit_distribution(cycles["r_low"], RESISTANCE, "lognormal").fit
     assert low.scale.value == pytest.approx(2910, rel=0.1)
 

@@ -1,5 +1,6 @@
 """What `arcontrol` exports. Each name here is a lasting promise."""
 
+from arcontrol.analysis.lots import compare
 from arcontrol.analysis.variability import Section, overlay
 from arcontrol.analysis.variability import sections as variability
 from arcontrol.analysis.variability.distribution import fit_distribution
@@ -62,7 +63,7 @@ __all__ = [  # noqa: RUF022 (they are grouped by purpose)
     "RunHandle", "State", "Progress", "Question", "Event", "Started", "StateChanged", "Progressed",
     "ReadingsTaken", "StepEnded", "Concluded", "Asked", "Warned", "Comparison",
     # Variability:
-    "variability", "Section", "overlay", "save_for_paper",
+    "variability", "Section", "overlay", "save_for_paper", "compare",
     "fit_distribution", "split_spread", "tail_window", "survival_curve", "yield_interval",
     # What may be raised:
     "ArcontrolError", "InputError", "LinkError", "ResetNeeded", "CriteriaNotMet", "BreakerTripped",

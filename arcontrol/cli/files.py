@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from arcontrol.analysis.lots import compare
 from arcontrol.analysis.reanalysis import reanalyse
 from arcontrol.analysis.results import dies_tested, summary
 from arcontrol.cli.display import say
-from arcontrol.cli.writing import mode_of, writing
+from arcontrol.cli.writing import check_page, mode_of, writing
 from arcontrol.exchange import tables
 from arcontrol.exchange.importing import import_file
 from arcontrol.storage.datafile import DataFile, Run, open_file
 from arcontrol.storage.display import counted
 from arcontrol.storage.ownership import has_a_stray_journal, set_the_journal_aside
-from arcontrol.storage.store import Store, check_output, exists
-from drivers.base.errors import InputError
+from arcontrol.storage.store import Store, check_apart, check_output
 from protocols.core.registry import known_protocols
 
 _LISTED_RUNS = 40  # of an import; a vendor's log may hold thousands
@@ -65,15 +65,30 @@ def report_command(arguments: Namespace) -> None:
 
 
 def write_report(file: DataFile, path: Path, protocols: Sequence[Path] = ()) -> None:
-    """An earlier page is replaced, but no other kind of file."""
+    """As the command `report` does."""
     from arcontrol.report.page import report_page
 
-    if path.suffix.lower() not in (".html", ".htm") and exists(path):
-        raise InputError(f"{path} already exists, and is no page; name a .html file")
+    check_page(path)
     _mention_a_stray_journal(file)
     page = report_page(file, known_protocols(protocols))
     with writing(path, overwrite=True, source=file.path) as out:
         out.write(page)
+
+
+def compare_command(arguments: Namespace) -> None:
+    """Write the page of a comparison, and print its findings."""
+    from arcontrol.report.comparison import comparison_page
+
+    check_page(arguments.output)
+    files = [open_file(path) for path in _expanded(arguments.files)]
+    for file in files:
+        check_apart(arguments.output, file.path)
+        _mention_a_stray_journal(file)
+    found = compare(files, arguments.by, known_protocols(arguments.protocols))
+    page = comparison_page(found)
+    with writing(arguments.output, overwrite=True) as out:
+        out.write(page)
+    print(found)
 
 
 def import_command(arguments: Namespace) -> None:
@@ -102,6 +117,17 @@ def recover_command(arguments: Namespace) -> None:
     file = open_file(path)
     Store(file.path, "append", {}).close()
     say(f"{path} holds {file.count} readings")
+
+
+def _expanded(paths: Sequence[Path]) -> list[Path]:
+    """Windows hands a program its *.h5 as it was typed."""
+    found = []
+    for path in paths:
+        matches = []
+        if "*" in path.name:
+            matches = sorted(path.parent.glob(path.name))
+        found += matches or [path]
+    return found
 
 
 def _print_results(file: DataFile, runs: list[Run], kind: str) -> None:

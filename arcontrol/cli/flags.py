@@ -125,6 +125,24 @@ def _add_files(commands: Commands) -> None:
         "-o", "--output", type=Path, metavar="PAGE", help="by default FILE with .html for .h5"
     )
 
+    sub = _command(commands, "compare", "files", "set wafers, lots or dates side by side in a page")
+    sub.add_argument("files", nargs="+", type=Path, metavar="FILE", help="data files (.h5)")
+    sub.add_argument(
+        "--by",
+        default="file",
+        metavar="KEY",
+        help="group them by date, or by a key of their [sample], such as lot",
+    )
+    _add_own_protocols(sub)
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("compare.html"),
+        metavar="PAGE",
+        help="by default compare.html",
+    )
+
     sub = _command(
         commands,
         "analyse",

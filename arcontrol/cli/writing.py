@@ -7,13 +7,19 @@ from pathlib import Path
 from typing import TextIO
 
 from arcontrol.cli.display import say
-from arcontrol.storage.store import Mode, check_apart, check_output
+from arcontrol.storage.store import Mode, check_apart, check_output, exists
 from drivers.base.errors import InputError
 
 
 def mode_of(overwrite: bool) -> Mode:
     """Of a file that a command makes."""
     return "overwrite" if overwrite else "new"
+
+
+def check_page(path: Path) -> None:
+    """An earlier page may be replaced, but no other kind of file."""
+    if path.suffix.lower() not in (".html", ".htm") and exists(path):
+        raise InputError(f"{path} already exists, and is no page; name a .html file")
 
 
 @contextmanager

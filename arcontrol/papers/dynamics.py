@@ -1,0 +1,5 @@
+"""The experiments on synapses and stochastic junctions."""
+
+from arcontrol.papers.experiment import Experiment
+
+EXPERIMENTS: list[Experiment] = []

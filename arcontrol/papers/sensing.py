@@ -1,0 +1,5 @@
+"""The experiments on detecting, encoding and sorting spikes."""
+
+from arcontrol.papers.experiment import Experiment
+
+EXPERIMENTS: list[Experiment] = []

@@ -170,6 +170,8 @@ class Form(QWidget):
             if field.default is None:
                 choices.insert(0, "")
             return combo(choices, self._edited)
+        if field.kind is bool and field.default is None:  # a box could not be left unset
+            return combo(["", field.text(True), field.text(False)], self._edited)
         if field.kind is bool:
             box = QCheckBox()
             box.toggled.connect(self._edited)

@@ -17,6 +17,7 @@ EXAMPLES = {
     "volatility": (VOLATILE, "w1b1", {"v_step": 0.5, "retention": 5, "batch_size": 400}),
     "detect": (TIOX, "w1b1", {"recording": ...}),
     "sort": (TIOX, "w1b1-4", {"recording": ...}),
+    "encode": (TIOX, "w1b1", {"recording": ...}),
     "iv": (TIOX, "w1b1-2", {"v_positive": 2.6, "v_negative": -2.6, "cycles": 2}),
     "retention": (VOLATILE, "w1b1-3", {"rounds": 12, "spacing": "log"}),
     "switch-search": (TIOX, "w1b1-2", {"cycles": 3}),
@@ -67,6 +68,8 @@ VARIANTS = {
     "endurance, auto": (TIOX, "w1b1", {"cycles": 5, **AUTO}),
     "bitline, reading": ("sim://tiox-crossbar?seed=1", "w1-3b1-2", {}),
     "detect, volatile": (VOLATILE, "w1b1", {"recording": ...}),
+    "detect, plain": (VOLATILE, "w1b1", {"recording": ..., "method": "plain", "sham": False}),
+    "sort, auto": (VOLATILE, "w1b1-4", {"recording": ..., "units": "auto"}),
     "detect, pulses": (TIOX, "w1b1", {"recording": ..., "width": 1e-4, "reset_interval": 3000}),
     "detect, published": (
         TIOX,

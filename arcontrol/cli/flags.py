@@ -53,6 +53,7 @@ def build_parser(protocol: str | None = None) -> Parser:
     _add_files(commands)
     _add_inspecting(commands)
     _add_emulator(commands)
+    _add_papers(commands)
     _add_reference(commands)
     _add_board(commands)
     return parser
@@ -86,6 +87,23 @@ def _add_starting(commands: Commands) -> None:
         metavar="FILE",
         help="for the plan to play; by default one is made up",
     )
+
+
+def _add_papers(commands: Commands) -> None:
+    sub = _command(
+        commands, "papers", "papers", "repeat the published experiments on the emulator, in a page"
+    )
+    sub.add_argument("names", nargs="*", metavar="NAME", help="only these; by default all")
+    sub.add_argument("--list", action="store_true", help="name the experiments, and run none")
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("arcontrol-papers"),
+        metavar="DIR",
+        help="the folder for the plans, their data and the page",
+    )
+    sub.add_argument("--overwrite", action="store_true", help="replace those of an earlier run")
 
 
 def _add_measuring(commands: Commands, protocol: str | None) -> None:

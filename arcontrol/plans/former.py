@@ -15,6 +15,7 @@ EDITION = 2  # of the defaults; a file that names none has the first
 _FIRST_EDITION: dict[str, dict[str, Any]] = {
     "classify": {"amplitude": 4.5, "r_crosstalk": 1e6},
     "converge": {"v_max": 2.5},
+    "detect": {"resets": True, "sham": False},
     "endurance": {"dead_after": 0},
     "form": {"v_max": 8.0, "v_start": 3.0, "r_target": 1e6},
     "multistate": {"v_max": -2.6},

@@ -71,6 +71,8 @@ def _cycles(source: Source, runs: Sequence[RunInfo], registry: Registry) -> _Bod
     units = []
     for run, own in zip(runs, rows, strict=True):
         known = _UNITS_OF_CYCLES | run.units
+        if run.protocol in registry:
+            known |= {name: own.unit for name, own in registry[run.protocol].cycle_columns.items()}
         units.append({name: known.get(name, "") for name in column_names(own)})
     return _body_of(rows, ["word", "bit"], {}, _common_units(runs, units))
 

@@ -152,6 +152,12 @@ def check_cutoff(amperes: float) -> float:
     return float(amperes)
 
 
+def _whole(number: float) -> int:
+    if number != int(number):
+        raise InputError(f"{number:g} is not a whole number")
+    return int(number)
+
+
 Number = Annotated[float, Unit("")]
 Fraction = Annotated[float, Unit("%")]
 Volts = Annotated[float, Unit("V")]
@@ -160,6 +166,7 @@ Ohms = Annotated[float, Unit("Ω")]
 Amperes = Annotated[float, Unit("A")]
 Hertz = Annotated[float, Unit("Hz")]
 Amplitude = Annotated[float, Unit("V", "voltage")]
+CountOrAuto = Annotated[int | Literal["auto"], Unit("", auto=True), AfterValidator(_whole)]
 AmplitudeOrAuto = Annotated[float | Literal["auto"], Unit("V", "voltage", auto=True)]
 Width = Annotated[float, Unit("s", "width")]
 Cutoff = Annotated[float, Unit("A"), AfterValidator(check_cutoff)]

@@ -33,6 +33,7 @@ class Protocol(Settings):
     name: ClassVar[str]
     listing: ClassVar[Listing] = Listing()
     columns: ClassVar[dict[str, Column]] = {}
+    cycle_columns: ClassVar[dict[str, Column]] = {}  # of `analyse_cycles`
     pulses: ClassVar[bool] = True  # False if it only ever reads
     takes_imports: ClassVar[bool] = False  # its analysis also works on other programs' readings
     accumulates: ClassVar[bool] = False  # it measures over time or cycles: see `carry_on`

@@ -43,9 +43,14 @@ def noise_band(noise: Floats, sigmas: float, volatile: bool) -> tuple[float, flo
 
 def spiking_bins(spikes: Floats | Integers, edges: Integers) -> Flags:
     """Which bins hold a peak. `spikes` are in samples."""
+    return spike_counts(spikes, edges) > 0
+
+
+def spike_counts(spikes: Floats | Integers, edges: Integers) -> Integers:
+    """How many peaks each bin holds. `spikes` are in samples."""
     peaks = np.sort(np.round(spikes))
     peaks_before_each_edge = np.searchsorted(peaks, edges)
-    return np.diff(peaks_before_each_edge) > 0
+    return np.diff(peaks_before_each_edge)
 
 
 class Score(NamedTuple):

@@ -17,7 +17,6 @@ from protocols.core import (
     Amplitude,
     Board,
     Cell,
-    Column,
     Cost,
     Figure,
     InputError,
@@ -31,36 +30,35 @@ from protocols.core import (
     Task,
     Volts,
     Width,
-    log_level,
     median_text,
     param,
     show,
 )
-from protocols.neural.bins import Score, spiking_bins
+from protocols.neural.bins import Integers, Score, spiking_bins
 from protocols.neural.detecting import results
 from protocols.neural.detecting.auto import Auto
 from protocols.neural.detecting.changes import Bins
+from protocols.neural.detecting.columns import COLUMNS
 from protocols.neural.detecting.cost import playback_cost
 from protocols.neural.detecting.figure import array_figure, playback_figure
 from protocols.neural.detecting.method import Detector, Method
 from protocols.neural.detecting.notes import (
     END,
-    PLAYING,
-    RESET,
-    START,
     Calibration,
+    Controls,
+    ReadTime,
     Reference,
     Stimulus,
     Timeline,
 )
+from protocols.neural.detecting.plain import Plain
+from protocols.neural.detecting.playing import SHAM_BINS, Player
 from protocols.neural.detecting.published import Published
 from protocols.neural.sensing import Sensing
 from protocols.neural.signal import Polarity, Signal
-from protocols.neural.software import match_templates
-from protocols.neural.waveform import LONGEST_STEP, play, steps_of
 from protocols.probing.neighbours import Neighbours
 
-_METHODS: dict[str, type[Method]] = {"auto": Auto, "published": Published}
+_METHODS: dict[str, type[Method]] = {"auto": Auto, "plain": Plain, "published": Published}
 _MOST_UNMAPPED = 4  # channels, as of a tetrode; more are drawn as maps
 
 
@@ -68,15 +66,16 @@ class Detect(Sensing):
     """Play a neural recording into each cell, and find the spikes from its changes of resistance.
 
     auto measures the cell and the recording, and chooses whatever is not given. published is the
-    method of Gupta (2018), sections 4.3 to 5.6, in which the cell sees gain × sample + offset. With
-    no channel given, the channels of a recording are shared out over the cells.
+    method of Gupta (2018), sections 4.3 to 5.6, in which the cell sees gain × sample + offset.
+    plain chooses a gain and an offset, and gives the cell no other help. With no channel given, the
+    channels of a recording are shared out over the cells.
     """
 
     name = "detect"
     listing = Listing(
         "Detect spikes in a recording", RECORDINGS, main=("recording", "rate", "truth", "method")
     )
-    method: Literal["auto", "published"] = param(
+    method: Literal["auto", "published", "plain"] = param(
         "auto", "How the signal is conditioned and judged."
     )
     bin_size: int = param(300, "Samples in a bin.", ge=1)
@@ -109,44 +108,15 @@ class Detect(Sensing):
     grid_columns: int | None = param(
         None, "Electrodes in a row, for the maps of several channels.", ge=1
     )
+    rectify: bool = param(True, "auto: send one polarity only; false sends the other side too.")
+    resets: bool | None = param(
+        None, "auto: reset or rest a spent cell; by default only a non-volatile one."
+    )
+    sham: bool | None = param(
+        None, "Play the first 200 bins again at 0.2 V, as a control; by default unless published."
+    )
     analysis_only = ("sigmas", "device")
-    columns: ClassVar = {
-        "tpr": Column("Share of the bins with a spike that were detected.", "%"),
-        "fpr": Column("Share of the bins with no spike that were detected.", "%"),
-        "board_time": Column("How long the playback took, once the cell was ready.", "s"),
-        "reference": Column("What tpr and fpr are scored against: truth, or template matching."),
-        "channel": Column("The channel that was played."),
-        "detections": Column("Bins outside the noise band."),
-        "bins": Column("Bins in all."),
-        "tp": Column("Bins that are TP."),
-        "fp": Column("Bins that are FP."),
-        "tn": Column("Bins that are TN."),
-        "fn": Column("Bins that are FN."),
-        "band": Column("The edge of the noise band, on the side of the spikes.", "%"),
-        "lag": Column("The most that a bin's reading fell behind the recording's timeline.", "s"),
-        "resets": Column("Times that the cell was reset, or rested."),
-        "v_effective": Column("The peak voltage that best parts detected bins from the rest.", "V"),
-        "compression": Column("Samples for each reading that the detection uses."),
-        "energy": Column("V²/R × width of the playback and the resets, without the reads.", "J"),
-        "power": Column("The energy over the recording's length.", "W"),
-        "total_change": Column("log10 of final over initial resistance, had there been no reset."),
-        "detections_early": Column("Detections in the early third."),
-        "detections_middle": Column("Detections in the middle third."),
-        "detections_late": Column("Detections in the late third."),
-        "device": Column("As measured, or as given.", choices=("non-volatile", "volatile")),
-        "polarity": Column("The side of the spikes that was played; both is rectified."),
-        "gain": Column("Volts for each unit of the recording."),
-        "offset": Column("Added after the gain.", "V"),
-        "baseline": Column("Taken off the recording first, in its units."),
-        "highpass": Column("Corner of the filter; 0 for none.", "Hz"),
-        "noise": Column("Of the recording, in its units."),
-        "v_threshold": Column("The cell's threshold.", "V"),
-        "v_clip": Column("The signal was clipped here.", "V"),
-        "still_sensing": Column(
-            "False if a test spike no longer showed at the end: it may have missed many."
-        ),
-        "dead_band": Column("Weaker samples were not sent.", "V"),
-    }
+    columns: ClassVar = COLUMNS
 
     @property
     def _method(self) -> Method:
@@ -207,62 +177,22 @@ class Detect(Sensing):
     def measure_among(self, board: Board, task: Task, neighbours: Neighbours) -> None:
         channel = self.channels[task.number % len(self.channels)]
         with self._method.reading(board):
-            signal = self.signal(channel)
+            signal = self._method.signal(channel)
             detector = self._method.prepare(board, task, neighbours, signal)
             self._timeline(signal, detector).keep(board)
-            self._reference(signal, detector).keep(board)
-            self._stimulus(board, signal, detector).keep(board)
-            self._play(board, detector)
+            self._keep_references(board, signal, detector)
+            player = Player(self, board, detector)
+            player.play()
+            if self.has_a_sham:
+                player.sham()
             detector.finish()
 
-    def _play(self, board: Board, detector: Detector) -> None:
-        """For each bin: reset the cell if that is due, play the samples, and read at the end."""
-
-        def read(stage: int, number: int) -> float:
-            board.mark(stage, number)
-            return log_level(board, detector.cell, detector.reads)
-
-        def reset(number: int) -> None:
-            board.mark(RESET, number)
-            detector.reset()
-
-        if detector.resets_first:
-            reset(0)
-        level = read(END, 0)
-        started = board.now()
-        for number, (start, stop) in enumerate(pairwise(detector.cuts.tolist())):
-            if self._reset_is_due(detector, number, level):
-                reset(number)
-                read(START, number)
-            elif detector.reads_again_at(start):
-                read(START, number)
-            board.mark(PLAYING, number)
-            self._send(board, detector, start, stop)
-            bin_ends = started + stop / self.sampling_rate
-            board.wait(bin_ends - board.now() - 2 * board.profile.read_time)  # time for two reads
-            level = read(END, number + 1)
-
-    def _reset_is_due(self, detector: Detector, number: int, level: float) -> bool:
-        """Before a bin: at the given interval, or else when the method finds the cell spent."""
-        if not self.reset_interval:
-            return detector.spent(level)
-        if number == 0:
-            return False
-        intervals_now = detector.edges[number] // self.reset_interval
-        intervals_before = detector.edges[number - 1] // self.reset_interval
-        return bool(intervals_now > intervals_before)
-
-    def _send(self, board: Board, detector: Detector, start: int, stop: int) -> None:
-        """Those samples that lie outside the dead band: in waveforms, or each as a pulse."""
-        volts = detector.volts(start, stop)
-        if self.width:
-            for amplitude in volts.tolist():
-                if abs(amplitude) > detector.dead_band:
-                    board.write(detector.cell, amplitude, self.width)
-        else:
-            longest = min(LONGEST_STEP, board.limits.width)
-            steps = steps_of(volts, 1 / self.sampling_rate, detector.dead_band, longest)
-            play(board, detector.cell, steps)
+    @property
+    def has_a_sham(self) -> bool:
+        """As given, or as is usual for the method."""
+        if self.sham is None:
+            return self._method.usually_shams
+        return self.sham
 
     def _timeline(self, signal: Signal, detector: Detector) -> Timeline:
         edges = detector.edges
@@ -271,18 +201,25 @@ class Detect(Sensing):
             file_times = self.clock.times((edges[:-1] + edges[1:]) / 2)
         return Timeline(signal.channel, signal.rate, edges, self._grid(), file_times)
 
-    def _reference(self, signal: Signal, detector: Detector) -> Reference:
-        if self.known_spikes:
-            peaks = self.clock.samples(self.known_spikes.times)
-            return Reference("truth", spiking_bins(peaks, detector.edges))
-        matches = match_templates(signal)
-        return Reference("template matching", spiking_bins(matches, detector.edges))
+    def _keep_references(self, board: Board, signal: Signal, detector: Detector) -> None:
+        """What the analysis sets beside the detections. Software may always use its filter."""
+        filtered = self.signal(signal.channel)
+        stimulus, sent = self._stimulus(board, signal, detector)
+        reference, peaks = self.reference_spikes(filtered)
+        Reference(reference, spiking_bins(peaks, detector.edges)).keep(board)
+        Controls(spiking_bins(filtered.spikes(), detector.edges), sent).keep(board)
+        ReadTime(board.profile.read_time).keep(board)
+        stimulus.keep(board)
 
-    def _stimulus(self, board: Board, signal: Signal, detector: Detector) -> Stimulus:
+    def _stimulus(
+        self, board: Board, signal: Signal, detector: Detector
+    ) -> tuple[Stimulus, Integers]:
+        """And how many samples are sent in each bin."""
         count = len(detector.cuts) - 1
         waveform = np.zeros((count, 2))
         extremes = np.zeros((count, 2))
         doses = np.zeros(count)
+        counts = np.zeros(count, int)
         sample_width = self.width or 1 / signal.rate
         for number, (start, stop) in enumerate(pairwise(detector.cuts.tolist())):
             board.wait(0)  # lets Stop act, since a long recording takes a while
@@ -292,7 +229,8 @@ class Detect(Sensing):
             waveform[number] = (samples.min(), samples.max())
             extremes[number] = (volts.min(), volts.max())
             doses[number] = (sent**2).sum() * sample_width
-        return Stimulus(waveform, extremes, doses)
+            counts[number] = len(sent)
+        return Stimulus(waveform, extremes, doses), counts
 
     def _grid(self) -> tuple[int, int]:
         """Rows and columns of the electrodes: as given, as in the file, or else near a square."""
@@ -322,6 +260,7 @@ class Detect(Sensing):
             "reference": reference.reference,
             "device": self._device(readings),
             **results.detections(readings, bins),
+            **results.controls(readings, bins),
             **results.pace(readings),
             **results.consumption(readings, bins),
             **results.choices(readings),
@@ -349,6 +288,7 @@ class Detect(Sensing):
         references = [row["reference"] for row in rows if row.get("reference")]
         if references:
             text += f", against {references[0]}"
+        text += results.controls_text(rows)
         deaf = sum(row.get("still_sensing") is False for row in rows)
         if deaf:
             text += f"; {deaf} had stopped sensing by the end"
@@ -370,5 +310,10 @@ class Detect(Sensing):
         return self._method.peak_voltage()
 
     def cost(self, profile: Profile) -> Cost:
-        playback = playback_cost(profile, self, self._method.sends_every_sample())
-        return self._method.preparation_cost(profile).plus(playback)
+        every_sample = self._method.sends_every_sample()
+        playback = playback_cost(profile, self, self.source.length, every_sample)
+        cost = self._method.preparation_cost(profile).plus(playback)
+        if self.has_a_sham:
+            length = min(SHAM_BINS * self.bin_size, self.source.length)
+            cost = cost.plus(playback_cost(profile, self, length, every_sample))
+        return cost

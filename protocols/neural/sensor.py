@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from protocols.characterise.thresholds import Thresholds
-from protocols.core import Board, Cell, Cost, Profile, Skip, log_level
+from protocols.core import Board, Cell, Cost, Floats, Profile, Skip, log_level
 from protocols.probing import search
 from protocols.probing.onsets import MOST_OVERDRIVE, Found
 
@@ -30,7 +32,19 @@ _STEP_NOISES = 15  # or this many times the noise of one read, if that is more
 _LEAST_OVERDRIVE = 0.25  # of the safe range; thresholds are not known more finely
 _SPENT_AT_ONCE = 0.15  # a second pulse that adds less than this shows a state set by voltage alone
 
+_LEAST_LEFT = 0.02  # of its way; noise may put a cell at or past its end, which has no logarithm
+
 RESET_COST = Cost(pulses=_MOST_PULSES, readings=_MOST_LOOKS + READS, seconds=_MOST_LOOKS * _LOOK)
+
+
+def doses(before: Floats, after: Floats, end: Floats | float) -> Floats:
+    """From two ln R, and that of saturation: a measure of what was played, whatever the start.
+
+    A pulse takes a cell a share of the way that it has left, so the logarithms of such shares add.
+    """
+    with np.errstate(all="ignore"):
+        share_left = (end - after) / (end - before)
+    return np.nan_to_num(-np.log(np.maximum(share_left, _LEAST_LEFT)), neginf=0)
 
 
 class Sensor:
@@ -40,6 +54,7 @@ class Sensor:
     direction: int  # +1 if that raises the resistance, and −1 if it lowers it
     threshold: float  # V, a magnitude
     ceiling: float  # V, the highest magnitude that a spike is played at
+    opposite: float  # V, the highest magnitude that is safe in the other polarity
     start: float  # ln R when it is fresh
     end: float  # ln R where spikes no longer move it
     most_used: float  # of its window, before it counts as spent
@@ -112,10 +127,11 @@ class Sensor:
         self.ceiling = min(self.threshold + overdrive, highest)
         if not v_threshold:  # then it is also held to what its neighbours allow
             self.ceiling = min(self.ceiling, abs(found.safe(self.sign, _OVERDRIVE)))
-        self._reset_volts = 0.0
-        if not self.volatile:
-            safe_reset = abs(found.safe(-self.sign, _OVERDRIVE))
-            self._reset_volts = -self.sign * min(safe_reset, highest)
+        # A side that does not switch it was tried at least as far as the other's threshold.
+        self.opposite = min(abs(found.switching[self.sign].volts), highest)
+        if -self.sign in found.switching:
+            self.opposite = min(abs(found.safe(-self.sign, _OVERDRIVE)), highest)
+        self._reset_volts = -self.sign * self.opposite
 
     def _find_window(self) -> None:
         self.end = self._drive(self.sign * self.ceiling)

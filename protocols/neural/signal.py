@@ -133,6 +133,22 @@ class Signal:
             return "positive"
         return "both"
 
+    @cached_property
+    def taller_side(self) -> Polarity:
+        """The side on which the spikes reach further."""
+        spikes = self.clear_spikes(_SIDE_REACH, _SIDE_REACH)
+        if len(spikes) and np.mean(spikes.max(axis=1) + spikes.min(axis=1)) > 0:
+            return "positive"
+        return "negative"
+
+    def extremes(self) -> tuple[float, float]:
+        """Its least sample and its greatest."""
+        ends = []
+        for start in range(0, self.length, _BLOCK):
+            samples = self.get(start, start + _BLOCK)
+            ends += [float(samples.min()), float(samples.max())]
+        return min(ends), max(ends)
+
     def clear_spikes(self, before: float, after: float) -> Floats:
         """The survey's spikes that lie well above the level, as `cut` gives them."""
         at = peaks(self.survey, _CLEAR * self.level, self.rate)

@@ -1,5 +1,6 @@
 """What the host does with no devices: clustering, and template matching to score against."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,11 @@ _TEMPLATES = 3  # a recording's own number of units is not known
 _CANDIDATE = 0.8  # of the signal's level; lower, so that a template can find what that misses
 _LEAST_SIZE = 0.7  # of a template; from 0.5 on, it fits better than no spike at all
 
+# Finding the number of units.
+_MOST_UNITS = 8
+_FEWEST_SPIKES = 8  # of a unit; fewer may lie close together by chance
+_APART = 4.0  # standard deviations; the halves of one cluster are 2.7 apart, or 3.5 if it is flat
+
 
 class Confusion(NamedTuple):
     """How clusters match true units."""
@@ -26,8 +32,14 @@ class Confusion(NamedTuple):
     right: int  # the spikes whose cluster is their unit's best match
 
 
-def cluster(features: Floats, count: int) -> Integers:
-    """By seeded k-means. Clusters count from 0, the one nearest the origin first."""
+def cluster(features: Floats, count: int | None) -> Integers:
+    """By seeded k-means. Clusters count from 0, the one nearest the origin first.
+
+    With no `count`, they are the most that all stand apart from each other.
+    """
+    if count is None:
+        tried = (cluster(features, number) for number in range(_MOST_UNITS, 0, -1))
+        return next(labels for labels in tried if _stand_apart(features, labels))
     count = min(count, len(np.unique(features, axis=0)))
     if count < 2:
         return np.zeros(len(features), int)
@@ -40,6 +52,19 @@ def cluster(features: Floats, count: int) -> Integers:
     return np.asarray(ranks[k_means.labels_])
 
 
+def _stand_apart(features: Floats, labels: Integers) -> bool:
+    """Whether every two clusters have a gap between them, along the line through their centres."""
+    clusters = [features[labels == label] for label in np.unique(labels)]
+    for first, second in combinations(clusters, 2):
+        if min(len(first), len(second)) < _FEWEST_SPIKES:
+            return False
+        line = first.mean(axis=0) - second.mean(axis=0)
+        scatter = np.sqrt(((first @ line).var() + (second @ line).var()) / 2)
+        if line @ line < _APART * scatter:
+            return False
+    return True
+
+
 def principal_components(rows: Floats, most: int) -> Floats:
     """Where each row lies along the few directions in which the rows differ most."""
     from sklearn.decomposition import PCA
@@ -49,7 +74,7 @@ def principal_components(rows: Floats, most: int) -> Floats:
         return np.asarray(pca.fit(rows).transform(rows))
 
 
-def sort_in_software(waveforms: Floats, count: int) -> Integers:
+def sort_in_software(waveforms: Floats, count: int | None) -> Integers:
     """Each waveform's cluster, by principal components and k-means."""
     return cluster(principal_components(waveforms, _COMPONENTS), count)
 

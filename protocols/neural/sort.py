@@ -16,6 +16,7 @@ from protocols.core import (
     Cell,
     Column,
     Cost,
+    CountOrAuto,
     Figure,
     InputError,
     Limits,
@@ -34,10 +35,11 @@ from protocols.neural.bins import Integers
 from protocols.neural.sensing import Sensing
 from protocols.neural.signal import Signal
 from protocols.neural.software import cluster, sort_in_software, waveforms
+from protocols.neural.sorting.alignment import Aligned, align, candidates
 from protocols.neural.sorting.auto import Auto
 from protocols.neural.sorting.figure import sorting_figure
 from protocols.neural.sorting.method import Method, Spikes
-from protocols.neural.sorting.notes import CellsUsed, Played, TrueUnits
+from protocols.neural.sorting.notes import CellsUsed, HostAreas, Played, TrueUnits
 from protocols.neural.sorting.triplets import AveragedTriplets, RandomTriplets
 from protocols.neural.waveform import LONGEST_STEP
 from protocols.probing.neighbours import Neighbours
@@ -63,7 +65,7 @@ class Sort(Sensing):
     listing = Listing(
         "Sort spikes by unit", RECORDINGS, main=("recording", "rate", "truth", "units")
     )
-    units: int = param(3, "Number of units to tell apart.", ge=1, le=12)
+    units: CountOrAuto = param(3, "Number of units to tell apart; auto finds it.", ge=1, le=12)
     method: Literal["auto", "averaged", "random"] = param(
         "auto", "Ours, or a published experiment."
     )
@@ -85,6 +87,11 @@ class Sort(Sensing):
         "true_unit": Column("Its unit in the truth."),
         "r_initial": Column("The first cell's resistance before it.", "Ω"),
         "change": Column("That cell's ΔR/R.", "%"),
+        "area_accuracy": Column(
+            "Summary: the accuracy with no device, when the host sums the same parts.", "%"
+        ),
+        "units_found": Column("Summary: the number of clusters."),
+        "alignment": Column("Summary: the rule by which the host cut the spikes."),
     }
 
     @property
@@ -103,6 +110,16 @@ class Sort(Sensing):
         """The sample of every spike that the host finds in it, with a threshold."""
         return self.trace.spikes()
 
+    @property
+    def unit_count(self) -> int | None:
+        """None if it is to be found."""
+        return None if self.units == "auto" else self.units
+
+    @cached_property
+    def aligned(self) -> Aligned:
+        """Where those spikes are best cut."""
+        return align(self.trace, self.peaks, self.unit_count)
+
     @cached_property
     def chosen(self) -> Spikes:
         """Those that the method plays."""
@@ -110,11 +127,8 @@ class Sort(Sensing):
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
-        if len(self.channels) > 1:
-            raise InputError(
-                f"{self.recording} has {len(self.channels)} channels; set channel to one of them"
-            )
-        if len(self.peaks) < self.units:
+        self.check_one_channel()
+        if len(self.peaks) < (self.unit_count or 1):
             raise InputError(
                 f"{self.recording} has {len(self.peaks)} spikes above its noise, too few to sort"
             )
@@ -136,14 +150,17 @@ class Sort(Sensing):
     def _keep_references(self, board: Board) -> None:
         """What the cells' sorting is compared with: software's, and the truth if there is one."""
         times = self.clock.times(self.chosen.peaks)
-        software = sort_in_software(waveforms(self.trace, self.chosen.peaks), self.units)
+        software = sort_in_software(waveforms(self.trace, self.chosen.cuts), self.unit_count)
         Played(times, software).keep(board)
         truth = self.known_spikes
         if truth is None or truth.units is None:
             return
+        # The truth may name a spike's tallest lobe, and not its first strong one.
+        lobes = candidates(self.trace, self.chosen.peaks)
+        tallest = self.clock.times(lobes["tallest lobe"])
         midpoints = (truth.times[1:] + truth.times[:-1]) / 2
         nearest = np.searchsorted(midpoints, times)
-        matches = np.abs(truth.times[nearest] - times) <= _MATCH
+        matches = (np.abs(truth.times[nearest] - [times, tallest]) <= _MATCH).any(axis=0)
         known = len(times)
         if self._method.plays_every_spike:  # so one that the host missed counts as wrong
             known = len(truth.times)
@@ -153,13 +170,19 @@ class Sort(Sensing):
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         responses = self._method.responses(readings)
-        clusters = cluster(responses.features, self.units)
+        clusters = cluster(responses.features, self.unit_count)
+        areas = HostAreas.if_kept(readings)
         played = Played.of(readings)
         cells = CellsUsed.of(readings)
         truth = TrueUnits.if_kept(readings)
 
         address = cells.first._asdict()
         summary: Row = {**address, "spikes": len(clusters), "cells_used": len(cells.cells)}
+        summary["units_found"] = len(np.unique(clusters))
+        if areas:
+            summary["alignment"] = areas.alignment
+        if areas and truth:
+            summary["area_accuracy"] = truth.accuracy(areas.area_clusters)
         true_units = [None] * len(clusters)
         if truth:
             summary["accuracy"] = truth.accuracy(clusters)
@@ -189,7 +212,10 @@ class Sort(Sensing):
     def summarise(self, rows: Sequence[Row]) -> str:
         summaries = [row for row in rows if row.get("spikes")]
         text = f"{sum(row['spikes'] for row in summaries)} spikes"
-        scores = median_text(summaries, {"accuracy": "%", "software_accuracy": "%"})
+        if len(summaries) == 1 and summaries[0].get("units_found"):
+            text += f" of {summaries[0]['units_found']} units"
+        names = ("accuracy", "area_accuracy", "software_accuracy")
+        scores = median_text(summaries, dict.fromkeys(names, "%"))
         if scores:
             text += f"; {scores}"
         return text
@@ -203,8 +229,8 @@ class Sort(Sensing):
         if not CellsUsed.if_kept(last):
             return []
         responses = self._method.responses(last)
-        clusters = cluster(responses.features, self.units)
-        return sorting_figure(responses, clusters, TrueUnits.if_kept(last))
+        clusters = cluster(responses.features, self.unit_count)
+        return sorting_figure(responses, clusters, last)
 
     def peak_voltage(self) -> float:
         return self._method.peak_voltage()

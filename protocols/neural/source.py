@@ -27,6 +27,7 @@ from protocols.inputs.clock import Clock
 from protocols.inputs.formats import open_recording
 from protocols.inputs.recording import Recording, Truth, read_truth
 from protocols.neural.signal import Signal
+from protocols.neural.software import match_templates
 
 SampleType = Literal["int16", "uint16", "int32", "int8", "uint8", "float32", "float64"]
 
@@ -138,6 +139,19 @@ class Playback(Guarded):
     def signal(self, channel: int) -> Signal:
         """One channel, without its baseline and its slow waves."""
         return Signal(self.source, channel, self.sampling_rate, self.highpass)
+
+    def reference_spikes(self, signal: Signal) -> tuple[str, Floats]:
+        """What results are scored against, and the samples of its peaks."""
+        if self.known_spikes:
+            return "truth", self.clock.samples(self.known_spikes.times)
+        return "template matching", match_templates(signal).astype(float)
+
+    def check_one_channel(self) -> None:
+        """For a protocol that cannot share several out."""
+        if len(self.channels) > 1:
+            raise InputError(
+                f"{self.recording} has {len(self.channels)} channels; set channel to one of them"
+            )
 
     def plays_waveforms(self) -> bool:
         """Whether the board has to time each sample as one step of a waveform."""

@@ -6,13 +6,16 @@ With the overdrive u = |V| − threshold, each part p fills toward its depth:
 
     dp/dt = rate · u^exponent · (depth − p) − p / decay_time
 
+A pulse does most as it starts: one that comes from rest acts as if it were longer, by up to
+`head_start`. That is why a pulse of 1 µs does an eighth, and not a hundredth, of one of 100 µs.
+
 If the cell is reversible, the other polarity empties it likewise, as if the depth were 0. At rest
 a part decays as exp(−(t / decay_time)^stretch), and the drift is a bounded random walk. A stretched
 part is a few plain exponentials, so all of it has a closed form, and a cell is brought up to date
 only when it is touched.
 
 The preset `tiox-volatile` calibrates it to I. Gupta's thesis (Southampton, 2018), tables 3.7 and
-5.4.
+5.4, and figure 5.2.
 """
 
 import math
@@ -30,6 +33,8 @@ from sim_board.devices.oxide import Oxide, OxideModel, Polarity
 _SHARE_OF_DEPTH = {"stuck": 0.0, "weak": 0.03}  # that a cell of such a kind has
 _EXPONENTIALS = 5  # that stand for a stretched one, to within 3% of its size
 _GRID_POINTS = 100  # of each variable, in the search for their time constants
+_HEAD_TIME = 0.3e-6  # s in which most of the head start is made: under the shortest pulse measured
+_REST = 10e-6  # s under the threshold, after which a pulse comes from rest
 _JUMP_MARGIN = 1e-6  # V; rounding must not take a pulse of just the jump voltage beyond it
 
 
@@ -51,6 +56,7 @@ class VolatileModel(OxideModel):
     reversible: bool = True
     fast: Part
     slow: Part
+    head_start: float = Field(default=0.0, ge=0)  # s
     cycle_sigma: float = Field(ge=0)  # of ln rate, from pulse to pulse
     drift_sigma: float = Field(default=0.0, ge=0)  # of ln R
     drift_time: float = Field(default=30.0, gt=0)  # s in which the drift forgets its past
@@ -86,6 +92,7 @@ class Volatile(Oxide):
         ]
         self._drift = 0.0
         self._time = 0.0  # up to which the state is worked out
+        self._driven_until = -math.inf
         super().__init__(model, kind, baseline, random)
         self._fabricate()
 
@@ -112,7 +119,7 @@ class Volatile(Oxide):
         model = self._model
         if across > model.jump_voltage + _JUMP_MARGIN:
             self.ohms *= self._random.lognormvariate(0, model.jump_sigma)
-        if across <= self.threshold:
+        if across <= self.threshold or width <= 0:
             return
         fills = volts * model.polarity > 0
         if not fills and not model.reversible:
@@ -120,6 +127,9 @@ class Volatile(Oxide):
 
         scatter = self._random.lognormvariate(0, model.cycle_sigma)
         push = (across - self.threshold) ** model.exponent * scatter
+        if time - self._driven_until > _REST:
+            push *= 1 - model.head_start * math.expm1(-width / _HEAD_TIME) / width
+        self._driven_until = time + width
         for exponential in self._exponentials:
             driven_rate = exponential.rate * push
             total_rate = driven_rate + 1 / exponential.decay_time

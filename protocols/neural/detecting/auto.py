@@ -3,7 +3,8 @@
 1. A search finds the cell's threshold and its safe range (`sensor`).
 2. A trial shows that a test spike stands out of the cell's noise (`trial`).
 3. The gain puts the level that parts spikes from noise on the threshold. The cell sees one
-   polarity only, clipped within its safe range, and is reset whenever it is spent.
+   polarity only, clipped within its safe range, and is reset whenever it is spent, unless it is
+   volatile.
 4. A last test spike shows whether it still senses.
 """
 
@@ -17,6 +18,7 @@ from protocols.core import (
     Cell,
     Cost,
     Floats,
+    InputError,
     Limits,
     Profile,
     Readings,
@@ -25,23 +27,29 @@ from protocols.core import (
     ratio,
     spread,
 )
-from protocols.neural.detecting.changes import Bins, Levels
+from protocols.neural.detecting.calibrated import CalibratedCell, Help
+from protocols.neural.detecting.changes import Bins, Levels, sham_changes
 from protocols.neural.detecting.cost import upload_time
 from protocols.neural.detecting.method import Detector, Method
 from protocols.neural.detecting.notes import (
     END,
     SHAM,
+    SHAM_PLAYING,
     START,
-    TRIAL_PULSES,
     Calibration,
     Conditioning,
-    LastTest,
 )
 from protocols.neural.detecting.relaxation import relaxation
-from protocols.neural.detecting.trial import Trial, band_width, trial_changes, trial_cost
+from protocols.neural.detecting.trial import (
+    Trial,
+    band_width,
+    trial_changes,
+    trial_cost,
+    trial_spike,
+)
 from protocols.neural.sensing import first_working
-from protocols.neural.sensor import HIGHEST, READS, Sensor
-from protocols.neural.signal import Polarity, Signal, shaped
+from protocols.neural.sensor import HIGHEST, Sensor
+from protocols.neural.signal import Signal
 from protocols.neural.waveform import LONGEST_STEP
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.onsets import MOST_OVERDRIVE
@@ -58,10 +66,13 @@ class Auto(Method):
 
     searches = True
     cells_tried = 3  # a channel goes to one of the next two cells, if its own cannot sense
+    usually_shams = True
 
     def check(self, limits: Limits) -> None:
         longest_step = max(1 / self.detect.sampling_rate, LONGEST_STEP)
         limits.check_width(self.detect.width or longest_step, "one step")
+        if self.detect.polarity == "both" and not self.detect.rectify:
+            raise InputError("polarity is both, which rectifies, but rectify is false")
 
     def given_volts(self, samples: Floats) -> Floats:
         gain = self.detect.gain or 0
@@ -75,13 +86,10 @@ class Auto(Method):
     def prepare(self, board: Board, task: Task, neighbours: Neighbours, signal: Signal) -> Detector:
         (trial,) = first_working(task.cells, 1, lambda cell: self._try(board, cell, neighbours))
         sensor = trial.sensor
-        conditioning = Conditioning(
-            gain=sensor.sign * self._gain(signal, sensor),
-            offset=self.detect.offset,
-            dead_band=self._dead_band(sensor),
-        )
+        helped = self.help_for(signal, sensor)
+        conditioning = self.conditioning(signal, sensor)
         calibration = Calibration(
-            polarity=self.detect.polarity or signal.polarity,
+            polarity=helped.side,
             baseline=signal.baseline,
             highpass=signal.highpass,
             noise=signal.noise,
@@ -89,21 +97,37 @@ class Auto(Method):
             direction=sensor.direction,
             v_threshold=sensor.sign * sensor.threshold,
             v_clip=sensor.sign * sensor.ceiling,
+            both_ways=not helped.rectifies and not sensor.volatile,
         )
         conditioning.keep(board)
         calibration.keep(board)
-        return _CalibratedCell(
-            board, trial, signal, self.detect.bin_size, conditioning, calibration.polarity
+        return CalibratedCell(board, trial, signal, self.detect.bin_size, conditioning, helped)
+
+    def help_for(self, signal: Signal, sensor: Sensor) -> Help:
+        """All that is not turned off. A volatile cell resets itself."""
+        detect = self.detect
+        side = detect.polarity or signal.polarity
+        if side == "both" and not detect.rectify:
+            side = signal.taller_side
+        resets = detect.resets
+        if resets is None:
+            resets = not sensor.volatile
+        return Help(side, detect.rectify, resets, moves_readings=True)
+
+    def conditioning(self, signal: Signal, sensor: Sensor) -> Conditioning:
+        """Whatever is not given is chosen."""
+        return Conditioning(
+            gain=sensor.sign * self._gain(signal, sensor),
+            offset=self.detect.offset,
+            dead_band=self._dead_band(sensor),
         )
 
     def _try(self, board: Board, cell: Cell, neighbours: Neighbours) -> Trial:
         """Measure a cell, and give it its trial. Raises Skip if it cannot sense."""
         detect = self.detect
         sensor = detect.measure_sensor(board, cell, neighbours, detect.v_threshold)
-        stretch = 1.0
-        if detect.width:
-            stretch = detect.width * detect.sampling_rate
-        trial = Trial(board, sensor, self._bin_time(board.profile), stretch)
+        spike = trial_spike(board, sensor, detect.width, detect.sampling_rate)
+        trial = Trial(board, sensor, self._bin_time(board.profile), spike)
         trial.run()
         return trial
 
@@ -132,18 +156,22 @@ class Auto(Method):
 
     def bins(self, readings: Readings, volatile: bool) -> Bins:
         """The band comes from the trial's unpulsed bins, and is open on the side of recovery."""
-        direction = Calibration.of(readings).direction
+        calibration = Calibration.of(readings)
+        direction = calibration.direction
         own = _of_the_sensing_cell(readings)
         logs = logarithm(own.resistance)
         corrected = logs
         if volatile:
             corrected = logs - relaxation(own, logs)
         width = max(self._band_width(own, corrected, direction), _LEAST_BAND)
-        if direction > 0:
+        if calibration.both_ways:
+            band = (math.expm1(-width), math.expm1(width))
+        elif direction > 0:
             band = (-math.inf, math.expm1(width))
         else:
             band = (math.expm1(-width), math.inf)
-        return Bins(Levels.of(own, logs).ohms_before, Levels.of(own, corrected).changes, band)
+        changes = Levels.of(own, corrected).changes
+        return Bins(Levels.of(own, logs).ohms_before, changes, band, sham_changes(own, corrected))
 
     def _band_width(self, readings: Readings, logs: Floats, direction: int) -> float:
         """In ln R."""
@@ -169,52 +197,9 @@ class Auto(Method):
         return Sensor.cost(profile).plus(trial_cost(profile, self._bin_time(profile)))
 
 
-class _CalibratedCell(Detector):
-    def __init__(
-        self,
-        board: Board,
-        trial: Trial,
-        signal: Signal,
-        bin_size: int,
-        conditioning: Conditioning,
-        polarity: Polarity,
-    ) -> None:
-        self._board = board
-        self._trial = trial
-        self._sensor = trial.sensor
-        self._signal = signal
-        self._conditioning = conditioning
-        self._polarity = polarity
-        self.cell = trial.sensor.cell
-        self.edges = np.append(np.arange(0, signal.length, bin_size), signal.length)
-        self.cuts = signal.outside_spikes(self.edges)
-        self.dead_band = conditioning.dead_band
-        self.reads = READS
-        self.resets_first = False  # it is reset when it is spent
-
-    def volts(self, start: int, stop: int) -> Floats:
-        """Between 0 V and the sensor's ceiling, in the sensor's polarity."""
-        sign = self._sensor.sign
-        heights = shaped(self._signal.get(start, stop), self._polarity)
-        magnitudes = abs(self._conditioning.gain) * heights + sign * self._conditioning.offset
-        return sign * np.clip(magnitudes, 0, self._sensor.ceiling)
-
-    def spent(self, level: float) -> bool:
-        return self._sensor.spent(level)
-
-    def reset(self) -> None:
-        self._sensor.reset()
-
-    def reads_again_at(self, sample: int) -> bool:
-        return False
-
-    def finish(self) -> None:
-        LastTest(self._trial.still_senses()).keep(self._board)
-
-
 def _of_the_sensing_cell(readings: Readings) -> Readings:
-    """Its trial and its playback. It is the last cell: a spare may follow one that failed."""
-    without_searches = Readings(readings.records[readings.records["stage"] <= TRIAL_PULSES])
+    """Its trial and its passes. It is the last cell: a spare may follow one that failed."""
+    without_searches = Readings(readings.records[readings.records["stage"] <= SHAM_PLAYING])
     if not len(without_searches):
         return without_searches
     return without_searches.of(without_searches.cells[-1])

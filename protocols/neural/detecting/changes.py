@@ -8,7 +8,7 @@ import numpy as np
 
 from protocols.core import Floats, Readings
 from protocols.neural.bins import Flags
-from protocols.neural.detecting.notes import END, START
+from protocols.neural.detecting.notes import END, SHAM_END, START
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class Levels:
         """`logs` has the ln R of each reading."""
         edges = readings.where(stage=END).index.max(initial=0) + 1
         return cls(
-            ends=_mean_at_each_edge(readings, logs, END, edges),
-            starts=_mean_at_each_edge(readings, logs, START, edges),
+            ends=mean_by_index(readings, logs, END, edges),
+            starts=mean_by_index(readings, logs, START, edges),
         )
 
     @property
@@ -50,12 +50,21 @@ class Bins:
     before: Floats  # the resistance at the start of each
     changes: Floats  # ΔR/R, less what relaxation explains
     band: tuple[float, float]  # of ΔR/R; one side may be infinite
+    sham_changes: Floats  # likewise, over the bins of the sham pass
 
     @property
     def detected(self) -> Flags:
         """Which bins lie outside the band."""
+        return self._outside(self.changes)
+
+    @property
+    def sham_detected(self) -> Flags:
+        """Which bins of the sham pass do."""
+        return self._outside(self.sham_changes)
+
+    def _outside(self, changes: Floats) -> Flags:
         low, high = self.band
-        return (self.changes < low) | (self.changes > high)
+        return (changes < low) | (changes > high)
 
     @property
     def evidence(self) -> Floats:
@@ -69,7 +78,14 @@ class Bins:
         return np.nan_to_num(np.abs(self.changes - centre))
 
 
-def _mean_at_each_edge(readings: Readings, logs: Floats, stage: int, edges: int) -> Floats:
+def sham_changes(readings: Readings, logs: Floats) -> Floats:
+    """ΔR/R over each bin of the sham pass, if there was one."""
+    edges = readings.where(stage=SHAM_END).index.max(initial=0) + 1
+    return np.expm1(np.diff(mean_by_index(readings, logs, SHAM_END, edges)))
+
+
+def mean_by_index(readings: Readings, logs: Floats, stage: int, edges: int) -> Floats:
+    """The mean of `logs` over the readings of a stage, for each index below `edges`."""
     edge = readings.index
     used = (readings.records["stage"] == stage) & np.isfinite(logs) & (edge < edges)
     sums = np.bincount(edge[used], weights=logs[used], minlength=edges)

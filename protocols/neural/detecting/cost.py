@@ -14,9 +14,8 @@ _ONE_SENT_IN = 10  # samples; a guess at what passes a dead band
 _READS_PER_BIN = 2 + WAVEFORM_READS  # at its end, and those of a waveform that is not full
 
 
-def playback_cost(profile: Profile, detect: "Detect", every_sample: bool) -> Cost:
-    """With a dead band it is an estimate, for spikes in a tenth of the samples."""
-    length = detect.source.length
+def playback_cost(profile: Profile, detect: "Detect", length: int, every_sample: bool) -> Cost:
+    """Of so many samples. With a dead band it is an estimate, in which a tenth are sent."""
     sent = length
     if not every_sample:
         sent = length // _ONE_SENT_IN

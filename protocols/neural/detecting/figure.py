@@ -15,13 +15,17 @@ from protocols.core import (
     Readings,
     Series,
 )
+from protocols.core.figure import Style
 from protocols.neural.bins import roc
 from protocols.neural.detecting.changes import Bins
 from protocols.neural.detecting.notes import Reference, Stimulus, Timeline
+from protocols.neural.detecting.results import control_scores
 
 # Places in the figures' list of colours.
 _VERMILION = 1
 _GREY = 6
+# The controls often fall on one spot.
+_MARKS: dict[str, Style] = {"software": "rings", "sent": "points", "sham": "points"}
 
 
 def playback_figure(part: Readings, bins: Bins) -> Figure:
@@ -37,13 +41,15 @@ def playback_figure(part: Readings, bins: Bins) -> Figure:
     low, high = bins.band
     band = (100 * low, 100 * high)
     fpr, tpr = roc(bins.evidence, reference.truth[:played])
-    curve = Series(100 * fpr, 100 * tpr)
+    curves = [Series(100 * fpr, 100 * tpr, "cell")]
+    for name, score in control_scores(part, bins).items():
+        curves.append(Series([100 * score.fpr], [100 * score.tpr], name, _MARKS[name]))
     return [
         Panel(TIME, Axis("Recording"), [envelope], f"{part.cells[-1]}, channel {timeline.channel}"),
         Panel(TIME, RESISTANCE, [Series(times, bins.before)], linked=True),
         Panel(TIME, CHANGE, _changes(times, bins, "detected"), band=band, linked=True),
         Panel(Axis("Peak of the bin", "V"), CHANGE, _changes(peaks, bins), band=band),
-        Panel(Axis("FPR", "%"), Axis("TPR", "%"), [curve], f"Against {reference.reference}"),
+        Panel(Axis("FPR", "%"), Axis("TPR", "%"), curves, f"Against {reference.reference}"),
     ]
 
 
@@ -62,6 +68,8 @@ def array_figure(outcome: Outcome, rows: int, columns: int) -> Figure:
         picture("detections_middle", "Second third"),
         picture("detections_late", "Last third"),
         picture("detections", "All"),
+        picture("change_early", "Change by the first third", "R ratio, log10"),
+        picture("change_middle", "Change by the second", "R ratio, log10"),
         picture("total_change", "Change over all bins", "R ratio, log10"),
     ]
 

@@ -13,6 +13,8 @@ from protocols.probing.neighbours import Neighbours
 if TYPE_CHECKING:
     from protocols.neural.detect import Detect
 
+SHAM_PEAK = 0.2  # V, as in Gupta (2018), section 5.6.2
+
 
 class Detector(ABC):
     """One cell, ready to be played one channel."""
@@ -21,6 +23,7 @@ class Detector(ABC):
     edges: Integers  # the samples at which the bins meet, from 0 to the recording's end
     cuts: Integers  # those at which the cell is read: the edges, or samples near them
     dead_band: float  # V; weaker samples are not sent
+    sham_peak: float  # V; the sham pass is scaled down to this, which cannot move the cell
     reads: int  # at each cut
     resets_first: bool  # before its first reading
 
@@ -50,9 +53,14 @@ class Method(ABC):
 
     searches: ClassVar[bool]  # for each cell's own voltages, and so it is helped by pilots
     cells_tried: ClassVar[int]  # for each of several channels, until one can sense
+    usually_shams: ClassVar[bool]  # if the parameter `sham` is not given
 
     def __init__(self, detect: "Detect") -> None:
         self.detect = detect  # the run's parameters and its recording
+
+    def signal(self, channel: int) -> Signal:
+        """The channel as it is played."""
+        return self.detect.signal(channel)
 
     @abstractmethod
     def check(self, limits: Limits) -> None:

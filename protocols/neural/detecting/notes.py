@@ -1,5 +1,6 @@
 """What a playback hands to its analysis: the stages of its readings, and its notes."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,10 @@ TRIAL_START = 4  # the edge ends a bin that says nothing of the playback to come
 SHAM = 5  # it ends an unpulsed bin
 TEST = 6  # it ends a bin with a test spike
 TRIAL_PULSES = 7
+
+# Those of the sham pass after it, which plays the first bins again, too weakly to move the cell.
+SHAM_END = 8
+SHAM_PLAYING = 9
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Calibration(Notes):
     direction: int  # +1 if a spike raises the resistance, and −1 if it lowers it
     v_threshold: float
     v_clip: float
+    both_ways: bool = False  # the cell saw both polarities, so a spike may move it either way
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,21 @@ class Reference(Notes):
 
     reference: str  # "truth" or "template matching"
     truth: Flags  # which bins hold a spike's peak
+
+
+@dataclass(frozen=True)
+class Controls(Notes):
+    """What the host alone makes of each bin. It has no part in the detections."""
+
+    software: Flags  # whether a threshold in software finds a spike
+    sent: Integers  # how many samples were sent to the cell
+
+
+@dataclass(frozen=True)
+class ReadTime(Notes):
+    """For the energy of the reads."""
+
+    read_time: float = math.nan  # s for which one read biases the cell
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from protocols.core import (
     logarithm,
 )
 from protocols.neural.bins import noise_band, read_points
-from protocols.neural.detecting.changes import Bins, Levels
-from protocols.neural.detecting.method import Detector, Method
+from protocols.neural.detecting.changes import Bins, Levels, sham_changes
+from protocols.neural.detecting.method import SHAM_PEAK, Detector, Method
 from protocols.neural.detecting.notes import RESET, Conditioning
 from protocols.neural.signal import Signal
 from protocols.probing.neighbours import Neighbours
@@ -40,6 +40,7 @@ class Published(Method):
 
     searches = False
     cells_tried = 1
+    usually_shams = False
 
     def check(self, limits: Limits) -> None:
         detect = self.detect
@@ -68,12 +69,13 @@ class Published(Method):
         return _PlainCell(self.detect, board, task, signal.channel, conditioning)
 
     def bins(self, readings: Readings, volatile: bool) -> Bins:
-        levels = Levels.of(readings, logarithm(readings.resistance))
+        logs = logarithm(readings.resistance)
+        levels = Levels.of(readings, logs)
         noise = np.expm1(levels.starts - levels.ends)  # NaN where no batch starts
         unpulsed = np.ones(len(noise), bool)
         unpulsed[readings.where(stage=RESET).index] = False
         band = noise_band(noise[unpulsed], self.detect.sigmas or _SIGMAS, volatile)
-        return Bins(levels.ohms_before, levels.changes, band)
+        return Bins(levels.ohms_before, levels.changes, band, sham_changes(readings, logs))
 
     def peak_voltage(self) -> float:
         if self.detect.reset_interval:
@@ -105,6 +107,7 @@ class _PlainCell(Detector):
         self.edges = np.unique(points)
         self.cuts = self.edges
         self.dead_band = conditioning.dead_band
+        self.sham_peak = SHAM_PEAK
         self.reads = 1
         # An earlier channel may have been played to the same cell.
         follows_a_channel = task.number > 0 and len(detect.channels) > 1

@@ -6,12 +6,13 @@ that gave no valid reading, must count as a failure.
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from protocols.core import (
-    SHORTEST_PULSE,
     Board,
+    Cell,
     Cost,
     Floats,
     Profile,
@@ -24,10 +25,10 @@ from protocols.core import (
 )
 from protocols.neural.detecting.notes import SHAM, TEST, TRIAL_PULSES, TRIAL_START
 from protocols.neural.sensor import READS, RESET_COST, Sensor
-from protocols.neural.waveform import WAVEFORM_READS
 from protocols.probing import search
 
 _TEST_SPIKE = 200e-6  # s at the ceiling; about what the narrowest spikes give once they are clipped
+_MOST_SAMPLES = 10  # of one, as separate pulses; it takes a rate of 50 kHz to have more
 
 # Finding how much of its window a sensor may use between resets.
 _MOST_SPIKES = 24  # after these, the rest of the range is extrapolated
@@ -53,16 +54,37 @@ _LAST_TRIES = 3  # one spike that shows is enough
 _LAST_TEST_INDEX = 2  # of its readings, which have the search's stage and so are not analysed
 
 
+class TrialSpike(NamedTuple):
+    """One waveform, or separate pulses if that is how samples are sent."""
+
+    pulse: Pulse
+    separate: int = 0  # so many
+
+    def send(self, board: Board, cell: Cell) -> None:
+        """Apply it."""
+        if not self.separate:
+            board.play(cell, [self.pulse])
+        for _ in range(self.separate):
+            board.write(cell, *self.pulse)
+
+
+def trial_spike(board: Board, sensor: Sensor, width: float | None, rate: float) -> TrialSpike:
+    """At the ceiling. With a `width`, each of its samples is a pulse of that length."""
+    volts = sensor.sign * sensor.ceiling
+    if not width:
+        return TrialSpike(Pulse(volts, min(_TEST_SPIKE, board.limits.width)))
+    samples = min(max(round(_TEST_SPIKE * rate), 1), _MOST_SAMPLES)
+    return TrialSpike(Pulse(volts, width), samples)
+
+
 class Trial:
     """Shows whether a sensor can tell a spike from its own noise, in bins of the real length."""
 
-    def __init__(self, board: Board, sensor: Sensor, bin_time: float, stretch: float = 1.0) -> None:
-        """`stretch` is the time for which a sample is played, over the recording's own period."""
+    def __init__(self, board: Board, sensor: Sensor, bin_time: float, spike: TrialSpike) -> None:
         self.sensor = sensor
         self._board = board
         self._bin_time = bin_time
-        width = min(max(_TEST_SPIKE * stretch, SHORTEST_PULSE), board.limits.width)
-        self._spike = Pulse(sensor.sign * sensor.ceiling, width)
+        self._spike = spike
         self._level = math.nan  # ln R at the latest edge
         self._edges = 0
         self._band = math.nan
@@ -83,16 +105,16 @@ class Trial:
                 "a longer width for each sample may help"
             )
 
-    def still_senses(self) -> bool:
-        """Whether a test spike still shows, as the sensor stands or after its usual reset."""
+    def still_senses(self, resets: bool) -> bool:
+        """Whether a test spike still shows, after the reset that a playback would give."""
         sensor = self.sensor
         self._board.mark(search.STAGE, _LAST_TEST_INDEX)
         level = sensor.level()
         for _ in range(_LAST_TRIES):
-            if sensor.spent(level):
+            if resets and sensor.spent(level):
                 sensor.reset()
             before = sensor.level()
-            self._board.play(sensor.cell, [self._spike])
+            self._spike.send(self._board, sensor.cell)
             level = sensor.level()
             if (level - before) * sensor.direction > self._band:
                 return True
@@ -148,7 +170,7 @@ class Trial:
     def _test_spike(self, stage: int) -> float:
         started = self._board.now()
         self._board.mark(TRIAL_PULSES)
-        self._board.play(self.sensor.cell, [self._spike])
+        self._spike.send(self._board, self.sensor.cell)
         return self._end_bin(started, stage)
 
     def _end_bin(self, started: float, stage: int) -> float:
@@ -190,9 +212,11 @@ def trial_cost(profile: Profile, bin_time: float) -> Cost:
     spikes = _MOST_SPIKES + _TEST_SPIKES + _LAST_TRIES
     shams = _RECENT + _MOST_SPIKES * _RANGE_SHAMS + _sham_count(bin_time)
     bins = shams + spikes
-    readings = READS * bins + (WAVEFORM_READS + READS) * spikes
+    readings = READS * bins + (_MOST_SAMPLES + READS) * spikes
     resets = _TEST_SPIKES + 2  # and one to start each of its two parts
-    return Cost.of(profile, spikes, readings, bins * bin_time).plus(RESET_COST, resets)
+    return Cost.of(profile, _MOST_SAMPLES * spikes, readings, bins * bin_time).plus(
+        RESET_COST, resets
+    )
 
 
 def _sham_count(bin_time: float) -> int:

@@ -5,17 +5,16 @@ units differ in how much of them lies in each part.
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from protocols.core import Board, Cost, Floats, Limits, Notes, Profile, Readings, Task, logarithm
 from protocols.neural.sensing import first_working
-from protocols.neural.sensor import HIGHEST, READS, Sensor
-from protocols.neural.signal import Polarity, shaped
-from protocols.neural.software import AHEAD, BEHIND, waveforms
+from protocols.neural.sensor import HIGHEST, READS, Sensor, doses
+from protocols.neural.software import AHEAD, BEHIND, cluster, waveforms
 from protocols.neural.sorting.method import Method, Responses, Spikes
-from protocols.neural.sorting.notes import CellsUsed
+from protocols.neural.sorting.notes import CellsUsed, HostAreas
+from protocols.neural.sorting.parts import MOST_CELLS, PARTS, drives, host_features
 from protocols.neural.waveform import play, steps_of
 from protocols.probing.neighbours import Neighbours
 from protocols.probing.probe import reading_gently
@@ -27,43 +26,11 @@ AFTER = 2
 RESET = 3
 
 
-class _Part(NamedTuple):
-    """What one cell is played of each spike."""
-
-    polarity: Polarity
-    side: Literal["whole", "until the peak", "after the peak"]
-
-
-# By the number of cells that work.
-_PARTS = {
-    1: [_Part("both", "whole")],
-    2: [_Part("positive", "whole"), _Part("negative", "whole")],
-    3: [
-        _Part("positive", "whole"),
-        _Part("negative", "until the peak"),
-        _Part("negative", "after the peak"),
-    ],
-    4: [
-        _Part("positive", "until the peak"),
-        _Part("positive", "after the peak"),
-        _Part("negative", "until the peak"),
-        _Part("negative", "after the peak"),
-    ],
-}
-_MOST_CELLS = max(_PARTS)
-
-# From a spike's height to volts.
-_NOISES = 1.5  # times the recording's noise lands on the threshold, and less is not played
-_TALL = 90  # the percentile of the spikes' heights that stands for a tall one
-_SURVEYED = 1000  # spikes, from the start, give that percentile
-_HEADROOM = 1.5  # a tall spike goes two thirds of the way to the ceiling, so that few are clipped
-
 # Keeping room in a cell's window for the next spike.
 _MOST_USED = 0.4  # of its window; beyond that it is reset
 _RESTED = 0.25  # of its window, to which a volatile cell is rested
 
 # The features.
-_LEAST_LEFT = 0.02  # of its way; noise may put a cell at or past its end, which has no logarithm
 _FLOOR = 0.02  # a square root evens the clusters' scatter; this keeps it from swelling read noise
 
 # Allowances for one part of one spike, with its share of the resets.
@@ -78,13 +45,6 @@ class Windows(Notes):
     ends: Floats  # the ln R at which spikes no longer move each
 
 
-class _Scale(NamedTuple):
-    """Two heights, in the recording's units, that set the gain."""
-
-    low: float  # lands on a cell's threshold
-    tall: float
-
-
 class Auto(Method):
     """Each spike is played between the thresholds and the ceilings of the cells themselves."""
 
@@ -95,7 +55,8 @@ class Auto(Method):
         """Nothing is refused: each sensor takes its voltages from within the limits."""
 
     def choose_spikes(self) -> Spikes:
-        return Spikes(self.sort.peaks, waveforms(self.sort.trace, self.sort.peaks))
+        cuts = self.sort.aligned.peaks
+        return Spikes(self.sort.peaks, waveforms(self.sort.trace, cuts), cuts)
 
     # Procedure
 
@@ -103,31 +64,17 @@ class Auto(Method):
         sort = self.sort
         with reading_gently(board, sort.v_read):
             sensors = first_working(
-                task.cells, _MOST_CELLS, lambda cell: sort.measure_sensor(board, cell, neighbours)
+                task.cells, MOST_CELLS, lambda cell: sort.measure_sensor(board, cell, neighbours)
             )
             Windows(np.array([sensor.end for sensor in sensors])).keep(board)
             CellsUsed(np.array([sensor.cell for sensor in sensors])).keep(board)
-            scale = self._scale()
-            for number, spike in enumerate(sort.chosen.shapes):
-                for sensor, part in zip(sensors, _PARTS[len(sensors)], strict=True):
-                    volts = _volts(self._heights(spike, part), scale, sensor)
-                    self._play_part(board, sensor, volts, number)
-
-    def _scale(self) -> _Scale:
-        heights = np.abs(self.sort.chosen.shapes[:_SURVEYED]).max(axis=1)
-        tall = float(np.percentile(heights, _TALL))
-        low = min(_NOISES * self.sort.trace.noise, tall / 2)  # well under it, however noisy
-        return _Scale(low, tall)
-
-    def _heights(self, spike: Floats, part: _Part) -> Floats:
-        """Of each sample of a spike; 0 outside this part."""
-        heights = shaped(spike, part.polarity)
-        after_peak = round(AHEAD * self.sort.sampling_rate) + 1
-        if part.side == "until the peak":
-            heights[after_peak:] = 0
-        elif part.side == "after the peak":
-            heights[:after_peak] = 0
-        return heights
+            shapes = sort.chosen.shapes
+            areas = host_features(sort.trace, shapes, len(sensors))
+            HostAreas(cluster(areas, sort.unit_count), sort.aligned.rule).keep(board)
+            by_cell = [drives(sort.trace, shapes, part) for part in PARTS[len(sensors)]]
+            for number in range(len(shapes)):
+                for sensor, own in zip(sensors, by_cell, strict=True):
+                    self._play_part(board, sensor, _volts(own[number], sensor), number)
 
     def _play_part(self, board: Board, sensor: Sensor, volts: Floats, number: int) -> None:
         board.mark(BEFORE, number)
@@ -148,13 +95,11 @@ class Auto(Method):
         spike_count = len(readings.where(stage=AFTER)) // (READS * len(ends))
         before = _levels(readings.where(stage=BEFORE), spike_count, len(ends))
         after = _levels(readings.where(stage=AFTER), spike_count, len(ends))
-        # A spike takes a cell a share of the way that it has left, whatever its start.
-        share_left = np.clip((ends - after) / (ends - before), _LEAST_LEFT, 1)
-        doses = np.nan_to_num(-np.log(share_left))
+        each_cells = np.maximum(doses(before, after, ends), 0)
         return Responses(
             ohms=np.exp(before[:, 0]),
             changes=np.expm1(after - before)[:, 0],
-            features=np.sqrt(doses + _FLOOR),
+            features=np.sqrt(each_cells + _FLOOR),
         )
 
     # Cost
@@ -163,19 +108,17 @@ class Auto(Method):
         return self.sort.v_max or HIGHEST
 
     def cost(self, profile: Profile) -> Cost:
-        parts = _MOST_CELLS * len(self.sort.peaks)
+        parts = MOST_CELLS * len(self.sort.peaks)
         # A part has at most about half of a spike's samples.
         samples = parts * (AHEAD + BEHIND) * self.sort.sampling_rate / 2
         playing = Cost.of(profile, samples, parts * _READS_PER_PART, parts * _SECONDS_PER_PART)
-        return playing.plus(Sensor.cost(profile), _MOST_CELLS)
+        return playing.plus(Sensor.cost(profile), MOST_CELLS)
 
 
-def _volts(heights: Floats, scale: _Scale, sensor: Sensor) -> Floats:
-    """From the sensor's threshold to its ceiling at most; 0 V for what lies in the noise."""
-    relative = (heights - scale.low) / (scale.tall - scale.low)
-    share_of_range = np.minimum(relative / _HEADROOM, 1)
-    magnitudes = sensor.threshold + (sensor.ceiling - sensor.threshold) * share_of_range
-    return np.where(relative > 0, sensor.sign * magnitudes, 0.0)
+def _volts(drive: Floats, sensor: Sensor) -> Floats:
+    """From the sensor's threshold to its ceiling; 0 V where there is no drive."""
+    magnitudes = sensor.threshold + (sensor.ceiling - sensor.threshold) * drive
+    return np.where(drive > 0, sensor.sign * magnitudes, 0.0)
 
 
 def _levels(readings: Readings, spike_count: int, cell_count: int) -> Floats:

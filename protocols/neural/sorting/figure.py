@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from protocols.core import CHANGE, Axis, Figure, Floats, Panel, Picture, Series
+from protocols.core import CHANGE, Axis, Figure, Floats, Panel, Picture, Readings, Series
 from protocols.neural.bins import Integers
 from protocols.neural.software import principal_components
 from protocols.neural.sorting.method import Responses
-from protocols.neural.sorting.notes import TrueUnits
+from protocols.neural.sorting.notes import HostAreas, Played, TrueUnits
 
 
-def sorting_figure(responses: Responses, clusters: Integers, truth: TrueUnits | None) -> Figure:
+def sorting_figure(responses: Responses, clusters: Integers, part: Readings) -> Figure:
     """The first panel is that of Gupta (2018), chapter 6: ΔR/R against the starting resistance."""
     changes = _by_unit(responses.ohms, 100 * responses.changes, clusters)
     figure: list[Panel | Picture] = [
@@ -20,7 +20,9 @@ def sorting_figure(responses: Responses, clusters: Integers, truth: TrueUnits | 
         first, second = principal_components(responses.features, 2).T
         points = _by_unit(first, second, clusters)
         figure.append(Panel(Axis("First component"), Axis("Second"), points, "The cells' changes"))
+    truth = TrueUnits.if_kept(part)
     if truth:
+        figure.append(_beside_the_controls(clusters, truth, part))
         figure.append(
             Picture(
                 truth.confusion(clusters).matrix,
@@ -31,6 +33,16 @@ def sorting_figure(responses: Responses, clusters: Integers, truth: TrueUnits | 
             )
         )
     return figure
+
+
+def _beside_the_controls(clusters: Integers, truth: TrueUnits, part: Readings) -> Panel:
+    sortings = {"cells": clusters, "PCA": Played.of(part).software}
+    areas = HostAreas.if_kept(part)
+    if areas:
+        sortings["host's areas"] = areas.area_clusters
+    accuracies = [100 * truth.accuracy(labels) for labels in sortings.values()]
+    bars = Series(np.arange(len(sortings)), accuracies, style="bars")
+    return Panel(Axis("Sorted by", names=tuple(sortings)), Axis("Accuracy", "%"), [bars])
 
 
 def _by_unit(x: Floats, y: Floats, clusters: Integers) -> list[Series]:

@@ -19,6 +19,14 @@ class Played(Notes):
 
 
 @dataclass(frozen=True)
+class HostAreas(Notes):
+    """The control with no device: the host sums each part of a spike itself."""
+
+    area_clusters: Integers
+    alignment: str  # the rule by which the spikes were cut
+
+
+@dataclass(frozen=True)
 class CellsUsed(Notes):
     """The cells that they were played to."""
 

@@ -47,7 +47,7 @@ class _Triplets(Method):
 
     def choose_spikes(self) -> Spikes:
         peaks = self.sort.peaks
-        labels = sort_in_software(waveforms(self.sort.trace, peaks), self.sort.units)
+        labels = sort_in_software(waveforms(self.sort.trace, peaks), self.sort.unit_count)
         random = np.random.default_rng(0)
         pools = [random.permutation(peaks[labels == label]) for label in np.unique(labels)]
         return self._make_triplets(pools, random)
@@ -61,6 +61,11 @@ class _Triplets(Method):
         after = _SAMPLES - _BEFORE_PEAK
         return np.array([trace.around(peak, _BEFORE_PEAK, after) for peak in peaks.tolist()])
 
+    @property
+    def _size(self) -> int:
+        """Of a triplet: the number of units."""
+        return len(self.sort.chosen.peaks) // self.sort.triplets
+
     # Procedure
 
     def play(self, board: Board, task: Task, neighbours: Neighbours) -> None:
@@ -68,7 +73,7 @@ class _Triplets(Method):
         CellsUsed(np.array([cell])).keep(board)
         for number, volts in enumerate(self._volts()):
             self._play_spike(board, cell, volts, number)
-            ends_a_triplet = (number + 1) % self.sort.units == 0
+            ends_a_triplet = (number + 1) % self._size == 0
             if ends_a_triplet:
                 board.mark(RESET, number)
                 board.pulse(cell, self.sort.v_reset, _RESET_WIDTH)
@@ -106,7 +111,7 @@ class _Triplets(Method):
         return max(float(np.abs(self._volts()).max()), abs(self.sort.v_reset))
 
     def cost(self, profile: Profile) -> Cost:
-        spikes = self.sort.triplets * self.sort.units
+        spikes = self.sort.triplets * self._size
         # Each is allowed a reset of its own, which is one pulse and one reading.
         pulses = _SAMPLES + 1
         readings = _READS + _BINS * WAVEFORM_READS + 1
@@ -121,7 +126,7 @@ class AveragedTriplets(_Triplets):
         peaks = np.array([pool[0] for pool in pools])  # an average has its first spike's time
         weakest_first = np.argsort(averages.max(axis=1))
         order = np.tile(weakest_first, self.sort.triplets)
-        return Spikes(peaks[order], averages[order])
+        return Spikes(peaks[order], averages[order], peaks[order])
 
 
 class RandomTriplets(_Triplets):
@@ -133,4 +138,4 @@ class RandomTriplets(_Triplets):
             one_of_each = [pool[number % len(pool)] for pool in pools]
             triplets.append(random.permutation(one_of_each))
         peaks = np.concatenate(triplets)
-        return Spikes(peaks, self._cut(peaks))
+        return Spikes(peaks, self._cut(peaks), peaks)

@@ -1,0 +1,1 @@
+"""The parts of `encode`: what the cell is played, and how its changes become estimates."""

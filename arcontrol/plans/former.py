@@ -10,7 +10,7 @@ from arcontrol.plans.steps import Step
 from drivers.base.settings import Settings
 from drivers.profile import Profile
 
-EDITION = 2  # of the defaults; a file that names none has the first
+EDITION = 3  # of the defaults; a file that names none has the first
 # The defaults of the first edition that are others now: by protocol, and of the bench.
 _FIRST_EDITION: dict[str, dict[str, Any]] = {
     "classify": {"amplitude": 4.5, "r_crosstalk": 1e6},
@@ -20,6 +20,11 @@ _FIRST_EDITION: dict[str, dict[str, Any]] = {
     "multistate": {"v_max": -2.6},
     "thresholds": {"rest": 1.0},
     "volatility": {"v_max": -3.0, "v_start": 0.2, "v_step": 0.2},
+}
+# The same of the second edition, which the first had too.
+_SECOND_EDITION: dict[str, dict[str, Any]] = {
+    "competition": {"watched": "all"},
+    "stdp": {"settle": 30.0},
 }
 _FIRST_BENCH: dict[str, Any] = {"write_scheme": "V/3"}
 _S = TypeVar("_S", bound=Settings)
@@ -33,12 +38,16 @@ def as_started(
     The third is that file's outline, as it would be written now.
     """
     outline = dict(meta["outline"])
-    if meta.get("defaults", 1) == EDITION:
+    edition = meta.get("defaults", 1)
+    if edition == EDITION:
         return plan, profile, outline
-    profile = _restored(profile, _FIRST_BENCH, "bench", outline)
+    if edition == 1:
+        profile = _restored(profile, _FIRST_BENCH, "bench", outline)
     steps: list[Step] = []
     for position, step in enumerate(plan.steps, 1):
-        former = _FIRST_EDITION.get(step.protocol.name, {})
+        former = _SECOND_EDITION.get(step.protocol.name, {})
+        if edition == 1:
+            former = former | _FIRST_EDITION.get(step.protocol.name, {})
         protocol = _restored(step.protocol, former, step_title(step, position), outline)
         steps.append(replace(step, protocol=protocol))
     return replace(plan, steps=steps), profile, outline

@@ -1,7 +1,8 @@
 """Synaptic competition between junctions that share their silver."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from itertools import product
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -34,19 +35,23 @@ from protocols.core import (
     fit,
     fitted,
     logarithm,
+    mean,
+    median,
     median_text,
     param,
 )
 from protocols.dynamics.conditions import GAIN
 
 PREPARE, BEFORE, STIMULUS, AFTER = range(4)
+_GREY = 6  # the colour of the sham
 
 
 class Competition(Guarded):
     """Set one of a group of junctions, and see whether the others fall, as with shared silver.
 
-    Before each round all are reset, and then set in turn. A round with no pulse shows what decay
-    alone does, and is taken off. After Ma (2018), section 6.2.
+    In each trial all are reset, one is set and watched, and then the winner is pulsed. A sham trial
+    with no pulse shows what decay alone does, and is taken off. Give the cells in the order in
+    which they lie, so that neighbours are told from far junctions. After Ma (2018), section 6.2.
     """
 
     name = "competition"
@@ -61,15 +66,22 @@ class Competition(Guarded):
     v_reset: Amplitude = param(-0.3, "The pulse that clears one.")
     width: Width = param(100e-6, "Length of each pulse.")
     rounds: int = param(5, "Times that each junction is the one that is set.", ge=2)
-    rest: Seconds = param(0.1, "Wait between setting them all and the round.", ge=0)
+    watched: Literal["one", "all"] = param(
+        "one",
+        "Junctions that are set before a trial; all is quicker, but they may empty each other.",
+    )
+    rest: Seconds = param(0.1, "Wait between setting them and the trial.", ge=0)
     v_read: Volts = param(0.03, "Read voltage.")
     columns: ClassVar = {
         "role": Column("Whether this junction was the one that was set.", choices=("set", "other")),
         "winner": Column("The one that was."),
-        **fitted(
-            "change", "Mean ΔG/G of this junction, beyond that of the round with no pulse.", "%"
-        ),
+        **fitted("change", "Mean ΔG/G of this junction, beyond that of the sham.", "%"),
         "fit": FIT,
+        "distance": Column("Places from the winner: 1 for its neighbour."),
+        "change_sham": Column("The control: mean ΔG/G of this junction with no pulse.", "%"),
+        "r_before": Column(
+            "Its median reading before the pulse; only one that is on can fall.", "Ω"
+        ),
     }
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
@@ -85,49 +97,62 @@ class Competition(Guarded):
         return tasks
 
     def measure_task(self, board: Board, task: Task) -> None:
-        winners = [*task.cells, None]  # None: the round with no pulse
+        winners = [*task.cells, None]  # None: the sham
+        trials = product(winners * self.rounds, self._watched_in_turn(task.cells))
         with board.reading_at(self.v_read):
-            for number, winner in enumerate(winners * self.rounds):
-                self._round(board, task.cells, winner, number)
+            for number, (winner, watched) in enumerate(trials):
+                board.mark(PREPARE, number)
+                self._prepare(board, task.cells, watched)
+                self._trial(board, watched, winner, number)
 
-    def _round(self, board: Board, cells: Sequence[Cell], winner: Cell | None, number: int) -> None:
-        board.mark(PREPARE, number)
+    def _watched_in_turn(self, cells: Sequence[Cell]) -> list[Sequence[Cell]]:
+        """Either way each junction is read once for each winner, and in the same order."""
+        if self.watched == "all":
+            return [cells]
+        return [[cell] for cell in cells]
+
+    def _prepare(self, board: Board, cells: Sequence[Cell], watched: Sequence[Cell]) -> None:
         for cell in cells:
             board.pulse(cell, self.v_reset, self.width)
-        for cell in cells:
+        for cell in watched:
             board.pulse(cell, self.amplitude, self.width)
         board.wait(self.rest)
 
+    def _trial(
+        self, board: Board, watched: Sequence[Cell], winner: Cell | None, number: int
+    ) -> None:
         board.mark(BEFORE, number)
-        board.read_many(cells)
+        board.read_many(watched)
 
         board.mark(STIMULUS, number)
         if winner is None:
-            board.read(cells[0])  # takes about as long as a pulse and its read
+            board.read(watched[0])  # takes about as long as a pulse and its read
         else:
             board.pulse(winner, self.amplitude, self.width)
 
         board.mark(AFTER, number)
-        board.read_many(cells)
+        board.read_many(watched)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        changes = self._changes(readings)
-        rows = []
-        for turn, winner in enumerate(task.cells):
-            for place, cell in enumerate(task.cells):
-                role = "set" if cell == winner else "other"
-                row = {**cell._asdict(), "role": role, "winner": str(winner)}
-                rows.append(row | _fit_mean(changes[:, turn, place]).row("change"))
-        return rows
+        shape = (self.rounds, self.group + 1, self.group)  # rounds × winners and sham × junctions
+        r_before = readings.where(stage=BEFORE).resistance.reshape(shape)
+        r_after = readings.where(stage=AFTER).resistance.reshape(shape)
+        log_gains = logarithm(r_before) - logarithm(r_after)
 
-    def _changes(self, readings: Readings) -> Floats:
-        """ΔG/G beyond that of the round with no pulse: rounds × winners × junctions."""
-        log_r_before = logarithm(readings.where(stage=BEFORE).resistance)
-        log_r_after = logarithm(readings.where(stage=AFTER).resistance)
-        log_gains = (log_r_before - log_r_after).reshape(self.rounds, self.group + 1, self.group)
-        with_pulse = log_gains[:, :-1]
-        without_pulse = log_gains[:, -1:]
-        return np.asarray(np.expm1(with_pulse - without_pulse))
+        rows = []
+        for (turn, winner), (place, cell) in product(enumerate(task.cells), repeat=2):
+            pulsed = log_gains[:, turn, place]
+            sham = log_gains[:, -1, place]
+            row = {
+                **cell._asdict(),
+                "role": "set" if cell == winner else "other",
+                "winner": str(winner),
+                "distance": abs(place - turn),
+                "change_sham": mean(np.expm1(sham)),
+                "r_before": median(r_before[:, turn, place]),
+            }
+            rows.append(row | _fit_mean(np.expm1(pulsed - sham)).row("change"))
+        return rows
 
     def figure(self, outcome: Outcome) -> Figure:
         last_group = outcome.rows[-(self.group**2) :]
@@ -142,22 +167,35 @@ class Competition(Guarded):
             own = places == place
             cell = Cell(row["word"], row["bit"])
             series.append(Series(x[own], percent[own], str(cell), "points"))
+        sham = 100 * Outcome(last_group, []).column("change_sham")
+        series.append(Series(x, sham, "no pulse", "rings", _GREY))
         return [Panel(Axis("Junction that was set"), GAIN, series)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        said = []
-        for role in "set", "other":
-            own = [row for row in rows if row.get("role") == role]
-            text = median_text(own, {"change": "%"})
-            if text:
-                said.append(f"{role}: {text}")
-        return "; ".join(said)
+        by_kind: dict[str, list[Row]] = {"set": [], "neighbour": [], "far": [], "other": []}
+        for row in rows:
+            by_kind[_kind(row)].append(row)
+        by_kind["no pulse"] = [{"change": row.get("change_sham")} for row in rows]
+        texts = {kind: median_text(own, {"change": "%"}) for kind, own in by_kind.items()}
+        return "; ".join(f"{kind}: {text}" for kind, text in texts.items() if text)
 
     def cost(self, profile: Profile) -> Cost:
-        rounds = self.rounds * (self.group + 1)
-        pulses = 2 * self.group + 1  # in a round: all are reset, all are set, and then one
-        readings = pulses + 2 * self.group  # all are also read before and after that one
-        return Cost.of(profile, rounds * pulses, rounds * readings, rounds * self.rest)
+        watched = self.group if self.watched == "all" else 1
+        trials = self.rounds * (self.group + 1) * (self.group // watched)
+        pulses = self.group + watched + 1  # in a trial: all are reset, the watched set, the winner
+        readings = pulses + 2 * watched  # the watched are also read before and after the winner
+        return Cost.of(profile, trials * pulses, trials * readings, trials * self.rest)
+
+
+def _kind(row: Row) -> str:
+    """Where a junction lies from the winner. The rows of older files have no distance."""
+    if row.get("role") == "set":
+        return "set"
+    if row.get("distance") is None:
+        return "other"
+    if row["distance"] == 1:
+        return "neighbour"
+    return "far"
 
 
 def _fit_mean(changes: Floats) -> Fit:

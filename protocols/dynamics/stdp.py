@@ -86,7 +86,9 @@ class Stdp(Conditions):
         1.06, "Ten pulses, 5 ms apart, that first raise the conductance; 0 for none."
     )
     settle: Seconds = param(
-        30.0, "From the priming to the pairs, for its quick part to fade.", ge=0
+        300.0,
+        "From the priming to the pairs; what has not faded by then counts as depression.",
+        ge=0,
     )
     delay: Seconds = param(0.2, "From the last pair to the reading.", ge=0)
     pre: Path | None = param(None, "A spike shape: lines of voltage, time.")

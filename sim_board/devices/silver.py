@@ -10,12 +10,14 @@ A filament then conducts, and fades:
 
     1 / R = 1 / r_off + silver · exp(−(t / lifetime)^r) / r_on
 
-`silver` is 1, less what the cell's neighbours hold of a store that they share. A negative pulse
-clears both the filament and P.
+Cells may share a store of silver (section 6.2). One that switches takes silver from those within
+its reach, and its `silver` is 1, less what they still hold. A negative pulse clears both the
+filament and P.
 """
 
 import math
 from collections.abc import Mapping
+from itertools import permutations
 from random import Random
 from typing import Literal
 
@@ -42,18 +44,22 @@ class SilverModel(Model):
     lifetime_voltage: float  # V
     lifetime_slope: float = Field(gt=0)  # V for each e-fold of the lifetime
     shared: int = Field(default=1, ge=1, le=SIZE)  # neighbours along a word line with one store
-    take: float = Field(default=0.5, gt=0, le=1)  # of the others' silver, by each switching
+    reach: int = Field(default=SIZE, ge=1, le=SIZE)  # bit lines over which a cell draws on it
+    take: float = Field(default=0.5, gt=0, le=1)  # of their silver, by each switching
 
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
         return Silver(self, kind, random)
 
     def join(self, cells: Mapping[tuple[int, int], Device]) -> None:
-        groups: dict[tuple[int, int], list[Silver]] = {}
+        stores: dict[tuple[int, int], dict[int, Silver]] = {}  # the cells of each, by bit line
         for (word, bit), cell in cells.items():
             if isinstance(cell, Silver):
                 store = (word, (bit - 1) // self.shared)
-                cell.group = groups.setdefault(store, [])
-                cell.group.append(cell)
+                stores.setdefault(store, {})[bit] = cell
+        for sharing in stores.values():
+            for (bit, cell), (other_bit, other) in permutations(sharing.items(), 2):
+                if abs(bit - other_bit) <= self.reach:
+                    cell.rivals.append(other)
 
 
 class Silver(Device):
@@ -63,8 +69,8 @@ class Silver(Device):
         super().__init__(kind, model.r_off.draw(random))
         if kind == "switching":
             self.onset = model.onset
-        self.group = [self]  # the cells that draw on its store
-        self.silver = 0.0  # the share of that store in its filament, before any fading
+        self.rivals: list[Silver] = []  # the cells whose silver it can take
+        self.silver = 0.0  # the share of a whole filament that it has, before any fading
         self._model = model
         self._random = random
         self._r_on = model.r_on.draw(random)
@@ -106,10 +112,9 @@ class Silver(Device):
 
     def _grow_filament(self, volts: float, width: float, time: float) -> None:
         model = self._model
-        others = [cell for cell in self.group if cell is not self]
-        for cell in others:
+        for cell in self.rivals:
             cell.silver *= 1 - model.take
-        held_by_others = sum(cell.filament(time) for cell in others)
+        held_by_others = sum(cell.filament(time) for cell in self.rivals)
         self.silver = max(1 - held_by_others, 0.0)
         self._switched_at = time + width
 

@@ -11,6 +11,9 @@ gives.
 
 The thesis's window function is within 1e-4 of a hard stop at 0 and 1, and is taken as one. It
 leaves m unbounded under negative bias; here m stops at 1 there too.
+
+As printed, the resting mobility m0 speeds the decay of w for ever, so that it never slows to τl as
+the thesis's text says it does. With `resting_share` = 0, only m − m0 speeds it.
 """
 
 import math
@@ -39,6 +42,7 @@ class SecondOrderModel(WoxModel):
     tau_l: Spread  # s, of the long-term decay
     sigma: float = Field(ge=0)
     epsilon: float = Field(gt=0, le=50)
+    resting_share: float = Field(default=1.0, ge=0, le=1)  # of m0 that speeds w's decay; eq. 3.6: 1
 
     def device(self, kind: str, word: int, bit: int, random: Random) -> Device:
         return SecondOrder(self, kind, random)
@@ -113,7 +117,8 @@ class SecondOrder(Wox):
     def _step_w(self, seconds: float, growth: float, m_integral: float) -> None:
         """Move w on, with m taken at its mean over the step."""
         model = self._model
-        decay = seconds / self._tau_l + model.sigma * m_integral / self._tau_s  # in e-folds
+        speeding = m_integral - (1 - model.resting_share) * model.m0 * seconds
+        decay = seconds / self._tau_l + model.sigma * speeding / self._tau_s  # in e-folds
         grown = 0.0  # what w would gain if it did not decay
         if growth:
             grown = growth * math.exp(model.epsilon * m_integral / seconds) * seconds

@@ -12,8 +12,19 @@ from sim_board.preset import load_preset
 EXACT = {f"device.{name}.sigma": 0 for name in ("start", "lambda_m", "lambda_c", "tau_s", "tau_l")}
 
 
-def equations(_, state, volts):
-    """Eq. 3.3 to 3.7 as printed, with the window function."""
+PRINTED = {"device.resting_share": 1, "device.tau_l.median": 298, "device.sigma": 0.25}
+
+
+def printed_decay(m):
+    return 1 / 298 + 0.25 * m / 0.0025
+
+
+def fitted_decay(m):
+    return 1 / 92.5 + 0.315 * (m - 0.001) / 0.0025
+
+
+def equations(_, state, volts, decay_rate):
+    """Eq. 3.3 to 3.7, with the window function."""
     m, c = state
 
     def window(w):
@@ -21,7 +32,7 @@ def equations(_, state, volts):
 
     dm = 1e-6 * window(m) * np.sinh(17 * abs(volts)) - (m - 0.001) * m / 0.0025
     growth = 1e-6 * window(c) * np.exp(15 * m) * np.sinh(15 * volts)
-    decay = (c - 0.1) * (1 / 298 + 0.25 * m / 0.0025)
+    decay = (c - 0.1) * decay_rate(m)
     return dm, growth - decay
 
 
@@ -35,15 +46,16 @@ def equations(_, state, volts):
     ],
     ids=["decay", "potentiation", "depression", "stiff"],
 )
-def test_the_integrator_is_within_one_percent_of_a_tight_solution(steps):
-    cell = load_preset("wox", EXACT | {"device.cycle_sigma": 0}).device.device(
+@pytest.mark.parametrize(("changes", "decay_rate"), [(PRINTED, printed_decay), ({}, fitted_decay)])
+def test_the_integrator_is_within_one_percent_of_a_tight_solution(steps, changes, decay_rate):
+    cell = load_preset("wox", EXACT | changes | {"device.cycle_sigma": 0}).device.device(
         "switching", 1, 1, Random(0)
     )
     state = (0.001, 0.1)
     time = 0.0
     for volts, seconds in steps:
         state = solve_ivp(
-            equations, (0, seconds), state, "Radau", args=(volts,), rtol=1e-9, atol=1e-12
+            equations, (0, seconds), state, "Radau", args=(volts, decay_rate), rtol=1e-9, atol=1e-12
         ).y[:, -1]
         if volts:
             cell.drive(volts, seconds, time)

@@ -48,11 +48,18 @@ def readings_of(*stretches):
     return Readings(np.concatenate(parts))
 
 
-def test_decay_has_a_quick_and_a_slow_term(wox):
-    results = wox("decay")
+def test_decay_has_the_quick_and_the_slow_time_that_the_thesis_measured(connect):
+    results = connect("sim://wox?seed=1").measure("decay", "w1b1-16").results
+    assert np.median(results["tau_short"]) == pytest.approx(0.0525, rel=0.1)
+    assert np.median(results["tau_long"]) == pytest.approx(92.5, rel=0.1)
+    assert (results["tau_short_error"] < results["tau_short"] / 4).all()
+
+
+def test_the_printed_constants_decay_ten_times_too_soon(connect):
+    printed = "device.resting_share=1&device.tau_l.median=298&device.sigma=0.25"
+    results = connect(f"sim://wox?seed=1&{printed}").measure("decay", "w1b1").results
     assert 0.06 < results["tau_short"] < 0.09
     assert 7 < results["tau_long"] < 13
-    assert results["tau_short_error"] < results["tau_short"] / 4
 
 
 def test_paired_pulses_gain_less_as_they_part(wox):
@@ -74,7 +81,7 @@ def test_the_change_grows_with_the_rate(wox):
 def test_the_threshold_slides(wox):
     results = wox("sliding-threshold")
     assert results["change"][1] < -0.02 < 0.02 < results["change"][3]
-    assert results["crossing"][4::7] == pytest.approx([17, 37, 75], rel=0.1)
+    assert results["crossing"][4::7] == pytest.approx([18, 43, 89], rel=0.1)
 
 
 def test_stdp_takes_its_sign_from_the_second_pulse_and_fades(wox):
@@ -89,7 +96,7 @@ def test_stdp_takes_its_sign_from_the_second_pulse_and_fades(wox):
 def test_potentiation_and_depression(wox):
     results = wox("potentiation")
     assert (np.sign(results["change"]) == np.sign(results["amplitude"])).all()
-    assert results["nonlinearity"] == pytest.approx(2.8, abs=0.8)
+    assert results["nonlinearity"] == pytest.approx(3.5, abs=0.8)
     assert results["interval"] == pytest.approx(0.01, rel=0.01)
 
 
@@ -136,12 +143,33 @@ def test_the_model_that_is_drawn_is_that_of_the_die_whose_trials_are_drawn():
     assert model_drawn([1e-4, None]) == []
 
 
-@pytest.mark.parametrize(("shared", "low", "high"), [(3, -0.6, -0.4), (1, -0.02, 0.02)])
-def test_junctions_compete_only_if_they_share_their_silver(connect, shared, low, high):
-    results = connect(f"sim://ag2s?device.shared={shared}").measure("competition", "w1b1-3").results
-    others = results["change"][results["role"] == "other"]
-    assert len(others) == 6
-    assert ((low < others) & (others < high)).all()
+@pytest.mark.parametrize(("shared", "neighbour"), [(3, -1), (1, 0)])
+def test_a_junction_empties_a_neighbour_that_shares_its_silver_and_spares_the_far_one(
+    connect, shared, neighbour
+):
+    table = connect(f"sim://ag2s?device.shared={shared}").measure("competition", "w1b1-3").table()
+    assert table.where(distance=1)["change"] == pytest.approx([neighbour] * 4, abs=0.02)
+    assert table.where(distance=2)["change"] == pytest.approx([0] * 2, abs=0.02)
+    assert table["change_sham"] == pytest.approx(0, abs=0.02)
+    assert (table["r_before"] < 3e3).all()  # each was on, and so had something to lose
+
+
+@pytest.mark.parametrize("watched", ["one", "all"])
+def test_junctions_that_all_draw_on_one_store_all_fall(connect, watched):
+    bench = connect("sim://ag2s?device.shared=3&device.reach=2&device.take=0.5")
+    run = bench.measure("competition", "w1b1-3", watched=watched)
+    assert run.table().where(role="other")["change"] == pytest.approx([-0.5] * 6, abs=0.1)
+    assert len(run.readings) <= run.declared().cost(Profile()).readings
+
+
+def test_the_summary_of_competition_has_its_controls_unless_the_rows_are_too_old():
+    old = [{"role": "other", "change": -1.0}, {"role": "other", "change": 0.0}]
+    new = [row | {"distance": n, "change_sham": -0.1} for n, row in enumerate(old, 1)]
+    summarise = competition.Competition().summarise
+    assert summarise(old) == "other: median change -50 %"
+    assert summarise(new) == (
+        "neighbour: change -100 %; far: change 0 %; no pulse: median change -10 %"
+    )
 
 
 def test_junctions_that_only_decay_show_no_competition():
@@ -152,6 +180,7 @@ def test_junctions_that_only_decay_show_no_competition():
     protocol = competition.Competition(group=2, rounds=2)
     rows = protocol.analyse_task(Task(0, (CELL, Cell(1, 2))), readings_of(*stretches))
     assert [row["change"] for row in rows] == pytest.approx([0] * 4, abs=1e-6)
+    assert [row["change_sham"] for row in rows] == pytest.approx([-1 / 2, -2 / 3] * 2)
 
 
 def test_a_slow_train_is_cut_so_that_stop_can_act_within_a_second():

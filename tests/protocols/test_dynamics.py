@@ -5,9 +5,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from support import chip_of
+from support import chip_of, write
 
 import arcontrol
+from arcontrol.plans.former import as_started
+from arcontrol.plans.plan import load_plan
 from protocols.core import READING, Cell, Outcome, Profile, Readings, Task
 from protocols.core.fitting import exponential, fit_exponential
 from protocols.dynamics import competition
@@ -344,3 +346,15 @@ def test_the_switching_constants_are_recovered():
         held += [abs(found.values[key] - value) <= found.errors[key] for key, value in true.items()]
         assert found.errors["beta"] < 4
     assert np.mean(held) >= 0.85
+
+
+@pytest.mark.parametrize(
+    ("edition", "settle", "watched"), [(1, 30, "all"), (2, 30, "all"), (3, 300, "one")]
+)
+def test_a_resumed_run_keeps_the_defaults_of_its_edition(tmp_path, edition, settle, watched):
+    text = 'cells = "w1b1-3"\nstep = [{ protocol = "stdp" }, { protocol = "competition" }]'
+    plan = load_plan(write(tmp_path / "plan.toml", text))
+    plan, profile, _ = as_started(plan, Profile(), {"outline": {}, "defaults": edition})
+    assert plan.steps[0].protocol.settle == settle
+    assert plan.steps[1].protocol.watched == watched
+    assert (profile == Profile()) == (edition > 1)

@@ -172,7 +172,7 @@ EXPERIMENTS = [
         findings=_first_switch,
         remark="The preset's λ1 and λ2 were fitted to the two shares, which are no prediction. "
         "The printed ones give 99.8 % at 2.5 ms. Ours are of one cell and 100 trials, so a share "
-        "near a half is good to ±10 %. At 0.18 V the model needs more than the thesis's few pulses.",
+        "near a half is good to ±10 %. At 0.18 V we need more than the thesis's few pulses.",
         drawn=["first-switch"],
     ),
     Experiment(

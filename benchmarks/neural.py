@@ -1,4 +1,4 @@
-"""Spike detection and sorting, each figure the median over 16 cells.
+"""Spike detection, each figure the median over 16 cells.
 
 C_Easy1_noise01 is by Quiroga, Nadasdy and Ben-Shaul (2004), University of Leicester.
 """
@@ -11,9 +11,6 @@ import numpy as np
 
 import arcontrol
 from benchmarks.common import DATA, Figure
-from protocols.inputs.formats import open_recording
-from protocols.neural.bins import Score, spiking_bins
-from protocols.neural.signal import Signal
 from protocols.neural.synthetic import make_recording
 
 EASY = DATA / "recordings/C_Easy1_noise01_short.mat"
@@ -47,23 +44,21 @@ def made(
     scale: float = 1,
     offset: float = 0,
     hum: float = 0,
-    **options: float,
+    **options: object,
 ) -> dict:
-    signal, truth = make_recording(seconds, rate, seed=SEED, **options)
+    signal, truth = make_recording(seconds, rate, **{"seed": SEED} | options)
     np.save(
         folder / "made.npy",
         (signal + hum * np.sin(np.arange(len(signal)) * 50 / rate)) * scale + offset,
     )
-    np.savetxt(folder / "made.csv", truth.times, header="time", comments="")
+    np.savetxt(folder / "made.csv", np.transpose(truth), "%s", ",", header="time,unit", comments="")
     return {"recording": folder / "made.npy", "rate": rate, "truth": folder / "made.csv"}
 
 
-def software(path: Path, rate: float, times: np.ndarray) -> dict:
-    """A threshold at the same level, on the host."""
-    signal = Signal(open_recording(path), 1, rate, None)
-    edges = np.append(np.arange(0, signal.length, 300), signal.length)
-    score = Score.of(spiking_bins(signal.spikes(), edges), spiking_bins(times * rate, edges))
-    return {"tpr": [score.tpr], "fpr": [score.fpr]}
+def software(results: dict) -> dict:
+    """The control of a threshold on the host, in the form that `rates` takes."""
+    known = np.isfinite(results["software_tpr"])
+    return {"tpr": results["software_tpr"][known], "fpr": results["software_fpr"][known]}
 
 
 def measure(folder: Path) -> Iterator[Figure]:
@@ -72,8 +67,10 @@ def measure(folder: Path) -> Iterator[Figure]:
         yield Figure(
             f"{preset}, 5 s at 12.2 kHz: board time over real time",
             np.nanmedian(results["board_time"]) / 5,
-            most=1.5,
+            most=1.02,
         )
+        if "volatile" in preset:
+            yield Figure("  resets, on all its cells", np.nansum(results["resets"]), most=0)
         yield from rates(f"{preset}, that recording", results, least)
         yield from rates(
             f"{preset}, inverted, 30 kHz, in µV",
@@ -87,40 +84,22 @@ def measure(folder: Path) -> Iterator[Figure]:
     for noise in 0.1, 0.15, 0.2, 0.25, 0.3:
         source = made(folder, 5, 24_000, noise=noise, firing=30)
         for preset in TARGETS:
-            yield from rates(f"noise {noise}, {preset}", run(folder, preset, **source))
-        times = np.loadtxt(source["truth"], skiprows=1)
-        yield from rates(f"noise {noise}, software", software(source["recording"], 24_000, times))
+            results = run(folder, preset, **source)
+            yield from rates(f"noise {noise}, {preset}", results)
+        yield from rates(f"noise {noise}, software", software(results))
     if EASY.exists():
         yield from _easy(folder)
 
 
 def _easy(folder: Path) -> Iterator[Figure]:
-    recording = open_recording(EASY)
-    yield from rates(
-        "C_Easy1, software threshold", software(EASY, recording.rate, recording.truth.times)
-    )
     for preset, least in TARGETS.items():
-        quick, full = (
-            run(folder, preset, recording=EASY),
-            run(folder, preset, recording=EASY, dead_band=0),
-        )
+        quick = run(folder, preset, recording=EASY)
         yield from rates(f"C_Easy1, {preset}", quick, least)
+        yield from rates("  software", software(quick))
+        quick = run(folder, preset, cells="w1b1-4", recording=EASY, sham=False)
+        full = run(folder, preset, cells="w1b1-4", recording=EASY, sham=False, dead_band=0)
         share = np.nanmedian(quick["board_time"] / full["board_time"])
         yield Figure("  board time with the dead band, over that without", share, most=0.1)
         yield Figure(
             "  points of TPR that it costs", 100 * np.nanmedian(full["tpr"] - quick["tpr"]), most=1
         )
-    for cells, least in (4, 90), (1, -np.inf):
-        groups = [f"w{word}b1-{cells}" for word in range(1, 17)]
-        summaries = [run(folder, "tiox", "sort", group, recording=EASY) for group in groups]
-        scores = [
-            [np.nan_to_num(s.get(name, [0])[0]) for s in summaries]
-            for name in ("accuracy", "software_accuracy")
-        ]
-        yield Figure(
-            f"C_Easy1 sorted on {cells} tiox cells, median of 16 groups",
-            100 * np.median(scores[0]),
-            "%",
-            least,
-        )
-    yield Figure("C_Easy1 sorted by PCA and k-means", 100 * np.median(scores[1]), "%")

@@ -15,7 +15,7 @@ from protocols.neural.synthetic import THESIS_RATE
 # The thesis set its gains by hand for each device. These cells have its typical thresholds.
 _SOUND = "seed=18&device.defects.open=0&device.defects.shorted=0&device.defects.stuck=0"
 _TIOX = f"sim://tiox?{_SOUND}&device.set_threshold=1.45&device.reset_threshold=1.65"
-_VOLATILE = f"sim://tiox-volatile?{_SOUND}&device.threshold=1.5&device.baseline=1.3e6"
+_VOLATILE = f"sim://tiox-volatile?{_SOUND}&device.threshold=1.5&device.baseline=1e6"
 _BOTH_KINDS = {"non-volatile": "sim://tiox?seed=18", "volatile": "sim://tiox-volatile?seed=18"}
 _RETINA = {"retina-like.npz": recordings.retina_like}
 _OTHER_RECORDING = (
@@ -28,12 +28,12 @@ _ASSUMED_VOLTS = 3.0  # of every sample, in the thesis's estimate of power
 
 def _rates(run: Run, control: str = "") -> str:
     (row,) = run.rows
-    if row["status"] != "done":
-        return str(row["note"])
     return f"{row[f'{control}tpr']:.0%} / {row[f'{control}fpr']:.1%}"
 
 
 def _detection(what: str, run: Run, paper: str) -> Finding:
+    if run.rows[0]["status"] != "done":
+        return Finding(what, run.rows[0]["note"], paper)
     control = f"software threshold {_rates(run, 'software_')}"
     if run.rows[0].get("sham_fpr") is not None:
         control += f"; sham {_rates(run, 'sham_')}"
@@ -97,7 +97,11 @@ def _volatile(files: Files) -> list[Finding]:
         _detection("Gain and offset alone, chosen automatically", file["plain"], "not tried"),
         _detection("Spikes of one polarity alone", alone, "44.8% / 1.1%"),
         _detection("Both polarities", file["both polarities"], "58.9% / 6.3%"),
-        Finding("Noise band", median_of(file.table("published"), "band"), "−3.3 to −4.6%"),
+        Finding(
+            "Noise band, at 1 MΩ",
+            median_of(file.table("published"), "band"),
+            "−3.3 to −4.6%, at 1.3 to 3 MΩ",
+        ),
         Finding(
             "Resets, and the board's time for 5.17 s of recording (spikes alone)",
             f"{alone.rows[0]['resets']}, {median_of(alone.table(), 'board_time')}",
@@ -199,9 +203,9 @@ EXPERIMENTS = [
         "low-power",
         "Detection at about 100 nW",
         f"{GUPTA}, figure 5.2 and appendix D",
-        {"volatile": f"sim://tiox-volatile?{_SOUND}&device.threshold=1.5&device.baseline=1e6"},
+        {"volatile": _VOLATILE},
         _low_power,
-        "Power is the cell's alone. The preset was fitted to that threshold, so it is no prediction.",
+        "Power is the cell's alone. The preset was fitted to that threshold.",
         _RETINA,
         profile={"v_read": 0.2},
         drawn=["detect"],
@@ -222,7 +226,7 @@ EXPERIMENTS = [
         f"{GUPTA}, chapter 6",
         {"tiox": f"{_TIOX}&device.resistance=12e3"},
         _triplets,
-        "The preset was fitted to those three changes, each from 12 kΩ; here they follow each other.",
+        "The preset was fitted to those changes, each from 12 kΩ; here they follow each other.",
         {"three-heights.npz": recordings.three_heights},
         drawn=["random"],
     ),

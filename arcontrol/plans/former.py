@@ -15,8 +15,6 @@ EDITION = 3  # of the defaults; a file that names none has the first
 _FIRST_EDITION: dict[str, dict[str, Any]] = {
     "classify": {"amplitude": 4.5, "r_crosstalk": 1e6},
     "converge": {"v_max": 2.5},
-    "detect": {"resets": True, "sham": False},
-    "endurance": {"dead_after": 0},
     "form": {"v_max": 8.0, "v_start": 3.0, "r_target": 1e6},
     "multistate": {"v_max": -2.6},
     "thresholds": {"rest": 1.0},
@@ -25,6 +23,8 @@ _FIRST_EDITION: dict[str, dict[str, Any]] = {
 # The same of the second edition, which the first had too.
 _SECOND_EDITION: dict[str, dict[str, Any]] = {
     "competition": {"watched": "all"},
+    "detect": {"resets": True, "sham": False},
+    "endurance": {"dead_after": 0},
     "stdp": {"settle": 30.0},
 }
 _FIRST_BENCH: dict[str, Any] = {"write_scheme": "V/3"}

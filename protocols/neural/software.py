@@ -79,11 +79,14 @@ def sort_in_software(waveforms: Floats, count: int | None) -> Integers:
     return cluster(principal_components(waveforms, _COMPONENTS), count)
 
 
-def waveforms(signal: Signal, at: Integers) -> Floats:
-    """A row of samples for each of these peaks."""
+def waveforms(signal: Signal, at: Floats | Integers) -> Floats:
+    """A row of samples for each of these peaks, which may lie between two samples."""
     ahead = round(AHEAD * signal.rate)
     behind = round(BEHIND * signal.rate)
-    return np.array([signal.around(peak, ahead, behind) for peak in at.tolist()])
+    whole = np.floor(at).astype(int)
+    rows = np.array([signal.around(peak, ahead, behind + 1) for peak in whole.tolist()])
+    beyond = (at - whole)[:, None]
+    return np.asarray((1 - beyond) * rows[:, :-1] + beyond * rows[:, 1:])
 
 
 def match_templates(signal: Signal) -> Integers:

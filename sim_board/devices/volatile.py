@@ -6,8 +6,8 @@ With the overdrive u = |V| − threshold, each part p fills toward its depth:
 
     dp/dt = rate · u^exponent · (depth − p) − p / decay_time
 
-A pulse does most as it starts: one that comes from rest acts as if it were longer, by up to
-`head_start`. That is why a pulse of 1 µs does an eighth, and not a hundredth, of one of 100 µs.
+A pulse does most as it starts: each rise of u^exponent acts at once as if it had lasted
+`head_start`. That is why a pulse of 1 µs does a sixth, and not a hundredth, of one of 100 µs.
 
 If the cell is reversible, the other polarity empties it likewise, as if the depth were 0. At rest
 a part decays as exp(−(t / decay_time)^stretch), and the drift is a bounded random walk. A stretched
@@ -93,6 +93,7 @@ class Volatile(Oxide):
         self._drift = 0.0
         self._time = 0.0  # up to which the state is worked out
         self._driven_until = -math.inf
+        self._strength = 0.0  # u^exponent until then
         super().__init__(model, kind, baseline, random)
         self._fabricate()
 
@@ -119,17 +120,16 @@ class Volatile(Oxide):
         model = self._model
         if across > model.jump_voltage + _JUMP_MARGIN:
             self.ohms *= self._random.lognormvariate(0, model.jump_sigma)
-        if across <= self.threshold or width <= 0:
+        if across <= self.threshold:
             return
         fills = volts * model.polarity > 0
         if not fills and not model.reversible:
             return
 
         scatter = self._random.lognormvariate(0, model.cycle_sigma)
-        push = (across - self.threshold) ** model.exponent * scatter
-        if time - self._driven_until > _REST:
-            push *= 1 - model.head_start * math.expm1(-width / _HEAD_TIME) / width
-        self._driven_until = time + width
+        strength = (across - self.threshold) ** model.exponent
+        push = strength * scatter
+        self._rise_to(strength, scatter, fills, width, time)
         for exponential in self._exponentials:
             driven_rate = exponential.rate * push
             total_rate = driven_rate + 1 / exponential.decay_time
@@ -140,6 +140,22 @@ class Volatile(Oxide):
             still_to_go = math.exp(-total_rate * width)
             exponential.filled = steady + (exponential.filled - steady) * still_to_go
         self._time = time + width
+
+    def _rise_to(
+        self, strength: float, scatter: float, fills: bool, width: float, time: float
+    ) -> None:
+        """The head start, for as much of the strength as is new."""
+        if time - self._driven_until > _REST:
+            self._strength = 0.0
+        rise = max(strength - self._strength, 0.0) * scatter
+        seconds = -self._model.head_start * math.expm1(-width / _HEAD_TIME)
+        for exponential in self._exponentials:
+            goal = exponential.depth if fills else 0.0
+            exponential.filled += (exponential.filled - goal) * math.expm1(
+                -exponential.rate * rise * seconds
+            )
+        self._strength = strength
+        self._driven_until = time + width
 
 
 def _exponentials_of(part: Part, kind: str, rate: float, decay_time: float) -> list[_Exponential]:

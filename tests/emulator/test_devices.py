@@ -114,10 +114,25 @@ def test_seventeen_spikes_a_second_each_show():
     drops = []
     for n in range(17):
         before = cell.resistance(n / 17)
-        spike(cell, -1.59, n / 17)
+        spike(cell, -1.61, n / 17)  # the thesis does not give its height
         drops.append(cell.resistance(n / 17 + 0.004) / before)
     assert 1.3e6 * drops[0] == pytest.approx(1.15e6, rel=0.03)
     assert max(drops) < 1 - 3 * 0.004 * math.sqrt(2)
+
+
+def test_pulses_of_a_microsecond_first_show_at_the_published_voltage(connect):
+    """Figure 5.2 gives −1.8 V, which is the step from −1.6 V."""
+    bench = connect("sim://tiox-volatile?seed=5&device.threshold=1.5&device.baseline=1e6")
+    run = bench.measure("volatility", "w1b1-5", width=1e-6, v_max=-3, retention=5)
+    assert np.nanmedian(run.results["v_threshold"]) == pytest.approx(-1.7)
+
+
+def test_cutting_a_pulse_into_steps_gains_no_head_start():
+    whole, cut = volatile(590e3), volatile(590e3)
+    whole.drive(-2, 1e-4, 0)
+    for n in range(10):
+        cut.drive(-2, 1e-5, n * 1e-5)
+    assert cut.resistance(0.005) == pytest.approx(whole.resistance(0.005), rel=1e-3)
 
 
 def test_the_baseline_jumps_beyond_3_volts():

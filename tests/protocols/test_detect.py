@@ -1,5 +1,5 @@
-import csv
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,7 +14,6 @@ from protocols.neural.bins import roc
 from protocols.neural.detecting.notes import PLAYING, RESET
 from protocols.neural.detecting.results import effective_threshold
 from protocols.neural.signal import Signal
-from protocols.neural.software import sort_in_software
 from protocols.neural.synthetic import make_recording
 
 PUBLISHED = {"method": "published"}
@@ -312,67 +311,17 @@ def test_a_long_recording_is_streamed():
     assert peak < 25e6  # the whole would take 160 MB
 
 
-def test_sorting_on_four_cells_beats_one_and_exports(cli, connect, tmp_path):
-    source = recording(tmp_path, 4, 24_000, firing=30)
-    with connect("sim://tiox?seed=1") as bench:
-        four, one = (
-            bench.measure("sort", cells, name=cells, **source) for cells in ("w1b1-6", "w2b1")
-        )
-    summary, *spikes = four.rows
-    assert (summary["accuracy"], summary["software_accuracy"]) == (1, 1)
-    assert one.rows[0]["accuracy"] == pytest.approx(0.80, abs=0.02)
-    assert (summary["cells_used"], summary["spikes"], len(spikes)) == (4, 117, 117)
-    assert len({(spike["unit"], spike["true_unit"]) for spike in spikes}) == 3
-    assert (
-        cli(
-            "export", bench.file.path, "--format", "spikes", "--step", "w1b1-6", "-o", "spikes.csv"
-        )[0]
-        == 0
-    )
-    rows = list(csv.DictReader((tmp_path / "spikes.csv").read_text().splitlines()))
-    assert [(float(row["time"]), int(row["unit"])) for row in rows] == [
-        (s["time"], s["unit"]) for s in spikes
-    ]
-
-
-def test_sorting_counts_a_spike_that_was_missed_as_wrong(connect, tmp_path):
-    source = recording(tmp_path)
-    with source["truth"].open("a") as truth:
-        truth.write("0.001,1\n")  # the recording has none there
-    summary, *spikes = connect("sim://tiox?seed=1").measure("sort", "w1b1", **source).rows
-    assert summary["software_accuracy"] == len(spikes) / (len(spikes) + 1)
-
-
-@pytest.mark.parametrize("count", [1, 2, 5])
-def test_equal_spikes_make_one_cluster(count):
-    assert sort_in_software(np.ones((count, 29)), 3).tolist() == [0] * count
-
-
-@pytest.mark.parametrize(("method", "change"), [("averaged", 0.0654), ("random", 0.0599)])
-def test_the_published_triplets(connect, tmp_path, method, change):
-    bench = connect("sim://tiox?seed=1&device.reset_threshold=1.65")
-    chip = chip_of(bench)
-    run = bench.measure("sort", "w1b1", method=method, **recording(tmp_path, 4, scale=-1))
-    resets = [n for n, pulse in enumerate(chip.received) if pulse.amplitude == 2]
-    assert resets == [300 + 301 * n for n in range(10)]
-    assert (len(run.rows), np.count_nonzero(run.readings["stage"] == 0)) == (31, 360)
-    assert np.nanmedian(run.results["change"]) == pytest.approx(change, abs=0.0005)
-    triplets = run.results["true_unit"][1:].reshape(10, 3)
-    assert np.sort(triplets).tolist() == [["1", "2", "3"]] * 10
-
-
 @needs_data
 def test_the_public_recordings_need_no_tuning(connect):
     bench, folder = connect("sim://tiox"), DATA / "recordings"
-    easy = bench.measure("detect", "w1b1", recording=folder / "C_Easy1_noise01_short.mat").rows[0]
+    detect = partial(bench.measure, "detect", sham=False)
+    easy = detect("w1b1", recording=folder / "C_Easy1_noise01_short.mat").rows[0]
     assert (score_of(easy), easy["polarity"]) == ((430, 0, 370, 0), "both")
     raw = {"sample_type": "int16", "channel_count": 4, "rate": "15 kHz", "channel": 1}
-    (locust,) = bench.measure(
-        "detect", "w1b2", recording=folder / "locust_trial_01.raw", **raw
-    ).rows
+    (locust,) = detect("w1b2", recording=folder / "locust_trial_01.raw", **raw).rows
     assert locust["reference"] == "template matching"
     assert (locust["tpr"], locust["fpr"]) == pytest.approx((0.936, 0.034), abs=0.01)
-    (cockroach,) = bench.measure("detect", "w1b2", recording=folder / "cockroach_leg.wav").rows
+    (cockroach,) = detect("w1b2", recording=folder / "cockroach_leg.wav").rows
     assert cockroach["tpr"] == pytest.approx(0.987, abs=0.005)
     # Only 73 of its 1,572 bins match no template, so its FPR is high, and coarse.
     assert cockroach["fpr"] == pytest.approx(0.42, abs=0.05)

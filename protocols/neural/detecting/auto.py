@@ -97,6 +97,7 @@ class Auto(Method):
             direction=sensor.direction,
             v_threshold=sensor.sign * sensor.threshold,
             v_clip=sensor.sign * sensor.ceiling,
+            resets_itself=sensor.volatile and not helped.resets,
             both_ways=not helped.rectifies and not sensor.volatile,
         )
         conditioning.keep(board)
@@ -163,7 +164,7 @@ class Auto(Method):
         corrected = logs
         if volatile:
             corrected = logs - relaxation(own, logs)
-        width = max(self._band_width(own, corrected, direction), _LEAST_BAND)
+        width = max(self._band_width(own, corrected, calibration), _LEAST_BAND)
         if calibration.both_ways:
             band = (math.expm1(-width), math.expm1(width))
         elif direction > 0:
@@ -173,14 +174,15 @@ class Auto(Method):
         changes = Levels.of(own, corrected).changes
         return Bins(Levels.of(own, logs).ohms_before, changes, band, sham_changes(own, corrected))
 
-    def _band_width(self, readings: Readings, logs: Floats, direction: int) -> float:
+    def _band_width(self, readings: Readings, logs: Floats, calibration: Calibration) -> float:
         """In ln R."""
         sigmas = self.detect.sigmas
         had_a_trial = len(readings.where(stage=SHAM)) > 0
         if not had_a_trial:
             return (sigmas or _SIGMAS_WITH_NO_TRIAL) * _scatter_at_the_edges(readings, logs)
         shams, tests = trial_changes(readings, logs)
-        return band_width(direction * shams, direction * tests, sigmas)
+        direction = calibration.direction
+        return band_width(direction * shams, direction * tests, sigmas, calibration.resets_itself)
 
     # Cost
 

@@ -49,6 +49,7 @@ class Calibration(Notes):
     v_threshold: float
     v_clip: float
     both_ways: bool = False  # the cell saw both polarities, so a spike may move it either way
+    resets_itself: bool = False  # it is volatile, and was not rested
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ _LEAST_SHAMS = 32  # but two before each test spike, however long they take
 # The noise band.
 _SIGMAS = 4.0  # times the rms change over a sham
 _SHARE_OF_TEST = 0.15  # the least band, against the rare trap that a quiet cell's trial missed
+_LEFT_IN_A_BURST = 1 / 3  # of its response, in a volatile cell that is not rested
 
 # The test after the playback.
 _LAST_TRIES = 3  # one spike that shows is enough
@@ -198,13 +199,18 @@ def trial_changes(readings: Readings, logs: Floats) -> tuple[Floats, Floats]:
     return changes[ended_by == SHAM], changes[ended_by == TEST]
 
 
-def band_width(shams: Floats, tests: Floats, sigmas: float | None = None) -> float:
+def band_width(
+    shams: Floats, tests: Floats, sigmas: float | None = None, resets_itself: bool = False
+) -> float:
     """Of ln R, from the changes over shams and test spikes, counted in the direction of spikes."""
     noise = math.sqrt(mean(shams**2))
     if sigmas:
         return sigmas * noise
     largest_sham = finite(shams).max(initial=0)
-    return float(np.nanmax([_SIGMAS * noise, largest_sham, _SHARE_OF_TEST * median(tests)]))
+    least = _SHARE_OF_TEST * median(tests)
+    if resets_itself:
+        least *= _LEFT_IN_A_BURST
+    return float(np.nanmax([_SIGMAS * noise, largest_sham, least]))
 
 
 def trial_cost(profile: Profile, bin_time: float) -> Cost:

@@ -16,7 +16,7 @@ class Spikes(NamedTuple):
 
     peaks: Integers  # the sample of each
     shapes: Floats  # a row of samples for each, in the recording's units
-    cuts: Integers  # the sample around which each row was cut
+    cuts: Floats | Integers  # the sample around which each row was cut
 
 
 class Responses(NamedTuple):

@@ -18,6 +18,7 @@ _FIRST_EDITION: dict[str, dict[str, Any]] = {
     "endurance": {"dead_after": 0},
     "form": {"v_max": 8.0, "v_start": 3.0, "r_target": 1e6},
     "multistate": {"v_max": -2.6},
+    "place-cells": {"walk": False},
     "thresholds": {"rest": 1.0},
     "volatility": {"v_max": -3.0, "v_start": 0.2, "v_step": 0.2},
 }

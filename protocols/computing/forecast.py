@@ -1,16 +1,16 @@
 """Forecasting a series with a reservoir of volatile cells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from protocols.computing.closed_loop import WASHOUT, ClosedLoop
 from protocols.computing.mackey_glass import mackey_glass
-from protocols.computing.readout import Ridge
 from protocols.computing.weights import conductances
 from protocols.core import (
     COMPUTING,
@@ -41,11 +41,18 @@ from protocols.core import (
 )
 from protocols.inputs.table import read_table
 
-_WASHOUT = 100  # steps in which the cells forget their rest
 _LEAD_IN = 100  # steps of the series that are drawn before the free run
 _GREY = 6  # the colour of the series
+_LABELS = {
+    "error": "with devices",
+    "control_error": "control: linear",
+    "tanh_error": "control: tanh units",
+}
 
-_Respond = Callable[[float], Floats]  # feeds one value, and gives what the read-out sees of it
+
+class _Size(NamedTuple):
+    cells: int
+    history: int
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,7 @@ class _FreeRuns(Notes):
 
     predicted: Floats
     control: Floats
+    smaller: Floats | None = None  # a free run for each smaller reservoir
 
 
 class Forecast(Guarded):
@@ -66,7 +74,8 @@ class Forecast(Guarded):
 
     Each value is a pulse to every cell, each with an offset of its own, and a read. A linear
     read-out of the latest readings learns the next value, and is then fed its own output. The
-    control is the same read-out on the series itself. After Ma (2018), section 4.4.
+    controls are the same read-out on the series itself, and on tanh units with no memory. The first
+    row is the whole reservoir's, and one for each smaller size follows. After Ma (2018), section 4.5.
     """
 
     name = "forecast"
@@ -82,7 +91,7 @@ class Forecast(Guarded):
     training: int = param(2000, "Steps to learn from.", ge=200, le=10_000)
     horizon: int = param(300, "Steps of the free run, which follow them.", ge=1)
     history: int = param(
-        50, "Latest readings of each cell that the read-out sees.", ge=1, le=_WASHOUT
+        50, "Latest readings of each cell that the read-out sees.", ge=1, le=WASHOUT
     )
     v_max: Amplitude = param(1.35, "The pulse for the greatest value, on the last cell.")
     v_span: Volts = param(0.15, "From the least value to the greatest.", gt=0)
@@ -91,12 +100,19 @@ class Forecast(Guarded):
     )
     width: Width = param(1e-3, "Length of each pulse.")
     v_read: Volts = param(0.4, "Read voltage.")
+    fewer_cells: list[int] = param([], "Also run freely with each of these numbers of the cells.")
+    shorter_histories: list[int] = param([], "Also run freely with each of these histories.")
+    tanh_units: int = param(10, "Of the second control; never more than the cells.", ge=1, le=100)
+    analysis_only = ("tanh_units",)
     columns: ClassVar = {
         "error": Column(
             "Root mean square over the free run, in standard deviations of the series."
         ),
         "control_error": Column("The same with no devices."),
+        "tanh_error": Column("The same with tanh units, which have no memory, for the devices."),
         "features": Column("Cells × history."),
+        "cells_used": Column("The cells of this row's reservoir."),
+        "history_used": Column("The readings of each that its read-out saw."),
     }
 
     @cached_property
@@ -106,17 +122,18 @@ class Forecast(Guarded):
         table = read_table(self.series)
         return table.numbers(table.width - 1)
 
-    @property
-    def _taught(self) -> Floats:
-        """All that the read-out ever sees of the series."""
-        return self._values[: self.training]
-
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
         if self.v_span + self.v_offsets > abs(self.v_max):
             raise InputError("v_span and v_offsets together are more than v_max")
+        if not all(0 < fewer < len(cells) for fewer in self.fewer_cells):
+            raise InputError(f"each of fewer_cells must be 1 or more, and under the {len(cells)} cells")
+        if not all(0 < shorter < self.history for shorter in self.shorter_histories):
+            raise InputError(
+                f"each of shorter_histories must be 1 or more, and under history, {self.history}"
+            )
         too_short = len(self._values) < self.training + self.horizon
-        if too_short or np.ptp(self._taught) == 0:
+        if too_short or np.ptp(self._values[: self.training]) == 0:
             raise InputError(
                 f"{self.series} has {len(self._values)} values; "
                 "training and horizon need more, that vary"
@@ -125,60 +142,63 @@ class Forecast(Guarded):
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
         return [Task(0, tuple(cells))]
 
+    def _sizes(self, cells: int) -> list[_Size]:
+        """The whole reservoir, and then each smaller one."""
+        sizes = [_Size(cells, self.history)]
+        sizes += [_Size(fewer, self.history) for fewer in self.fewer_cells if fewer < cells]
+        sizes += [_Size(cells, shorter) for shorter in self.shorter_histories]
+        return sizes
+
+    def _loop(self, series: Floats, history: int) -> ClosedLoop:
+        return ClosedLoop(series[: self.training], history, self.horizon)
+
     def measure_task(self, board: Board, task: Task) -> None:
+        series = self._values[: self.training + self.horizon]
+        whole = self._loop(series, self.history)
         offsets = np.linspace(self.v_offsets, 0, len(task.cells))
-        least = self._taught.min()
-        span = np.ptp(self._taught)
 
-        def respond(value: float) -> Floats:
-            """Pulse every cell, the harder for a greater value. Returns their conductances."""
-            share = np.clip((value - least) / span, 0, 1)
-            magnitudes = abs(self.v_max) - offsets - self.v_span * (1 - share)
-            amplitudes = np.sign(self.v_max) * magnitudes
-            ohms = []
-            for cell, volts in zip(task.cells, amplitudes.tolist(), strict=True):
-                ohms.append(board.pulse(cell, volts, self.width))
-            return conductances(ohms)
+        def respond(value: float, used: Sequence[int] = range(len(task.cells))) -> Floats:
+            """Pulse the cells, the harder for a greater value. Returns their conductances."""
+            magnitudes = abs(self.v_max) - offsets - self.v_span * (1 - whole.share(value))
+            amplitudes = (np.sign(self.v_max) * magnitudes).tolist()
+            return conductances(
+                [board.pulse(task.cells[n], amplitudes[n], self.width) for n in used]
+            )
 
-        _Given(series=self._values[: self.training + self.horizon]).keep(board)
+        _Given(series).keep(board)
+        runs = []
         with board.reading_at(self.v_read):
-            predicted = self._free_run(respond, self._train(respond))
-        control = self._free_run(_without_devices, self._train(_without_devices))
-        _FreeRuns(predicted, control).keep(board)
-
-    def _train(self, respond: _Respond) -> Ridge:
-        """Teach a read-out each value from the `history` responses before it."""
-        states = np.array([respond(value) for value in self._taught[:-1].tolist()])
-        windows = sliding_window_view(states, self.history, axis=0)  # steps × cells × history
-        after_washout = windows[_WASHOUT - self.history :]
-        features = after_washout.reshape(len(after_washout), -1)
-        return Ridge.fit(features, self._taught[_WASHOUT:])
-
-    def _free_run(self, respond: _Respond, read_out: Ridge) -> Floats:
-        """Feed the read-out its own predictions, held within the range that it was taught."""
-        least = self._taught.min()
-        greatest = self._taught.max()
-        # Training took the host a while, in which the cells relaxed: play the last stretch again.
-        last_stretch = self._taught[-(_WASHOUT + self.history) :]
-        states = [respond(value) for value in last_stretch.tolist()]
-        predicted = []
-        for _ in range(self.horizon):
-            window = np.array(states[-self.history :]).T  # cells × history
-            value = read_out.predict(window.ravel())
-            value = min(max(value, least), greatest)
-            predicted.append(value)
-            states.append(respond(value))
-        return np.array(predicted)
+            responses = whole.teach(respond)
+            for size in self._sizes(len(task.cells)):
+                used = _evenly_spread(size.cells, among=len(task.cells))
+                loop = self._loop(series, size.history)
+                runs.append(loop.free_run(partial(respond, used=used), responses[:, used]))
+        smaller = np.array(runs[1:]) if runs[1:] else None
+        _FreeRuns(runs[0], whole.linear_control(), smaller).keep(board)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         series = _Given.of(readings).series
         runs = _FreeRuns.of(readings)
-        row = {
-            "error": self._error(runs.predicted, series),
-            "control_error": self._error(runs.control, series),
-            "features": len(task.cells) * self.history,
-        }
-        return [row]
+        predictions = [runs.predicted]
+        if runs.smaller is not None:
+            predictions += list(runs.smaller)
+        rows: list[Row] = []
+        for size, predicted in zip(self._sizes(len(task.cells)), predictions, strict=True):
+            loop = self._loop(series, size.history)
+            rows.append(
+                {
+                    "error": self._error(predicted, series),
+                    "control_error": self._error(loop.linear_control(), series),
+                    "tanh_error": self._error(self._tanh_control(loop, size.cells), series),
+                    "features": size.cells * size.history,
+                    "cells_used": size.cells,
+                    "history_used": size.history,
+                }
+            )
+        return rows
+
+    def _tanh_control(self, loop: ClosedLoop, cells: int) -> Floats:
+        return loop.tanh_control(min(self.tanh_units, cells))
 
     def _error(self, predicted: Floats, series: Floats) -> float:
         misses = predicted - series[self.training :]
@@ -192,25 +212,49 @@ class Forecast(Guarded):
             first_cell = [part.of(part.cells[0]) for part in outcome.parts]
             return super().figure(Outcome([], first_cell))
 
-        series = _Given.of(outcome.parts[-1]).series[self.training - _LEAD_IN :]
+        part = outcome.parts[-1]
+        series = _Given.of(part).series
+        with_tanh = self._tanh_control(self._loop(series, self.history), len(part.cells))
         steps = np.arange(-_LEAD_IN, self.horizon) + 1
         free_steps = steps[_LEAD_IN:]
-        curves = [
-            Series(steps, series, "the series", colour=_GREY),
-            Series(free_steps, runs.predicted, "with devices", colour=0),
-            Series(free_steps, runs.control, "without", colour=1),
-        ]
-        return [Panel(Axis("Step of the free run"), Axis("Value"), curves)]
+        curves = [Series(steps, series[self.training - _LEAD_IN :], "the series", colour=_GREY)]
+        for colour, predicted in enumerate([runs.predicted, runs.control, with_tanh]):
+            label = list(_LABELS.values())[colour]
+            curves.append(Series(free_steps, predicted, label, colour=colour))
+        free_run = Panel(Axis("Step of the free run"), Axis("Value"), curves)
+        return [free_run, *_against_size(outcome.rows)]
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        return median_text(rows, {"error": "", "control_error": ""})
+        return median_text(rows[:1], dict.fromkeys(_LABELS, ""))
 
     def task_cost(self, profile: Profile, task: Task) -> Cost:
-        steps = self.training + _WASHOUT + self.history + self.horizon
-        pulses = steps * len(task.cells)
+        pulses = self.training * len(task.cells)
+        for size in self._sizes(len(task.cells)):
+            pulses += (WASHOUT + size.history + self.horizon) * size.cells
         return Cost.of(profile, pulses, readings=pulses, other_seconds=pulses * self.width)
 
 
-def _without_devices(value: float) -> Floats:
-    """The control's response: the value itself."""
-    return np.array([value])
+def _evenly_spread(count: int, among: int) -> list[int]:
+    """The middles of `count` equal stretches, so that few cells still span the offsets."""
+    return [(2 * n + 1) * among // (2 * count) for n in range(count)]
+
+
+def _against_size(rows: Sequence[Row]) -> list[Panel]:
+    """A panel for the cells and one for the history, where they were swept."""
+    sized = [row for row in rows if row.get("cells_used")]
+    panels = []
+    for swept, held, axis in (
+        ("cells_used", "history_used", Axis("Cells")),
+        ("history_used", "cells_used", Axis("Readings of each cell")),
+    ):
+        points = sorted((row for row in sized if row[held] == sized[0][held]), key=itemgetter(swept))
+        if len(points) < 2:
+            continue
+        sizes = [row[swept] for row in points]
+        series = []
+        for colour, (column, label) in enumerate(_LABELS.items()):
+            errors = [row[column] for row in points]
+            series.append(Series(sizes, errors, label, colour=colour))
+            series.append(Series(sizes, errors, label, "points", colour, in_legend=False))
+        panels.append(Panel(axis, Axis("Error, in standard deviations", log=True), series))
+    return panels

@@ -34,13 +34,14 @@ def learn_on_host(weights: Floats, values: Floats, rate: float) -> None:
 class Learner:
     """Learning on the array: the products and the updates go through the board.
 
-    The host picks the winner, and divides each product by the length of its column as last read.
-    A column of unit length is stored times `scale`.
+    The host picks the winner. With `normalise`, it first divides each product by the length of its
+    column as last read. A column of unit length is stored times `scale`.
     """
 
-    def __init__(self, matrix: Matrix, scale: float) -> None:
+    def __init__(self, matrix: Matrix, scale: float, normalise: bool = True) -> None:
         self._matrix = matrix
         self._scale = scale
+        self._normalise = normalise
         self._weights = matrix.read_back(TRAINING)
         self._cells = {
             cell: VerifiedCell(matrix.board, cell, matrix.settings) for cell in matrix.cells
@@ -49,7 +50,9 @@ class Learner:
     def learn(self, values: Floats, rate: float, resting: Sequence[int] = ()) -> int:
         """Show it one input. Returns the column that won, which is none of the `resting`."""
         products = self._matrix.multiply(values)
-        scores = products / lengths(self._weights)
+        scores = products.copy()
+        if self._normalise:
+            scores /= lengths(self._weights)
         scores[list(resting)] = -np.inf
         winner = int(scores.argmax())
 

@@ -1,4 +1,4 @@
-"""The chaotic series that Ma (2018), section 4.4, forecasts."""
+"""The chaotic series that Ma (2018), section 4.5, forecasts."""
 
 import numpy as np
 

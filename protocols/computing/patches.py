@@ -63,9 +63,9 @@ def training_patches(picture: Floats, count: int) -> Floats:
     return np.clip(every[drawn], 0, 1)
 
 
-def discs() -> Floats:
+def discs(seed: int = 0) -> Floats:
     """Overlapping discs of every size, which have the edges and statistics of natural pictures."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     radii = _LEAST_RADIUS / np.sqrt(random.uniform(_LEAST_AREA_RATIO, 1, _DISCS))
     y, x = np.mgrid[:_CANVAS, :_CANVAS]
     picture = np.zeros((_CANVAS, _CANVAS))

@@ -6,14 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from protocols.computing.foraging import FOOD, STEPS_A_PASS, excitement, random_walk
 from protocols.computing.grid_cells import INPUTS, grid_inputs
-from protocols.computing.learning import Learner, lengths
-from protocols.computing.matrix import READ_BACK, Matrix, stored_products, stored_weights
+from protocols.computing.learning import Learner
+from protocols.computing.matrix import READ_BACK, TRAINING, Matrix, stored_products, stored_weights
+from protocols.computing.tuning import Tuning
 from protocols.computing.weights import Analogue, block
 from protocols.computing.writing import TRIES
 from protocols.core import (
     COMPUTING,
-    Axis,
     Board,
     Cell,
     Column,
@@ -24,7 +25,6 @@ from protocols.core import (
     Listing,
     Notes,
     Outcome,
-    Picture,
     Profile,
     Readings,
     Row,
@@ -33,14 +33,11 @@ from protocols.core import (
 )
 
 _PLACES_ON_A_LINE = 32  # as in the thesis
-_FOOD = np.array([(0.2, 0.2), (0.8, 0.25), (0.5, 0.5), (0.25, 0.8), (0.75, 0.8)])  # in the square
 _WANDER = 0.015  # standard deviation of a visit around its food, as a share of the square's side
 _FIRST_WEIGHTS = 0.1  # they start at random below this, so that a lesson soon outweighs them
 _SCALE = 3.2  # a column of unit length is stored times this; an input's length is about 3.5
 _RATE = 0.5  # of Oja's rule: higher needs fewer passes, and follows one visit's noise more
 _PULSING_A_VISIT = 0.03  # s allowed in the cost for the pulses of one update
-_MAP_SIDE = 40  # points, in the picture of the fields
-_ACTIVITY = Axis("Activity")
 
 
 @dataclass(frozen=True)
@@ -53,9 +50,9 @@ class _Trained(Notes):
 class PlaceCells(Analogue):
     """Train 32 grid inputs into place fields, by winner-take-all with Oja's rule on the array.
 
-    In one dimension there are 32 places along a line; in two, five food sources in a square. A cell
-    that has fired rests until the pass ends. The first row is the summary, and a row for each place
-    follows. After Ma (2018), section 6.3.3.
+    In one dimension there are 32 places along a line; in two, five food sources in a square, which
+    a random walk comes upon. The control is the same array before training. The first row is the
+    summary, and a row for each place follows. After Ma (2018), section 6.3.3.
     """
 
     name = "place-cells"
@@ -63,22 +60,35 @@ class PlaceCells(Analogue):
         "Learn place cells", COMPUTING, main=("dimensions", "passes"), example="wox-array"
     )
     dimensions: int = param(1, "1 or 2.", ge=1, le=2)
-    passes: int = param(20, "Visits to every place.", ge=1)
+    passes: int = param(20, f"Visits to every place; of a walk, stretches of {STEPS_A_PASS} steps.", ge=1)
+    walk: bool = param(True, "In two dimensions: wander at random, or else visit each food in turn.")
     columns: ClassVar = {
         "own_cell": Column("Summary: places whose winner wins nowhere else."),
         "places": Column("Summary: places in all."),
+        "median_margin": Column("Summary: the median of margin.", "%"),
+        "fields_on_food": Column(
+            "Summary, in two dimensions: places whose winner answers most there, of all the square."
+        ),
+        "untrained_own_cell": Column("Summary: own_cell before training."),
+        "untrained_median_margin": Column("Summary: median_margin before training.", "%"),
+        "untrained_fields_on_food": Column("Summary: fields_on_food before training."),
         "place": Column("Counted from 1."),
         "winner": Column("The column that answers it most, counted from 1."),
         "margin": Column("By how much it leads the next.", "%"),
+        "untrained_margin": Column("The margin before training.", "%"),
     }
 
     @property
     def _places(self) -> Floats:
         """Places × coordinates."""
         if self.dimensions == 2:
-            return _FOOD
+            return FOOD
         positions = np.arange(1, _PLACES_ON_A_LINE + 1) / _PLACES_ON_A_LINE
         return positions[:, None]
+
+    @property
+    def _walks(self) -> bool:
+        return self.walk and self.dimensions == 2
 
     def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
         super().check(profile, limits, cells)
@@ -91,6 +101,24 @@ class PlaceCells(Analogue):
         matrix.write_and_verify(random.uniform(0, _FIRST_WEIGHTS, (INPUTS, len(vectors))))
 
         learner = Learner(matrix, _SCALE)
+        if self._walks:
+            self._learn_along_the_walk(learner)
+        else:
+            self._learn_by_visits(learner, random)
+
+        matrix.read_back()
+        _Trained(columns=len(vectors)).keep(board)
+        for number, values in enumerate(grid_inputs(self._places)):
+            matrix.multiply(values, number)
+
+    def _learn_along_the_walk(self, learner: Learner) -> None:
+        """The nearer to food, the stronger the lesson. No cell rests, and none is told its food."""
+        path = self._path_near_food()
+        for values, strength in zip(grid_inputs(path), excitement(path), strict=True):
+            learner.learn(values, _RATE * strength)
+
+    def _learn_by_visits(self, learner: Learner, random: np.random.Generator) -> None:
+        """Each pass visits the places in turn, and a cell that has fired rests until it ends."""
         for _ in range(self.passes):
             visited = self._places
             if self.dimensions == 2:
@@ -100,59 +128,88 @@ class PlaceCells(Analogue):
                 winner = learner.learn(values, _RATE, resting=fired)
                 fired.append(winner)
 
-        matrix.read_back()
-        _Trained(columns=len(vectors)).keep(board)
-        for number, values in enumerate(grid_inputs(self._places)):
-            matrix.multiply(values, number)
+    def _path_near_food(self) -> Floats:
+        """The steps of the walk at which anything is learned."""
+        path = random_walk(self.passes * STEPS_A_PASS)
+        return np.asarray(path[excitement(path) > 0])
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        activity = self._activity(readings)
-        winners = activity.argmax(axis=1)
-        wins = np.bincount(winners)
-        rows: list[Row] = [{"own_cell": np.sum(wins == 1), "places": len(winners)}]
-        for place, winner in enumerate(winners):
-            second, best = np.sort(activity[place])[-2:]
-            rows.append({"place": place + 1, "winner": winner + 1, "margin": 1 - second / best})
+        trained = self._trained(readings)
+        untrained = self._untrained(readings)
+        summary: Row = {
+            "own_cell": trained.own_cell,
+            "places": len(self._places),
+            "median_margin": np.median(trained.margins),
+            "untrained_own_cell": untrained.own_cell,
+            "untrained_median_margin": np.median(untrained.margins),
+        }
+        if self.dimensions == 2:
+            summary["fields_on_food"] = trained.fields_on_food()
+            summary["untrained_fields_on_food"] = untrained.fields_on_food()
+        rows = [summary]
+        for place, winner in enumerate(trained.winners):
+            rows.append(
+                {
+                    "place": place + 1,
+                    "winner": winner + 1,
+                    "margin": trained.margins[place],
+                    "untrained_margin": untrained.margins[place],
+                }
+            )
         return rows
 
-    def _weights(self, readings: Readings) -> Floats:
-        """Inputs × columns, as read back."""
-        return stored_weights(readings, self.encoding).reshape(-1, INPUTS).T
-
-    def _activity(self, readings: Readings) -> Floats:
-        """Places × columns: what the board summed, over the length of each column."""
-        weights = self._weights(readings)
+    def _trained(self, readings: Readings) -> Tuning:
+        """From what the board summed, and the weights as read back."""
+        weights = stored_weights(readings, self.encoding).reshape(-1, INPUTS).T
         inputs = grid_inputs(self._places)
         products = stored_products(readings, self.encoding, inputs, columns=weights.shape[1])
-        return products / lengths(weights)
+        return Tuning.of(weights, products)
+
+    def _untrained(self, readings: Readings) -> Tuning:
+        """The control: the weights as read before the first lesson, with the host's products."""
+        cells = INPUTS * _Trained.of(readings).columns
+        ohms = readings.where(stage=TRAINING).resistance[:cells]
+        weights = self.encoding.weights(ohms).reshape(-1, INPUTS).T
+        inputs = self.encoding.as_fed(grid_inputs(self._places))
+        return Tuning.of(weights, inputs @ weights)
 
     def figure(self, outcome: Outcome) -> Figure:
         if not outcome.parts or not _is_read_back(outcome.parts[-1]):
             return []
-        activity = self._activity(outcome.parts[-1])
-        weights = self._weights(outcome.parts[-1])
-        unit_weights = weights / lengths(weights)
-        winners = activity.argmax(axis=1)
-        every_column = range(activity.shape[1])
-        order = list(dict.fromkeys([*winners, *every_column]))  # those that never win come last
-
-        cells = Axis("Cell, by its place")
-        measured = Picture(activity[:, order], _ACTIVITY, "Measured", cells, Axis("Place"))
+        trained = self._trained(outcome.parts[-1])
+        untrained = self._untrained(outcome.parts[-1])
+        pictures = [trained.by_place("Measured"), untrained.by_place("Control: untrained")]
         if self.dimensions == 2:
-            return [measured, _fields(unit_weights[:, winners])]
-        learned = Picture(unit_weights[:, order], Axis("Weight"), "Weights", cells, Axis("Input"))
-        return [measured, learned]
+            pictures.append(trained.fields_picture("Fields, from the weights"))
+            pictures.append(untrained.fields_picture("Control: untrained fields"))
+        else:
+            pictures.append(trained.weights_picture())
+        return pictures
 
     def summarise(self, rows: Sequence[Row]) -> str:
         if not rows or not rows[0].get("places"):
             return ""
         summary = rows[0]
-        return f"{summary['own_cell']} of {summary['places']} places have a cell of their own"
+        text = f"{summary['own_cell']} of {summary['places']} places have a cell of their own"
+        if summary.get("untrained_own_cell") is None:  # older files have no control
+            return text
+        text += f" (untrained {summary['untrained_own_cell']})"
+        if summary.get("median_margin") is not None:
+            text += f"; median margin {summary['median_margin']:.1%}"
+        if summary.get("untrained_median_margin") is not None:
+            text += f" (untrained {summary['untrained_median_margin']:.1%})"
+        if summary.get("fields_on_food") is not None:
+            text += f"; {summary['fields_on_food']} fields peak on their food"
+            text += f" (untrained {summary['untrained_fields_on_food']})"
+        return text
 
     def task_cost(self, profile: Profile, task: Task) -> Cost:
         board = profile.capabilities
         most_columns = board.bits * (board.words // INPUTS)
-        visits = (self.passes + 1) * len(self._places)  # the test is one pass more
+        lessons = self.passes * len(self._places)
+        if self._walks:
+            lessons = len(self._path_near_food())
+        visits = lessons + len(self._places)  # the test is one visit to each place
         pulses = TRIES * len(task.cells) + visits * INPUTS
         read_backs = 3 * len(task.cells)  # before writing, before training, and after it
         line_reads = visits * most_columns * self.input_bits
@@ -165,13 +222,3 @@ def _is_read_back(readings: Readings) -> bool:
     if trained is None:
         return False
     return len(readings.where(stage=READ_BACK)) == INPUTS * trained.columns
-
-
-def _fields(unit_weights: Floats) -> Picture:
-    """All over the square, how strongly the most active of these columns would answer."""
-    points = np.mgrid[:_MAP_SIDE, :_MAP_SIDE].reshape(2, -1).T
-    inputs = grid_inputs(points / (_MAP_SIDE - 1))
-    unit_inputs = inputs / lengths(inputs.T)[:, None]
-    strongest = (unit_inputs @ unit_weights).max(axis=1)
-    fields = strongest.reshape(_MAP_SIDE, _MAP_SIDE)
-    return Picture(fields, _ACTIVITY, "Fields, from the weights", Axis("x"), Axis("y"))

@@ -1,43 +1,13 @@
-"""The read-outs that the host trains."""
+"""The linear read-out that the host trains for a forecast."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from protocols.core import Floats
 
-Integers = NDArray[np.int64]
-
-_LOGISTIC_PENALTY = 3.0  # on the squared weights: more fits less of the noise, and less detail
-_MOST_ITERATIONS = 1000  # of the logistic fit, which stops sooner once it has converged
 _RIDGE_PENALTIES = np.geomspace(1e-10, 1e-2, 17)  # to choose from, times the strongest mode's power
-
-
-def cross_validate(features: Floats, labels: Integers, folds: int) -> Integers:
-    """Each sample's label, by a logistic regression that never saw that sample."""
-    from sklearn.linear_model import LogisticRegression
-    from sklearn.model_selection import PredefinedSplit, cross_val_predict
-    from sklearn.pipeline import make_pipeline
-    from sklearn.preprocessing import StandardScaler
-
-    regression = LogisticRegression(C=1 / _LOGISTIC_PENALTY, max_iter=_MOST_ITERATIONS)
-    read_out = make_pipeline(StandardScaler(), regression)
-    split = PredefinedSplit(_deal(labels, folds))
-    return np.asarray(cross_val_predict(read_out, features, labels, cv=split))
-
-
-def _deal(labels: Integers, folds: int) -> Integers:
-    """Each sample's fold, so that every fold has its share of each label.
-
-    StratifiedKFold would refuse labels that have fewer samples than there are folds.
-    """
-    shuffle = np.random.default_rng(0).random(len(labels))
-    by_label = np.lexsort((shuffle, labels))
-    fold = np.empty(len(labels), np.int64)
-    fold[by_label] = np.arange(len(labels)) % folds
-    return fold
 
 
 @dataclass(frozen=True)

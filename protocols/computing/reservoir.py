@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from protocols.computing.cochlea import cochleagram
-from protocols.computing.readout import cross_validate
+from protocols.computing.recognition import deal, deal_groups
+from protocols.computing.sound_scores import Responses, Scores, curve_readings
 from protocols.core import (
     COMPUTING,
     Amplitude,
@@ -31,16 +32,17 @@ from protocols.core import (
     Notes,
     Number,
     Outcome,
+    Panel,
     Picture,
     Profile,
     Pulse,
     Readings,
     Row,
+    Series,
     Task,
     Volts,
     Width,
     logarithm,
-    median_text,
     param,
 )
 from protocols.inputs.formats import open_recording
@@ -48,6 +50,7 @@ from protocols.inputs.formats import open_recording
 BEFORE, PLAYING, STATE = range(3)  # the stages; a reading's index is the number of its sound
 _STEPS = 12  # between two readings: the thesis reads five times in 60 steps
 _CHANNEL = 1  # of a sound file that has several
+_PARTS_OF_A_NAME = 3  # label, speaker and take
 # For the cost.
 _READINGS_A_STRETCH = 6  # the waveform's four, the state, and at most one before the sound
 _UPLOAD_A_STEP = 1e-3  # s allowed
@@ -75,8 +78,8 @@ class Reservoir(Guarded):
 
     The host makes a cochleagram with a channel for each cell, and cuts it into spikes. Each cell is
     played its train, and read after every 12 steps. Logistic regression on those readings is
-    cross-validated. The first row is the summary, and a row for each sound follows. After
-    Ma (2018), chapter 4.
+    cross-validated, beside two controls with no devices. The first row is the summary, and a row
+    for each sound follows. After Ma (2018), chapter 4.
     """
 
     name = "reservoir"
@@ -101,6 +104,28 @@ class Reservoir(Guarded):
         "counting_accuracy": Column(
             "Summary: from the host's count of the spikes between two readings.", "%"
         ),
+        "p": Column("Summary: McNemar's paired test of accuracy against control_accuracy."),
+        "counting_p": Column("Summary: the same test against counting_accuracy."),
+        "last_accuracy": Column("Summary: from each cell's last reading alone.", "%"),
+        "last_control_accuracy": Column("Summary: from the last step's spikes alone.", "%"),
+        "last_counting_accuracy": Column("Summary: from one count for the whole sound.", "%"),
+        "last_p": Column("Summary: p, for the last reading alone."),
+        "last_counting_p": Column("Summary: counting_p, for the last reading alone."),
+        "speaker_accuracy": Column(
+            "Summary: for speakers that the read-out had not heard, if the files are named "
+            "LABEL_SPEAKER_TAKE.wav.",
+            "%",
+        ),
+        "speaker_control_accuracy": Column("Summary: the control, for new speakers.", "%"),
+        "speaker_counting_accuracy": Column("Summary: the host's count, for new speakers.", "%"),
+        "speaker_p": Column("Summary: p, for new speakers."),
+        "speaker_counting_p": Column("Summary: counting_p, for new speakers."),
+        "accuracy_curve": Column(
+            "Summary: accuracy from 1, 2, 3, 4, 5, 6, 10, 15, 20 and 30 readings a cell, as far as "
+            "there are more, and then from all. Shares, with ; between them."
+        ),
+        "control_curve": Column("Summary: the same for control_accuracy."),
+        "counting_curve": Column("Summary: the same for counting_accuracy."),
         "features": Column("Summary: cells × readings."),
         "sound": Column("The file."),
         "label": Column("Its label."),
@@ -187,54 +212,58 @@ class Reservoir(Guarded):
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
         played = _Played.of(readings)
-        rises = self._rises(readings, cells=played.spikes.shape[1])
-        with_devices = self._recognise(rises, played.labels)
-        from_last_spikes = self._recognise(played.spikes[..., -1], played.labels)
-        from_counts = self._recognise(played.spikes.sum(axis=-1), played.labels)
-        summary = {
-            "accuracy": np.mean(with_devices == played.labels),
-            "control_accuracy": np.mean(from_last_spikes == played.labels),
-            "counting_accuracy": np.mean(from_counts == played.labels),
-            "features": rises[0].size,
-        }
-        rows: list[Row] = [summary]
-        for name, label, predicted in zip(played.names, played.labels, with_devices, strict=True):
+        known, labels = np.unique(played.labels, return_inverse=True)
+        cells = played.spikes.shape[1]
+        responses = Responses(self._log_g(readings, cells), played.spikes, labels)
+        fold = deal(labels, self.folds)
+        curve = [responses.score(count, fold) for count in curve_readings(self.reads)]
+        with_last = curve[0]
+        with_all = curve[-1]
+
+        summary: Row = {"features": cells * self.reads}
+        summary |= _columns(with_all) | _columns(with_last, "last_") | _curve_columns(curve)
+        speakers = _speakers(played.names)
+        if speakers is not None:
+            by_speaker = responses.score(self.reads, deal_groups(speakers, self.folds))
+            summary |= _columns(by_speaker, "speaker_")
+
+        rows = [summary]
+        taken_for = known[with_all.predicted]
+        for name, label, predicted in zip(played.names, played.labels, taken_for, strict=True):
             rows.append({"sound": name, "label": label, "predicted": predicted})
         return rows
 
-    def _rises(self, readings: Readings, cells: int) -> Floats:
-        """Sounds × cells × readings: how far ln G has risen since the sound began."""
+    def _log_g(self, readings: Readings, cells: int) -> Floats:
+        """Sounds × cells × readings, of which the first is from before the sound."""
         states = readings.without(PLAYING)
         unshuffled = np.argsort(states.index, kind="stable")
-        log_r = logarithm(states.resistance[unshuffled])
-        readings_a_cell = 1 + self.reads
-        readings_a_sound = cells * readings_a_cell
-        sounds = len(log_r) // readings_a_sound
-        log_r = log_r[: sounds * readings_a_sound].reshape(sounds, cells, readings_a_cell)
-        before = log_r[..., :1]
-        during = log_r[..., 1:]
-        return np.nan_to_num(before - during)
-
-    def _recognise(self, features: NDArray[Any], labels: _Texts) -> _Texts:
-        """Each sound's label, from its features, by a read-out that had not seen it."""
-        known, codes = np.unique(labels, return_inverse=True)
-        by_sound = features.reshape(len(labels), -1).astype(float)
-        return known[cross_validate(by_sound, codes, self.folds)]
+        log_g = -logarithm(states.resistance[unshuffled])
+        return log_g.reshape(-1, cells, 1 + self.reads)
 
     def figure(self, outcome: Outcome) -> Figure:
-        pictures = []
+        panels: list[Panel | Picture] = []
         if outcome.parts:
             played = _Played.if_kept(outcome.parts[-1])
             if played is not None:
-                pictures.append(_raster(played.spikes[0]))
+                panels.append(_raster(played.spikes[0]))
         sounds = [row for row in outcome.rows if row.get("label")]
         if sounds:
-            pictures.append(_confusion(sounds))
-        return pictures
+            panels.append(_confusion(sounds))
+        summaries = [row for row in outcome.rows if row.get("accuracy_curve")]
+        if summaries:
+            panels.append(_against_readings(summaries[-1], curve_readings(self.reads)))
+        return panels
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        units = {"accuracy": "%", "control_accuracy": "%", "counting_accuracy": "%"}
-        return median_text(rows, units)
+        if not rows or rows[0].get("accuracy") is None:
+            return ""
+        summary = rows[0]
+        said = [f"accuracy {in_words(summary)}"]
+        if summary.get("last_accuracy") is not None:
+            said.append(f"last reading alone {in_words(summary, 'last_')}")
+        if summary.get("speaker_accuracy") is not None:
+            said.append(f"new speakers {in_words(summary, 'speaker_')}")
+        return "; ".join(said)
 
     def longest_job(self, profile: Profile) -> float:
         return _STEPS * self.width
@@ -244,6 +273,56 @@ class Reservoir(Guarded):
         pulses = stretches * _STEPS // 2  # spikes in a row are one, so at most every other step
         seconds = stretches * _STEPS * (self.width + _UPLOAD_A_STEP)
         return Cost.of(profile, pulses, stretches * _READINGS_A_STRETCH, seconds)
+
+
+def in_words(summary: Row, prefix: str = "") -> str:
+    """One of the summary's accuracies beside its controls: the columns that start with `prefix`."""
+    control = f"control {summary[prefix + 'control_accuracy']:.1%}"
+    if summary.get(prefix + "p") is not None:  # older files have no test
+        control += f" at p = {summary[prefix + 'p']:.2g}"
+    counting = f"counting {summary[prefix + 'counting_accuracy']:.1%}"
+    return f"{summary[prefix + 'accuracy']:.1%} ({control}, {counting})"
+
+
+def _speakers(names: _Texts) -> _Texts | None:
+    """From names such as 7_anna_12.wav. None unless all are like that, with two speakers or more."""
+    parts = [Path(name).stem.split("_") for name in names]
+    if any(len(part) != _PARTS_OF_A_NAME for part in parts):
+        return None
+    speakers = np.array([speaker for _, speaker, _ in parts])
+    if len(set(speakers)) < 2:
+        return None
+    return speakers
+
+
+def _columns(scores: Scores, prefix: str = "") -> Row:
+    figures = scores._asdict()
+    del figures["predicted"]
+    return {prefix + name: value for name, value in figures.items()}
+
+
+def _curve_columns(curve: Sequence[Scores]) -> Row:
+    """As text, so that the rows stay one for each sound."""
+    shares = {
+        "accuracy_curve": [scores.accuracy for scores in curve],
+        "control_curve": [scores.control_accuracy for scores in curve],
+        "counting_curve": [scores.counting_accuracy for scores in curve],
+    }
+    return {name: "; ".join(f"{share:.4f}" for share in shares[name]) for name in shares}
+
+
+def _against_readings(summary: Row, readings: Sequence[int]) -> Panel:
+    labels = {
+        "accuracy_curve": "with devices",
+        "control_curve": "control: spikes at the readings",
+        "counting_curve": "control: the host counts spikes",
+    }
+    series = []
+    for colour, (column, label) in enumerate(labels.items()):
+        percent = [100 * float(share) for share in summary[column].split(";")]
+        series.append(Series(readings, percent, label, colour=colour))
+        series.append(Series(readings, percent, label, "points", colour, in_legend=False))
+    return Panel(Axis("Readings a cell"), Axis("Accuracy", "%"), series, "Against readings")
 
 
 def _raster(trains: _Spikes) -> Picture:

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from protocols.computing.competition import Coded, code
 from protocols.computing.learning import Learner, learn_on_host, lengths
 from protocols.computing.matrix import READ_BACK, WRITING, Matrix, stored_products, stored_weights
 from protocols.computing.patches import (
@@ -17,12 +18,11 @@ from protocols.computing.patches import (
     cut,
     discs,
     sheet,
-    stitch,
     training_patches,
     whole_patches,
 )
 from protocols.computing.weights import Analogue, Vector, block
-from protocols.computing.writing import TRIES
+from protocols.computing.writing import ERASING_PULSES, SAMPLING_COST, TRIES
 from protocols.core import (
     COMPUTING,
     Axis,
@@ -54,12 +54,6 @@ _STILL_HIGH = 0.6  # a cell whose weight is above this after an erase is stuck a
 _LARGEST_TRAINING = (512, 512)  # pixels; a larger picture is shrunk, as its every patch is listed
 _LONGEST_PULSES_A_CELL = 2  # allowed in the cost: one to erase it, and as long to write it
 
-# The competition.
-_TIME_STEP = 0.05  # of an atom's time constant: longer is quicker, until like atoms oscillate
-_FALLING_STEPS = 600  # in which the threshold falls from a patch's strongest drive
-_LAST_SHARE = 1e-3  # to this share of it, but never below `threshold`
-_SETTLING_STEPS = 200  # at `threshold` itself
-
 
 @dataclass(frozen=True)
 class _Columns(Notes):
@@ -72,12 +66,7 @@ class _Given(Notes):
     """Kept once the dictionary has been read back."""
 
     frames: NDArray[np.float32]  # cut to whole patches
-
-
-class _Coded(NamedTuple):
-    dictionary: Floats  # pixels × atoms, each of unit length
-    activities: Floats  # patches × atoms
-    frames: Floats  # as reconstructed
+    unlearned: Floats | None = None  # pixels × atoms, before any lesson; older files lack it
 
 
 class SparseCode(Analogue):
@@ -85,8 +74,8 @@ class SparseCode(Analogue):
 
     The board gives each patch's product with the dictionary. The locally competitive algorithm then
     runs on the host, with the inhibition taken from the weights as read back. Each 16 word lines ×
-    1 bit line of the cells hold an atom; those left over are spare columns. A row is given for each
-    frame.
+    1 bit line of the cells hold an atom; those left over are spare columns. The control is the
+    dictionary before any lesson, with no devices. A row is given for each frame.
     """
 
     name = "sparse-code"
@@ -105,12 +94,21 @@ class SparseCode(Analogue):
     )
     patches: int = param(1500, "Training patches.", ge=64, le=1_000_000)
     spares: bool = param(True, "Move a column that has a cell stuck at 1 to a spare one.")
+    method: Literal["verify", "one-shot"] = param(
+        "verify", "How the dictionary is written: pulse and read until near, or one timed pulse."
+    )
+    normalise: bool = param(
+        True, "The host divides each column by its length as read, which hides most faults."
+    )
     threshold: Number = param(0.1, "An atom is active above this; higher is sparser.", gt=0)
     analysis_only = ("threshold",)
     columns: ClassVar = {
         "mse": Column("Mean square error, with pixels from 0 to 1."),
         "active": Column("Mean number of atoms in a patch."),
         "mse_flat": Column("The error of giving each patch its mean, to compare."),
+        "mse_unlearned": Column("The control: the error with the atoms before any lesson."),
+        "active_unlearned": Column("The control's mean number of atoms in a patch."),
+        "mse_normalised": Column("With normalise off: the error of the same readings with it on."),
         "frame": Column("Counted from 1."),
         "stuck_columns": Column("Of the first columns, those with a cell stuck at 1."),
         "moved_columns": Column("Those that went to a spare."),
@@ -137,9 +135,12 @@ class SparseCode(Analogue):
     def measure_task(self, board: Board, task: Task) -> None:
         vectors = block(task.cells, rows=PIXELS, columns=self.atoms)
         matrix = Matrix(board, self._choose_columns(board, vectors), self)
-        self._learn(matrix)
+        lessons = training_patches(self._training_picture, self.patches)
+        first = lessons[: self.atoms].T  # the atoms start as the first patches
+        unlearned = first / lengths(first)
+        self._learn(matrix, unlearned, lessons)
         matrix.read_back()
-        _Given(frames=self._frames.astype(np.float32)).keep(board)
+        _Given(frames=self._frames.astype(np.float32), unlearned=unlearned).keep(board)
         for number, patch in enumerate(cut(self._frames)):
             matrix.multiply(patch, number)
 
@@ -163,49 +164,59 @@ class SparseCode(Analogue):
         ohms = [board.pulse(cell, self.v_reset, self.width) for cell in vector.cells]
         return bool((self.encoding.weights(ohms) > _STILL_HIGH).any())
 
-    def _learn(self, matrix: Matrix) -> None:
-        """Leave the learned dictionary in the matrix. The atoms start as the first patches."""
-        lessons = training_patches(self._training_picture, self.patches)
-        first = lessons[: self.atoms].T
-        dictionary = first / lengths(first)
+    def _learn(self, matrix: Matrix, unlearned: Floats, lessons: Floats) -> None:
+        """Leave the learned dictionary in the matrix."""
+        dictionary = unlearned.copy(order="K")
         if self.learning == "host":
             for patch in lessons:
                 learn_on_host(dictionary, patch, _RATE)
-        matrix.write_and_verify(np.clip(_SCALE * dictionary, 0, 1))
+        targets = np.clip(_SCALE * dictionary, 0, 1)
+        if self.method == "verify":
+            matrix.write_and_verify(targets)
+        else:
+            matrix.write_in_one_shot(targets)
         if self.learning == "array":
-            learner = Learner(matrix, _SCALE)
+            learner = Learner(matrix, _SCALE, self.normalise)
             for patch in lessons:
                 learner.learn(patch, _RATE)
 
     def analyse_task(self, task: Task, readings: Readings) -> list[Row]:
-        frames = _Given.of(readings).frames
+        given = _Given.of(readings)
         columns = _Columns.of(readings)
-        coded = self._code(readings)
-        # Each is frames × patches.
-        active = np.count_nonzero(coded.activities, axis=1).reshape(len(frames), -1)
-        variances = cut(frames).var(axis=1).reshape(len(frames), -1)
-        return [
-            {
-                "mse": np.mean((coded.frames[number] - frame) ** 2),
-                "active": active[number].mean(),
-                "mse_flat": variances[number].mean(),
-                "frame": number + 1,
-                "stuck_columns": columns.stuck_columns,
-                "moved_columns": columns.moved_columns,
-            }
-            for number, frame in enumerate(frames)
-        ]
+        coded = self._code(readings, self.normalise)
+        variances = cut(given.frames).var(axis=1).reshape(len(given.frames), -1)
+        by_frame = {"mse": coded.errors, "active": coded.active, "mse_flat": variances.mean(axis=1)}
+        unlearned = self._code_unlearned(given)
+        if unlearned is not None:
+            by_frame["mse_unlearned"] = unlearned.errors
+            by_frame["active_unlearned"] = unlearned.active
+        if not self.normalise:
+            by_frame["mse_normalised"] = self._code(readings, normalise=True).errors
 
-    def _code(self, readings: Readings) -> _Coded:
-        """Let the atoms compete for each patch, and put the frames together from the winners."""
+        rows: list[Row] = []
+        for number in range(len(given.frames)):
+            row = {name: values[number] for name, values in by_frame.items()}
+            row["frame"] = number + 1
+            row["stuck_columns"] = columns.stuck_columns
+            row["moved_columns"] = columns.moved_columns
+            rows.append(row)
+        return rows
+
+    def _code(self, readings: Readings, normalise: bool) -> Coded:
+        """From the board's products, and the weights as read back."""
         frames = _Given.of(readings).frames.astype(float)
         stored = stored_weights(readings, self.encoding).reshape(self.atoms, -1).T
-        dictionary = stored / lengths(stored)
         products = stored_products(readings, self.encoding, cut(frames), self.atoms)
-        drive = products / lengths(stored)
-        activities = compete(drive, dictionary.T @ dictionary, self.threshold)
-        made = stitch(activities @ dictionary.T, frames.shape)
-        return _Coded(dictionary, activities, np.clip(made, 0, 1))
+        divisors = lengths(stored) if normalise else _SCALE
+        return code(frames, stored / divisors, products / divisors, self.threshold)
+
+    def _code_unlearned(self, given: _Given) -> Coded | None:
+        """The control: the atoms before any lesson, on the host, with inputs of as few bits."""
+        if given.unlearned is None:
+            return None
+        frames = given.frames.astype(float)
+        drive = self.encoding.as_fed(cut(frames)) @ given.unlearned
+        return code(frames, given.unlearned, drive, self.threshold)
 
     def figure(self, outcome: Outcome) -> Figure:
         if not outcome.parts:
@@ -214,17 +225,21 @@ class SparseCode(Analogue):
         given = _Given.if_kept(part)
         if given is None or len(part.where(stage=READ_BACK)) < PIXELS * self.atoms:
             return []
-        coded = self._code(part)
-        return [
+        coded = self._code(part, self.normalise)
+        pictures = [
             Picture(given.frames[0], Axis("Pixel"), "Given", grey=True),
-            Picture(coded.frames[0], Axis("Pixel"), "Reconstructed", grey=True),
+            _first_frame(coded, "Reconstructed"),
             Picture(sheet(coded.dictionary.T), Axis("Weight"), "The dictionary, as read back"),
         ]
+        unlearned = self._code_unlearned(given)
+        if unlearned is not None:
+            pictures.append(_first_frame(unlearned, "Control, unlearned"))
+        return pictures
 
     def summarise(self, rows: Sequence[Row]) -> str:
-        return median_text(
-            rows, {"mse": "", "active": "", "stuck_columns": "", "moved_columns": ""}
-        )
+        errors = ("mse", "mse_unlearned", "mse_normalised")
+        counts = ("active", "stuck_columns", "moved_columns")
+        return median_text(rows, dict.fromkeys(errors + counts, ""))
 
     def task_cost(self, profile: Profile, task: Task) -> Cost:
         lessons = self.patches if self.learning == "array" else 0
@@ -233,22 +248,14 @@ class SparseCode(Analogue):
         inputs = self._frames.size // PIXELS + lessons
         line_reads = inputs * self.atoms * self.input_bits
         read_backs = 3 * PIXELS * self.atoms  # before writing, before training, and after it
-        seconds = _LONGEST_PULSES_A_CELL * len(task.cells) * self.width
+        longest_pulses = _LONGEST_PULSES_A_CELL * len(task.cells)
+        if self.method == "one-shot":
+            pulses += SAMPLING_COST
+            longest_pulses += ERASING_PULSES * PIXELS * self.atoms + SAMPLING_COST
+        seconds = longest_pulses * self.width
         return Cost.of(profile, pulses, pulses + line_reads + read_backs, seconds)
 
 
-def compete(drive: Floats, overlaps: Floats, threshold: float) -> Floats:
-    """The locally competitive algorithm (Rozell et al. 2008), for every patch at once.
-
-    The threshold starts high and falls, so that the best atoms come on first. Inhibition is by the
-    overlaps. `drive` and the activities that it returns are patches × atoms.
-    """
-    inhibition = overlaps - np.eye(len(overlaps))
-    strongest = drive.max(axis=1, keepdims=True)
-    falling = np.geomspace(1, _LAST_SHARE, _FALLING_STEPS)
-    potentials = np.zeros_like(drive)
-    for share in np.append(falling, np.zeros(_SETTLING_STEPS)):
-        level = np.maximum(share * strongest, threshold)
-        activities = np.where(potentials > level, potentials, 0)
-        potentials += _TIME_STEP * (drive - potentials - activities @ inhibition)
-    return activities
+def _first_frame(coded: Coded, title: str) -> Picture:
+    titled = f"{title}: mse {coded.errors[0]:.4f}"
+    return Picture(coded.frames[0], Axis("Pixel"), titled, grey=True)

@@ -73,13 +73,16 @@ class Encoding:
         """Inputs from 0 to 1, as the whole numbers whose bits are fed."""
         return np.asarray(np.round(np.clip(inputs, 0, 1) * self._top_level), np.int64)
 
+    def as_fed(self, inputs: Floats) -> Floats:
+        """Inputs, rounded to what their bits can say."""
+        return self.levels(inputs) / self._top_level
+
     def products(self, sums: Floats, inputs: Floats) -> Floats:
         """inputs · weights, from what the bit lines summed: each cell's level × conductance.
 
         Even a weight of 0 conducts, so that share is taken off.
         """
-        as_fed = self.levels(inputs) / self._top_level
-        with_zero_weights = as_fed.sum(axis=-1, keepdims=True) / self.r_high
+        with_zero_weights = self.as_fed(inputs).sum(axis=-1, keepdims=True) / self.r_high
         return np.asarray((sums / self._top_level - with_zero_weights) / self._range)
 
     @property

@@ -18,7 +18,7 @@ _IDLE_SHARE = 0.2  # of the way that was left
 _MOST_IDLE = 3  # after so many in a row the cell is stuck, and is spared further pulses
 
 # One shot.
-_ERASING_PULSES = 2  # of the longest, to take a cell to its lowest weight
+ERASING_PULSES = 2  # of the longest, to take a cell to its lowest weight
 _SAMPLE_CELLS = 7  # their median response holds with up to three of them stuck
 _SAMPLE_PULSES = 12  # for each of those, growing evenly on a log scale
 _FIRST_SAMPLE_DIVISOR = 200  # the first is the longest pulse over this
@@ -109,6 +109,6 @@ def _typical_response(
 
 def _erase(board: Board, cell: Cell, settings: Analogue) -> float:
     """Returns the resistance afterwards."""
-    for _ in range(_ERASING_PULSES):
+    for _ in range(ERASING_PULSES):
         ohms = board.pulse(cell, settings.v_reset, settings.width)
     return ohms

@@ -10,7 +10,8 @@ from protocols.computing.readout import Ridge
 from protocols.core import Floats
 
 WASHOUT = 100  # steps in which the cells forget their rest
-_TANH_GAIN = 2.0  # over the series' range, so that each unit bends but none is a step
+# Over the series' range. Of 1, 2, 4 and 8 this forecasts Mackey-Glass best: the hardest control.
+_TANH_GAIN = 4.0
 
 Respond = Callable[[float], Floats]  # feeds one value, and gives what the read-out sees of it
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from operator import itemgetter
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from protocols.computing.closed_loop import WASHOUT, ClosedLoop
+from protocols.computing.closed_loop import WASHOUT, ClosedLoop, Respond
 from protocols.computing.mackey_glass import mackey_glass
 from protocols.computing.weights import conductances
 from protocols.core import (
@@ -100,7 +100,9 @@ class Forecast(Guarded):
     )
     width: Width = param(1e-3, "Length of each pulse.")
     v_read: Volts = param(0.4, "Read voltage.")
-    fewer_cells: list[int] = param([], "Also run freely with each of these numbers of the cells.")
+    fewer_cells: list[int] = param(
+        [], "Also run freely with a read-out that sees only so many of the cells."
+    )
     shorter_histories: list[int] = param([], "Also run freely with each of these histories.")
     tanh_units: int = param(10, "Of the second control; never more than the cells.", ge=1, le=100)
     analysis_only = ("tanh_units",)
@@ -127,7 +129,9 @@ class Forecast(Guarded):
         if self.v_span + self.v_offsets > abs(self.v_max):
             raise InputError("v_span and v_offsets together are more than v_max")
         if not all(0 < fewer < len(cells) for fewer in self.fewer_cells):
-            raise InputError(f"each of fewer_cells must be 1 or more, and under the {len(cells)} cells")
+            raise InputError(
+                f"each of fewer_cells must be 1 or more, and under the {len(cells)} cells"
+            )
         if not all(0 < shorter < self.history for shorter in self.shorter_histories):
             raise InputError(
                 f"each of shorter_histories must be 1 or more, and under history, {self.history}"
@@ -157,13 +161,14 @@ class Forecast(Guarded):
         whole = self._loop(series, self.history)
         offsets = np.linspace(self.v_offsets, 0, len(task.cells))
 
-        def respond(value: float, used: Sequence[int] = range(len(task.cells))) -> Floats:
-            """Pulse the cells, the harder for a greater value. Returns their conductances."""
+        def respond(value: float) -> Floats:
+            """Pulse every cell, the harder for a greater value. Returns their conductances."""
             magnitudes = abs(self.v_max) - offsets - self.v_span * (1 - whole.share(value))
-            amplitudes = (np.sign(self.v_max) * magnitudes).tolist()
-            return conductances(
-                [board.pulse(task.cells[n], amplitudes[n], self.width) for n in used]
-            )
+            amplitudes = np.sign(self.v_max) * magnitudes
+            ohms = []
+            for cell, volts in zip(task.cells, amplitudes.tolist(), strict=True):
+                ohms.append(board.pulse(cell, volts, self.width))
+            return conductances(ohms)
 
         _Given(series).keep(board)
         runs = []
@@ -172,7 +177,7 @@ class Forecast(Guarded):
             for size in self._sizes(len(task.cells)):
                 used = _evenly_spread(size.cells, among=len(task.cells))
                 loop = self._loop(series, size.history)
-                runs.append(loop.free_run(partial(respond, used=used), responses[:, used]))
+                runs.append(loop.free_run(_seeing_only(used, respond), responses[:, used]))
         smaller = np.array(runs[1:]) if runs[1:] else None
         _FreeRuns(runs[0], whole.linear_control(), smaller).keep(board)
 
@@ -230,8 +235,13 @@ class Forecast(Guarded):
     def task_cost(self, profile: Profile, task: Task) -> Cost:
         pulses = self.training * len(task.cells)
         for size in self._sizes(len(task.cells)):
-            pulses += (WASHOUT + size.history + self.horizon) * size.cells
+            pulses += (WASHOUT + size.history + self.horizon) * len(task.cells)
         return Cost.of(profile, pulses, readings=pulses, other_seconds=pulses * self.width)
+
+
+def _seeing_only(used: list[int], respond: Respond) -> Respond:
+    """The other cells are still pulsed: a quicker step would leave these less time to relax."""
+    return lambda value: respond(value)[used]
 
 
 def _evenly_spread(count: int, among: int) -> list[int]:
@@ -247,7 +257,9 @@ def _against_size(rows: Sequence[Row]) -> list[Panel]:
         ("cells_used", "history_used", Axis("Cells")),
         ("history_used", "cells_used", Axis("Readings of each cell")),
     ):
-        points = sorted((row for row in sized if row[held] == sized[0][held]), key=itemgetter(swept))
+        points = sorted(
+            (row for row in sized if row[held] == sized[0][held]), key=itemgetter(swept)
+        )
         if len(points) < 2:
             continue
         sizes = [row[swept] for row in points]

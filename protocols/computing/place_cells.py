@@ -60,8 +60,12 @@ class PlaceCells(Analogue):
         "Learn place cells", COMPUTING, main=("dimensions", "passes"), example="wox-array"
     )
     dimensions: int = param(1, "1 or 2.", ge=1, le=2)
-    passes: int = param(20, f"Visits to every place; of a walk, stretches of {STEPS_A_PASS} steps.", ge=1)
-    walk: bool = param(True, "In two dimensions: wander at random, or else visit each food in turn.")
+    passes: int = param(
+        20, f"Visits to every place; of a walk, stretches of {STEPS_A_PASS} steps.", ge=1
+    )
+    walk: bool = param(
+        True, "In two dimensions: wander at random, or else visit each food in turn."
+    )
     columns: ClassVar = {
         "own_cell": Column("Summary: places whose winner wins nowhere else."),
         "places": Column("Summary: places in all."),

@@ -7,11 +7,15 @@ from support import chip_of, write
 
 import arcontrol
 from examples import frames, sounds
+from protocols.computing.competition import compete
+from protocols.computing.foraging import FOOD, excitement, random_walk
 from protocols.computing.mackey_glass import mackey_glass
 from protocols.computing.matrix import READ_BACK, Matrix
-from protocols.computing.readout import cross_validate
-from protocols.computing.sparse_code import compete
+from protocols.computing.recognition import deal, deal_groups, paired_p, recognise
+from protocols.computing.sound_scores import Responses
+from protocols.computing.speech import write_digits
 from protocols.computing.weights import Analogue, block
+from protocols.core import Outcome, Readings
 from protocols.inputs.images import read_frames
 
 SOUND = "sim://wox-array?seed=1&device.stuck_at_0=0&device.stuck_at_1=0"
@@ -133,6 +137,42 @@ def test_frames_are_reconstructed_from_few_atoms(connect, tmp_path, learning):
     assert (results["active"] < 4).all()
 
 
+def test_stuck_cells_do_their_harm_only_if_the_host_does_not_normalise(connect, tmp_path):
+    options = {"atoms": 8, "patches": 200, "normalise": False, **frames(tmp_path)}
+    sound, stuck = (
+        connect(f"sim://wox-array?device.stuck_at_1={share}")
+        .measure("sparse-code", "w1-16b1-8", **options)
+        .results
+        for share in (0, 0.1)
+    )
+    assert sound["mse"] == pytest.approx(sound["mse_normalised"], rel=0.2)
+    assert (stuck["mse"] > 3 * sound["mse"]).all()
+    assert (stuck["mse"] > 3 * stuck["mse_normalised"]).all()
+    assert stuck["mse_unlearned"].tolist() == sound["mse_unlearned"].tolist()  # it has no devices
+
+
+def test_the_unlearned_control_depends_on_no_lesson(connect, tmp_path):
+    options = {"atoms": 6, "patches": 200, **frames(tmp_path)}
+    on_host, on_array = (
+        connect(SOUND).measure("sparse-code", "w1-16b1-6", learning=learning, **options)
+        for learning in ("host", "array")
+    )
+    assert on_host.results["mse_unlearned"].tolist() == on_array.results["mse_unlearned"].tolist()
+    assert "mse_unlearned" in on_host.declared().summarise(on_host.rows)
+
+
+def test_a_sparse_code_from_before_the_control_is_still_analysed(connect, tmp_path):
+    options = {"atoms": 4, "patches": 64, "method": "one-shot", **frames(tmp_path)}
+    run = connect(SOUND).measure("sparse-code", "w1-16b1-4", **options)
+    ((task, readings),) = run.finished_tasks()
+    notes = {name: value for name, value in readings.notes.items() if name != "unlearned"}
+    older = Readings(readings.records, notes)
+    rows = run.declared().analyse_task(task, older)
+    assert rows[0]["mse"] == run.rows[0]["mse"]
+    assert "mse_unlearned" not in rows[0]
+    assert len(run.declared().figure(Outcome(rows, [older]))) == 3
+
+
 def test_a_column_stuck_at_1_goes_to_a_spare(connect, tmp_path):
     bench = connect(SOUND)
     for address in (3, 2), (20, 1):
@@ -157,17 +197,72 @@ def test_the_reservoir_recognises_sounds_only_with_working_cells(connect, tmp_pa
     assert all(row["sound"].startswith(row["predicted"]) for row in by_sound)
     assert dead[0]["accuracy"] == pytest.approx(1 / 3)
     assert dead[0]["counting_accuracy"] == 1
+    assert dead[0]["counting_p"] < 0.001
+    assert summary["speaker_accuracy"] is None  # their names give no speaker
+
+
+def test_generated_digits_are_scored_by_speaker_and_against_readings(connect, tmp_path):
+    write_digits(tmp_path / "digits", speakers=2, takes=2)
+    run = connect("sim://wox").measure(
+        "reservoir", "w1b1-12", sounds=tmp_path / "digits", reads=2, folds=2
+    )
+    summary = run.rows[0]
+    curve = [float(share) for share in summary["accuracy_curve"].split(";")]
+    assert curve == pytest.approx([summary["last_accuracy"], summary["accuracy"]], abs=1e-4)
+    assert 0.1 < summary["speaker_accuracy"] < summary["accuracy"]
+    assert "new speakers" in run.declared().summarise(run.rows)
+    assert run.declared().figure(run.outcome())[-1].title == "Against readings"
+
+
+def test_with_one_reading_only_a_memory_knows_how_a_sound_began():
+    labels = np.arange(40) % 2
+    spikes = np.zeros((40, 1, 2, 12), bool)
+    spikes[labels == 1, 0, 0] = True
+    log_g = np.zeros((40, 1, 3))
+    log_g[labels == 1, 0, 1:] = 1
+    responses = Responses(log_g, spikes, labels)
+    last = responses.score(1, deal(labels, 4))
+    assert (last.accuracy, last.control_accuracy, last.counting_accuracy) == (1, 0.5, 1)
+    assert responses.score(2, deal(labels, 4)).control_accuracy == 1
 
 
 def test_cross_validation_never_sees_its_test_samples():
     random = np.random.default_rng(0)
     labels = np.arange(80) % 2
-    assert np.mean(cross_validate(random.normal(size=(80, 200)), labels, 10) == labels) < 0.7
+    assert (
+        np.mean(recognise([random.normal(size=(80, 200))], labels, deal(labels, 10)) == labels)
+        < 0.7
+    )
 
 
 def test_cross_validation_takes_more_folds_than_a_label_has_samples():
     labels = np.array([0, 0, 1, 1, 2, 2])
-    assert cross_validate(np.eye(3)[labels], labels, folds=10).tolist() == labels.tolist()
+    assert recognise([np.eye(3)[labels]], labels, deal(labels, 10)).tolist() == labels.tolist()
+
+
+def test_features_are_chosen_without_the_samples_that_test_them():
+    """One kind is right only in the first fold, and the other only in the rest."""
+    labels = np.arange(60) % 2
+    fold = np.arange(60) // 20
+    first = fold == 0
+    in_first = np.where(first, 2.0 * labels - 1, 0)[:, None]
+    in_the_rest = np.where(first, 0, 2.0 * labels - 1)[:, None]
+    right = recognise([in_first, in_the_rest], labels, fold) == labels
+    assert right[first].mean() == 0.5
+    assert recognise([np.zeros((60, 1)), labels[:, None]], labels, fold).tolist() == labels.tolist()
+
+
+def test_a_speaker_is_never_split_between_folds():
+    speakers = np.array(list("abcabcdd"))
+    fold = deal_groups(speakers, 3)
+    assert len(set(zip(speakers, fold, strict=True))) == 4
+    assert len(set(fold)) == 3
+
+
+def test_the_paired_test_counts_only_the_samples_that_differ():
+    first = np.arange(100) < 60
+    assert paired_p(first, np.arange(100) < 55) == pytest.approx(2 / 2**5)
+    assert paired_p(first, first) == 1
 
 
 def test_mackey_glass_obeys_its_equation():
@@ -182,6 +277,28 @@ def test_a_free_run_beats_the_control(connect):
     bench = connect("sim://wox?seed=1")
     (row,) = bench.measure("forecast", "w1b1-16", training=700, horizon=100, history=30).rows
     assert row["error"] < row["control_error"] / 4
+    assert row["tanh_error"] < row["control_error"] / 4
+
+
+def test_smaller_reservoirs_run_at_the_pace_at_which_they_were_taught(connect):
+    options = {"training": 300, "horizon": 20, "history": 10}
+    run = connect("sim://wox").measure(
+        "forecast", "w1b1-4", fewer_cells=[2], shorter_histories=[3], **options
+    )
+    assert run.results["features"].tolist() == [40, 20, 12]
+    assert len(set(run.results["error"])) == 3
+    assert len(set(np.bincount(run.readings["bit"])[1:])) == 1  # each cell gets every pulse
+    assert len(run.declared().figure(run.outcome())) == 3
+    assert "tanh_error" in run.declared().summarise(run.rows)
+
+
+@pytest.mark.parametrize("name", ["fewer_cells", "shorter_histories"])
+@pytest.mark.parametrize("size", [0, 4])
+def test_a_size_that_is_not_smaller_is_refused(connect, name, size):
+    bench = connect("sim://wox")
+    with pytest.raises(arcontrol.InputError, match=name):
+        bench.measure("forecast", "w1b1-4", history=4, **{name: [size]})
+    assert not chip_of(bench).received
 
 
 def test_the_free_run_never_sees_the_future(connect, tmp_path):
@@ -215,3 +332,23 @@ def test_places_get_cells_of_their_own(connect, dimensions, cells, passes, least
     summary, *places = run.rows
     assert summary["own_cell"] >= least
     assert np.median([row["margin"] for row in places]) > 0.15
+    assert summary["untrained_median_margin"] < summary["median_margin"] / 2
+    assert "untrained" in run.declared().summarise(run.rows)
+
+
+def test_fields_form_on_the_food_only_if_the_cells_can_learn(connect):
+    options = {"dimensions": 2, "passes": 8, "input_bits": 2}
+    summary = connect(SOUND).measure("place-cells", "w1-32b1-8", **options).rows[0]
+    assert summary["fields_on_food"] == 5 > summary["untrained_fields_on_food"]
+
+    frozen = connect("sim://wox-array?device.eta1.median=1e-20")
+    summary = frozen.measure("place-cells", "w1-32b1-8", width=1e-4, **options).rows[0]
+    assert summary["fields_on_food"] == summary["untrained_fields_on_food"] < 5
+
+
+def test_the_walk_stays_in_the_square_and_finds_all_the_food():
+    path = random_walk(3000)
+    assert 0 <= path.min() < path.max() <= 1
+    assert np.linalg.norm(np.diff(path, axis=0), axis=1).max() < 0.05
+    near = path[excitement(path) > 0]
+    assert set(np.linalg.norm(near[:, None] - FOOD, axis=2).argmin(axis=1)) == set(range(5))

@@ -16,7 +16,7 @@ _FRAMES = 4
 _PAN = 3  # pixels a frame; no multiple of a patch's side, so that each frame has new patches
 _ERROR = Axis("Mean square error", log=True)
 _HOST = (
-    "The picture is generated: overlapping discs, other than those that the dictionary learns from. "
+    "The picture is generated: overlapping discs, not those that the dictionary learns from. "
     "The array holds the dictionary and sums each patch's products; the host runs the competition."
 )
 

@@ -9,7 +9,7 @@ FOOD = np.array([(0.2, 0.2), (0.8, 0.25), (0.5, 0.5), (0.25, 0.8), (0.75, 0.8)])
 NEAR = 0.07  # from food: the finest grid's bumps are about this wide
 _STRIDE = 0.04  # under NEAR, so that the walk does not step over food
 _TURN = 0.5  # radians; the standard deviation of the change of heading in a step
-STEPS_A_PASS = 150  # about 8% of the square is near food, so a dozen of these teach
+STEPS_A_PASS = 400  # about 8% of the square is near food, so each food teaches some six times
 
 
 def random_walk(steps: int) -> Floats:

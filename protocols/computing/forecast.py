@@ -75,7 +75,7 @@ class Forecast(Guarded):
     Each value is a pulse to every cell, each with an offset of its own, and a read. A linear
     read-out of the latest readings learns the next value, and is then fed its own output. The
     controls are the same read-out on the series itself, and on tanh units with no memory. The first
-    row is the whole reservoir's, and one for each smaller size follows. After Ma (2018), section 4.5.
+    row is the whole reservoir's, and one for each smaller size follows. After Ma (2018), 4.5.
     """
 
     name = "forecast"

@@ -285,7 +285,7 @@ def in_words(summary: Row, prefix: str = "") -> str:
 
 
 def _speakers(names: _Texts) -> _Texts | None:
-    """From names such as 7_anna_12.wav. None unless all are like that, with two speakers or more."""
+    """From names such as 7_anna_12.wav. None unless all are so, with two speakers or more."""
     parts = [Path(name).stem.split("_") for name in names]
     if any(len(part) != _PARTS_OF_A_NAME for part in parts):
         return None

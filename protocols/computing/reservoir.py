@@ -313,9 +313,9 @@ def _curve_columns(curve: Sequence[Scores]) -> Row:
 
 def _against_readings(summary: Row, readings: Sequence[int]) -> Panel:
     labels = {
-        "accuracy_curve": "with devices",
-        "control_curve": "control: spikes at the readings",
-        "counting_curve": "control: the host counts spikes",
+        "accuracy_curve": "devices",
+        "control_curve": "control",
+        "counting_curve": "counting",
     }
     series = []
     for colour, (column, label) in enumerate(labels.items()):
@@ -339,5 +339,5 @@ def _confusion(sounds: Sequence[Row]) -> Picture:
     counts = np.zeros((len(labels), len(labels)))
     for label, taken_for in zip(true, predicted, strict=True):
         counts[labels.index(label), labels.index(taken_for)] += 1
-    title = f"Confusion; labels {labels[0]} to {labels[-1]}, in order"
+    title = f"Labels {labels[0]} to {labels[-1]}, in order"
     return Picture(counts, Axis("Sounds"), title, Axis("Predicted"), Axis("True"))

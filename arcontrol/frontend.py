@@ -24,8 +24,9 @@ from arcontrol.plans.plan import Plan, one_step, parse_plan
 from arcontrol.storage.run_data import has_cycles
 from arcontrol.storage.sources import Stamp
 from drivers.arc_one.ports import find_ports
-from drivers.arc_one.trace import tracing
+from drivers.arc_two.usb import find_boards as find_arc_twos
 from drivers.base.settings import Parameter, Settings
+from drivers.base.tracing import tracing
 from drivers.base.units import duration
 from drivers.profile import Profile
 from protocols.core.drawing import arrange, bar_width, even_ticks, log_ticks, tick_label
@@ -43,7 +44,7 @@ __all__ += ["GROUPS", "Parameter", "Settings", "known_protocols"]
 # Cells as text
 __all__ += ["compress", "parse_cells"]
 # Ports, the emulator's presets, and a trace of the bytes
-__all__ += ["DEFAULT_PRESET", "find_ports", "preset_names", "tracing"]
+__all__ += ["DEFAULT_PRESET", "find_arc_twos", "find_ports", "preset_names", "tracing"]
 # Data files, importing and exporting
 __all__ += ["Stamp", "flat_cycles", "flat_rows", "has_cycles", "import_file", "new_file_name"]
 __all__ += ["report_page", "save_bytes", "write_points", "write_rows"]

@@ -1,4 +1,4 @@
-"""What each kind of the host's help adds to detection, each figure the median over 8 cells."""
+"""What each kind of the host's help adds to detection, each figure the median of up to 8 cells."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +22,9 @@ def measure(folder: Path) -> Iterator[Figure]:
     for preset in TARGETS:
         for way, options in _WAYS.items():
             results = run(folder, preset, cells="w1b1-8", sham=not options, **source, **options)
-            yield from rates(f"{preset}, {way}", results)
+            sensed = results["status"] == "done"
+            yield from rates(f"{preset}, {way}", {name: results[name][sensed] for name in results})
+            yield Figure("  cells that failed their trial", np.sum(~sensed))
             yield Figure("  samples sent", 100 * np.nanmedian(results["share_sent"]), "%")
             yield Figure("  resets a second", np.nanmedian(results["reset_rate"]))
             if not options:

@@ -1,5 +1,6 @@
 """What a protocol may ask of a board, and what a board says that it can do."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -33,6 +34,7 @@ Job = Literal[
     "sweep",
     "bias",
     "read_line",
+    "read_lines",
     "write_line",
     "select",
 ]
@@ -81,12 +83,21 @@ class Capabilities:
     waveform_steps: int = 0
     jobs: frozenset[Job] = frozenset()  # its driver's own; the host does the others that it can
     timing: Timing = field(default_factory=Timing)
+    highest_read: float = math.inf  # V, if that is less than the highest voltage
+    routings: tuple[str, ...] = ("socket", "bnc", "matrix")
+    reads_in_parallel: bool = False  # the cells of a line take no longer than one
+    absent: frozenset[Cell] = frozenset()  # crossings that are wired to no device
 
     def check(self, needs: Needs) -> None:
         """Raise InputError for what the board lacks. A protection is never dropped in silence."""
         for job in needs.jobs:
             if job in _BOARD_ONLY and job not in self.jobs:
                 raise InputError(f"{self.name} cannot {_BOARD_ONLY[job]}")
+        if needs.series_resistor and not self.series_resistors:
+            raise InputError(
+                f"{self.name} has no series resistor; give series_resistor = 0, "
+                "and protect the cells with a resistor of your own, or with shorter pulses"
+            )
         if needs.series_resistor and needs.series_resistor not in self.series_resistors:
             choices = [show(ohms, "Ω") for ohms in self.series_resistors]
             raise InputError(
@@ -94,7 +105,18 @@ class Capabilities:
                 f"give {', '.join([*choices, '0 for none'])}"
             )
         if needs.cutoff and not self.cutoffs:
-            raise InputError(f"{self.name} has no current cut-off; give 0 for none")
+            raise InputError(
+                f"{self.name} has no current cut-off; give 0 for none, "
+                "and protect the cells with a resistor of your own, or with lower voltages"
+            )
+
+    def check_limit(self, limits: Limits, name: str) -> None:
+        """Raise InputError if a limit was raised, above the usual one, beyond the board's range."""
+        if limits.voltage > max(self.highest_voltage, Limits().voltage):
+            raise InputError(
+                f"{name} is {show(limits.voltage, 'V')}, but must be above 0 V and at most "
+                f"{show(self.highest_voltage, 'V')} on {self.name}"
+            )
 
     def check_width(self, width: float, name: str = "the width") -> None:
         """Raise InputError if the board cannot make a pulse so short."""
@@ -210,6 +232,13 @@ class Board(ABC):
         """The current into a bit line, with these word lines at the read voltage.
 
         The reading is stored as one of word line 0.
+        """
+
+    @abstractmethod
+    def read_lines(self, bits: Sequence[int], words: Sequence[int]) -> Floats:
+        """As `read_line` of each, all at once where the board can.
+
+        The readings' indices count up from that of the latest `mark`.
         """
 
     @abstractmethod

@@ -22,8 +22,8 @@ class Checks:
 
     def pulse(self, amplitude: float, width: float) -> Pulse:
         """Gives the pulse, once it is known to be allowed."""
-        self.limits.check_pulse(amplitude, width)
         self._capabilities.check_width(width)
+        self.limits.check_pulse(amplitude, width)
         return Pulse(float(amplitude), float(width))
 
     def ramp(self, ramp: Ramp) -> None:
@@ -55,6 +55,9 @@ class Checks:
         most = self._capabilities.waveform_steps
         if not 0 < len(steps) <= most:
             raise InputError(f"a waveform takes 1 to {most} steps, not {len(steps)}")
+        for volts, seconds in steps:
+            if volts:
+                self._capabilities.check_width(seconds)
         self.limits.check_waveform(steps)
         self._capabilities.timing.check_waveform(steps)
 
@@ -71,6 +74,7 @@ class Checks:
         if not loop.pulsed:
             under_bias = max(counts) * (loop.width + read_time)
             self.limits.check_width(under_bias, "the staircase's time under bias")
+            self._capabilities.timing.check_reads_under_bias(max(counts), loop.width)
         self._cutoffs(loop.cutoff_positive, loop.cutoff_negative)
 
     def bias(self, volts: float, duration: float, reads: int) -> Pulse:
@@ -79,6 +83,7 @@ class Checks:
         whole = self.pulse(volts, duration)
         if reads < _LEAST_BIAS_READS or not volts:
             raise InputError("a constant bias needs a voltage, and at least 2 reads")
+        self._capabilities.timing.check_reads_under_bias(reads, duration / reads)
         return whole
 
     def search(self, search: Search) -> Pulse:

@@ -152,6 +152,8 @@ class GuardedBoard(Board):
         if "read_many" not in self._own_jobs:
             return host.read_many(self, cells)
         in_one_job = max(1, int(SHORT_JOB / (self._read_out.seconds + _ROUND_TRIP)))
+        if self.capabilities.reads_in_parallel and len(set(cells)) == len(cells):
+            in_one_job = max(in_one_job, len(cells))
         readings = []
         for start in range(0, len(cells), in_one_job):
             with self.job(None):
@@ -162,7 +164,10 @@ class GuardedBoard(Board):
     def read_all(self) -> Floats:
         shape = self.profile.words, self.profile.bits
         if "read_all" not in self._own_jobs:
-            return self.read_many(self.profile.cells).reshape(shape)
+            ohms = np.full(shape, math.nan)  # where there is no device
+            words, bits = np.transpose(self.profile.cells) - 1
+            ohms[words, bits] = self.read_many(self.profile.cells)
+            return ohms
         with self.job(None):
             self._jobs.read_all(self._record)
         return np.reshape(self._recording.ohms, shape)
@@ -265,14 +270,33 @@ class GuardedBoard(Board):
 
     def read_line(self, bit: int, words: Sequence[int]) -> float:
         self._checks.line(words, Needs(("read_line",)))
-        self.profile.check_cell((max(words), bit))
+        self._check_cells(bit, words)
         with self.job(Cell(min(words), bit)):
             return self._jobs.read_line(bit, words, self._record)
+
+    def read_lines(self, bits: Sequence[int], words: Sequence[int]) -> Floats:
+        self._checks.line(words, Needs(("read_line",)))
+        for bit in bits:
+            self._check_cells(bit, words)
+        recording = self._recording
+        if "read_lines" not in self._own_jobs or len(set(bits)) < len(bits):
+            amperes = []
+            for bit in bits:
+                amperes.append(self.read_line(bit, words))
+                recording.index += 1
+            return np.array(amperes)
+
+        def record_and_count(*reading: Any, **more: Any) -> None:
+            self._record(*reading, **more)
+            recording.index += 1
+
+        with self.job(None):
+            return np.array(self._jobs.read_lines(bits, words, record_and_count))
 
     def write_line(self, bit: int, words: Sequence[int], amplitude: float, width: float) -> Floats:
         pulse = self._checks.pulse(amplitude, width)
         self._checks.line(words, Needs(("write_line",)))
-        self.profile.check_cell((max(words), bit))
+        self._check_cells(bit, words)
         with self.job(Cell(min(words), bit), pulse):
             self._jobs.write_line(bit, words, pulse, self._record)
         return np.reshape(self._recording.ohms, (2, -1))
@@ -283,6 +307,11 @@ class GuardedBoard(Board):
         self.limits.check_voltage(self._read_out.volts, "v_read")
         with self._recording.job(cell, NO_PULSE):
             self._jobs.select(cell)
+
+    def _check_cells(self, bit: int, words: Sequence[int]) -> None:
+        """The ends of a line stand for all of it, unless some crossings have no device."""
+        for word in words if self.capabilities.absent else [min(words), max(words)]:
+            self.profile.check_cell((word, bit))
 
     @property
     def _read_out(self) -> ReadOut:

@@ -35,9 +35,7 @@ def ramp(board: Board, cell: Cell, ramp: Ramp) -> Floats:
     for pulse in ramp.pulses():
         ohms = board.pulse(cell, *pulse)
         readings.append(ohms)
-        if ramp.stop_below and ohms < ramp.stop_below:
-            break
-        if ramp.stop_change and abs(ohms - start) >= ramp.stop_change * start:
+        if ramp.stops_at(ohms, start):
             break
         board.wait(ramp.gap)
     return np.array(readings)

@@ -1,4 +1,4 @@
-"""What a pulse may not exceed. The defaults are the board's own range."""
+"""What a pulse may not exceed. The defaults are the ArC ONE's own range."""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +9,9 @@ from drivers.base.units import Seconds, Volts, show
 
 HIGHEST_VOLTAGE = 12.0  # V
 SHORTEST_PULSE = 90e-9  # s
+# The most that any board can do. Each board's own range is among its capabilities.
+_HIGHEST_OF_ANY = 20.0  # V
+_SHORTEST_OF_ANY = 40e-9  # s
 _LONGEST_PULSE = 10.0  # s
 
 
@@ -16,9 +19,9 @@ class Limits(Settings):
     """Of a bench, or of a plan. Each check raises InputError, and calls the value by `name`."""
 
     voltage: Volts = param(
-        HIGHEST_VOLTAGE, "Largest magnitude of any pulse or read voltage.", gt=0, le=HIGHEST_VOLTAGE
+        HIGHEST_VOLTAGE, "Largest magnitude of any pulse or read voltage.", gt=0, le=_HIGHEST_OF_ANY
     )
-    width: Seconds = param(_LONGEST_PULSE, "Longest pulse.", ge=SHORTEST_PULSE, le=_LONGEST_PULSE)
+    width: Seconds = param(_LONGEST_PULSE, "Longest pulse.", ge=_SHORTEST_OF_ANY, le=_LONGEST_PULSE)
 
     def __and__(self, other: "Limits") -> "Limits":
         """The stricter of both."""
@@ -30,10 +33,10 @@ class Limits(Settings):
             raise InputError(f"{name} is {show(volts, 'V', 9)}, above the limit of {limit}")
 
     def check_width(self, width: float, name: str = "the width") -> None:
-        if width < SHORTEST_PULSE:
-            shortest = show(SHORTEST_PULSE, "s")
+        if width < _SHORTEST_OF_ANY:
+            shortest = show(_SHORTEST_OF_ANY, "s")
             raise InputError(
-                f"{name} is {show(width, 's')}, below the board's shortest pulse of {shortest}"
+                f"{name} is {show(width, 's')}, below any board's shortest pulse of {shortest}"
             )
         if not width <= self.width:
             raise InputError(

@@ -6,6 +6,9 @@ from pydantic import PrivateAttr, model_validator
 
 from drivers.arc_one.capabilities import arc_one_capabilities
 from drivers.arc_one.firmware import Firmware
+from drivers.arc_two.capabilities import arc_two_capabilities
+from drivers.arc_two.mapping import mapping_of
+from drivers.arc_two.settings import ArcTwoSettings
 from drivers.base.errors import InputError
 from drivers.base.settings import Settings, param
 from drivers.base.units import Volts, show
@@ -35,6 +38,7 @@ class Profile(Settings):
     )
     limits: Limits = param(Limits(), "Limits of this bench.")
     firmware: Firmware = param(Firmware(), "Assumptions about the firmware.")
+    arc2: ArcTwoSettings = param(ArcTwoSettings(), "The files of an ArC TWO.")
     _capabilities: Capabilities | None = PrivateAttr(None)
 
     @model_validator(mode="before")
@@ -51,14 +55,19 @@ class Profile(Settings):
 
     @property
     def capabilities(self) -> Capabilities:
-        """Of the bench's board, which is an ArC ONE unless `on` has named another."""
-        return self._capabilities or arc_one_capabilities(self.firmware)
+        """Of the board that `on` has named; else an ArC TWO if it has its files, or an ArC ONE."""
+        if self._capabilities:
+            return self._capabilities
+        if self.arc2.is_given:
+            return arc_two_capabilities(mapping_of(self.arc2))
+        return arc_one_capabilities(self.firmware)
 
     def on(self, board: Capabilities) -> Self:
         """This profile for that board. Raises InputError if it asks for what the board lacks.
 
         An array whose size was not given is as large as the board takes.
         """
+        board.check_limit(self.limits, "limits.voltage")
         changes: dict[str, Any] = {"limits": self.limits & Limits(voltage=board.highest_voltage)}
         for lines, most in ("words", board.words), ("bits", board.bits):
             if lines not in self.model_fields_set:
@@ -70,14 +79,25 @@ class Profile(Settings):
                 f"write_scheme is {self.write_scheme}, which {board.name} does not have; "
                 f"use {' or '.join(board.write_schemes)}"
             )
+        if self.routing not in board.routings:
+            raise InputError(
+                f"routing is {self.routing}, which {board.name} does not have; "
+                f"use {' or '.join(board.routings)}"
+            )
         fitted = self.model_copy(update=changes)
-        fitted.check_read_voltage(fitted.v_read, fitted.limits)
         fitted._capabilities = board  # noqa: SLF001 (a copy of this very object)
+        fitted.check_read_voltage(fitted.v_read, fitted.limits)
         return fitted
 
     def check_read_voltage(self, volts: float, limits: Limits) -> None:
         """Raise InputError unless this bench can read at this voltage."""
         limits.check_voltage(volts, "v_read")
+        board = self._capabilities
+        if board and abs(volts) > board.highest_read:
+            raise InputError(
+                f"v_read is {show(volts, 'V')}, but {board.name} reads at "
+                f"{show(board.highest_read, 'V')} at most"
+            )
         if volts == 0:
             raise InputError("v_read is 0 V, at which nothing can be read")
         if self.read_mode == "classic" and volts != _CLASSIC_VOLTS:
@@ -103,7 +123,13 @@ class Profile(Settings):
             )
 
     def check_cell(self, cell: tuple[int, int]) -> None:
-        """Raise InputError if it is not on the array."""
+        """Raise InputError if it is not on the array, or has no device."""
+        self.check_lines(cell)
+        if cell in self.capabilities.absent:
+            raise InputError(f"{Cell(*cell)} has no device, by the mask of the bench's mapping")
+
+    def check_lines(self, cell: tuple[int, int]) -> None:
+        """Raise InputError unless the array has both its lines."""
         word, bit = cell
         if word not in range(1, self.words + 1) or bit not in range(1, self.bits + 1):
             raise InputError(
@@ -115,7 +141,8 @@ class Profile(Settings):
         """Every cell of the array, with the bit line running fastest."""
         words = range(1, self.words + 1)
         bits = range(1, self.bits + 1)
-        return [Cell(word, bit) for word in words for bit in bits]
+        absent = self.capabilities.absent
+        return [Cell(word, bit) for word in words for bit in bits if (word, bit) not in absent]
 
     @property
     def half_selected(self) -> float:

@@ -74,6 +74,12 @@ class Ramp:
         """The pulse that it rises toward, and never passes."""
         return Pulse(float(self.last), float(self.last_width or self.width))
 
+    def stops_at(self, ohms: float, start: float) -> bool:
+        """Whether this reading ends it. `start` is the one before its first pulse."""
+        if self.stop_below and ohms < self.stop_below:
+            return True
+        return bool(self.stop_change and abs(ohms - start) >= self.stop_change * start)
+
     def check_shape(self) -> None:
         """Raise InputError unless it rises, on one side of 0, and ends."""
         if self.first * self.last <= 0 or abs(self.first) > abs(self.last):
@@ -137,6 +143,13 @@ class Loop:
         if self.span == "negative":
             return [-self.negative]
         return [volts for volts in (self.positive, -self.negative) if volts]
+
+    def halves(self) -> list[list[float]]:
+        """The voltages of each half loop, out and back, in the order in which they come."""
+        ways_out = [steps(self.start, self.step, turn) for turn in self.turns()]
+        if self.span == "negative-first":
+            ways_out.reverse()
+        return [way_out + way_out[-2::-1] for way_out in ways_out]
 
     def counts(self) -> list[int]:
         """The steps of each of those half loops, out and back."""

@@ -35,3 +35,6 @@ class Timing:
 
     def check_step(self, seconds: float) -> None:
         """Raise InputError if a waveform cannot have a step so short."""
+
+    def check_reads_under_bias(self, count: int, seconds_each: float) -> None:
+        """Raise InputError if the board cannot hold a bias through so many readings."""

@@ -1,5 +1,8 @@
 """A 32 × 32 chip: its cells, and what their neighbours feel of a pulse."""
 
+from collections.abc import Iterable
+from functools import cache
+from itertools import product
 from random import Random
 from typing import NamedTuple
 
@@ -29,6 +32,21 @@ class Shares(NamedTuple):
     word_line: float  # never smaller than the other two
     bit_line: float
     elsewhere: float
+
+
+class Lines(NamedTuple):
+    """The voltage of each line that is not at 0 V."""
+
+    words: dict[int, float]
+    bits: dict[int, float]
+
+    def across(self, word: int, bit: int) -> float:
+        """The voltage on one cell."""
+        return self.words.get(word, 0.0) - self.bits.get(bit, 0.0)
+
+    def is_half_selected(self, word: int, bit: int) -> bool:
+        """Whether both kinds of line are driven, and just one of this cell's."""
+        return bool(self.words and self.bits) and (word in self.words) != (bit in self.bits)
 
 
 _V_HALF_SHARES = Shares(word_line=1 / 2, bit_line=1 / 2, elsewhere=0)
@@ -106,6 +124,45 @@ class Chip:
             on_the_bit_line = other_bit == bit
             if on_a_word_line != on_the_bit_line:  # on just one of them, it is half-selected
                 self.drive(other_word, other_bit, volts / 2, width, time)
+
+    def bias(self, lines: Lines, width: float, time: float) -> None:
+        """Hold every line at its voltage. Cells that stand alone are not half-selected."""
+        if self.received is not None:
+            for word, bit in product(lines.words, lines.bits):
+                self.received.append(Received(time, word, bit, lines.across(word, bit), width))
+        highest = sum(max(map(abs, levels.values()), default=0) for levels in lines)
+        cells: Iterable[tuple[int, int]] = product(lines.words, lines.bits)
+        if self._crossbar or not (lines.words and lines.bits):
+            cells = self._cells_that_feel(highest)
+        for word, bit in cells:
+            self.drive(word, bit, lines.across(word, bit), width, time)
+
+    def currents(
+        self, lines: Lines, words: list[int], bits: list[int], time: float
+    ) -> tuple[dict[int, float], dict[int, float]]:
+        """What flows from each of these word lines, and into each of these bit lines."""
+
+        @cache  # so that a cell's two lines agree
+        def through(word: int, bit: int) -> float:
+            volts = lines.across(word, bit)
+            if not volts or (self._crossbar is None and lines.is_half_selected(word, bit)):
+                return 0.0
+            return volts * self.conductance(word, bit, time, volts)
+
+        every = range(1, SIZE + 1)
+        of_words = {}
+        for word in words:
+            crossing = every if word in lines.words else lines.bits
+            of_words[word] = sum(through(word, bit) for bit in crossing)
+        of_bits = {}
+        for bit in bits:
+            if len(lines.words) > 1 and not lines.bits:  # a sum, of word lines at one voltage
+                volts = next(iter(lines.words.values()))
+                of_bits[bit] = volts * self.line_conductance(list(lines.words), bit, time, volts)
+            else:
+                crossing = every if bit in lines.bits else lines.words
+                of_bits[bit] = sum(through(word, bit) for word in crossing)
+        return of_words, of_bits
 
     def drive(
         self, word: int, bit: int, volts: float, width: float, time: float, series: float = 0.0

@@ -140,6 +140,11 @@ class Hardware:
         conductance = self.chip.line_conductance(words, bit, self.time, volts)
         return self._measure(conductance, volts, self.read_cycles)
 
+    def noisy(self, amperes: float) -> float:
+        """A current as one usual reading gives it."""
+        sigma = math.hypot(amperes * self._noise.relative, self._noise.current)
+        return amperes + self._random.gauss(0, sigma)
+
     def send(self, data: bytes) -> None:
         self.time += len(data) * BYTE_TIME
         self._output(self.time, data)

@@ -1,10 +1,11 @@
 import os
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from itertools import count
 
 import pytest
+from arc_two.stand_in import StandIn, compile_usb_library
 from hypothesis import settings
 
 import arcontrol
@@ -13,6 +14,7 @@ from arcontrol.cli.main import main
 # The tests' processes already fill the cores, and idle threads of these libraries would spin.
 for threads in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS":
     os.environ.setdefault(threads, "1")
+os.environ["ARCONTROL_SKIP_ARC2"] = "1"  # no test looks at this computer's USB devices
 os.environ["QT_QPA_PLATFORM"] = os.environ.get("ARCONTROL_TEST_PLATFORM", "offscreen")
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -26,6 +28,24 @@ def connect(tmp_path):
         yield lambda port, **options: stack.enter_context(
             arcontrol.connect(port, tmp_path / f"bench-{next(numbers)}.h5", **options)
         )
+
+
+@pytest.fixture(scope="session")
+def usb_library(tmp_path_factory):
+    return compile_usb_library(tmp_path_factory.mktemp("usb"))
+
+
+@pytest.fixture
+def stand_in(usb_library, tmp_path, monkeypatch):
+    """Makes the one ArC TWO that the real pyarc2 then finds, with an emulated chip on it."""
+    with ExitStack() as stack:
+
+        def make(*arguments, **options):
+            board = stack.enter_context(closing(StandIn(tmp_path, *arguments, **options)))
+            board.plug_in(usb_library, monkeypatch)
+            return board
+
+        yield make
 
 
 @pytest.fixture

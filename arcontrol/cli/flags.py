@@ -8,7 +8,9 @@ from typing import Any, NoReturn, Protocol
 import arcontrol
 from drivers.base.errors import InputError
 
-_PORT = "COM5, /dev/ttyACM0, socket://127.0.0.1:N, or sim://PRESET?seed=N for the emulator"
+_PORT = (
+    "COM5, /dev/ttyACM0, arc2://0, socket://127.0.0.1:N, or sim://PRESET?seed=N for the emulator"
+)
 _CELLS = "all, w3b7, w1-8b1-8, several of those joined by commas, or a cell-list file"
 _AFTER_RESET = "the board's reset button has been pressed, as a message asked"
 _STATUS = (
@@ -44,7 +46,9 @@ class Commands(Protocol):
 def build_parser(protocol: str | None = None) -> Parser:
     """With the flags of `protocol`, if `measure` has named one."""
     parser = Parser(
-        prog="arcontrol", description="Drive an ArC ONE board, or its emulator.", epilog=_STATUS
+        prog="arcontrol",
+        description="Drive an ArC ONE or ArC TWO, or the emulator.",
+        epilog=_STATUS,
     )
     parser.add_argument("--version", action="version", version=f"arcontrol {arcontrol.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", parser_class=Parser)
@@ -309,7 +313,9 @@ def _add_board(commands: Commands) -> None:
     sub.add_argument("--after-reset", action="store_true", help=_AFTER_RESET)
     _add_output(sub, "write what was measured into this bench profile", "PROFILE", required=False)
 
-    _command(commands, "ports", "board", "list the serial ports, the mbed ones first")
+    _command(
+        commands, "ports", "board", "list the boards that are plugged in, and the serial ports"
+    )
 
 
 def _command(commands: Commands, name: str, module: str, summary: str) -> Parser:

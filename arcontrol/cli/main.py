@@ -62,7 +62,7 @@ def _run(words: list[str]) -> int:
     command = getattr(import_module(f"arcontrol.cli.{module}"), f"{name}_command")
     if not arguments.trace:
         return int(command(arguments) or 0)
-    from drivers.arc_one.trace import tracing
+    from drivers.base.tracing import tracing
 
     with tracing(arguments.trace):
         return int(command(arguments) or 0)

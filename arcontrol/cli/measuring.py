@@ -9,6 +9,7 @@ from arcontrol import DataFile, InputError, LinkError
 from arcontrol.cli.display import say
 from arcontrol.cli.reference import given_flags, named_protocol
 from arcontrol.cli.terminal import Terminal
+from arcontrol.engine.connection import profile_for
 from arcontrol.engine.dry_run import dry_run
 from arcontrol.engine.unattended import mode_for, to_resume
 from arcontrol.plans.documents import load_profile
@@ -21,13 +22,13 @@ from drivers.profile import Profile
 
 def run_command(arguments: Namespace) -> None:
     """Run a plan file."""
-    profile = load_profile(arguments.profile)
+    profile = _profile(arguments)
     _start(load_plan(arguments.plan, profile), profile, arguments)
 
 
 def measure_command(arguments: Namespace) -> None:
     """Run one protocol, whose parameters are flags."""
-    profile = load_profile(arguments.profile)
+    profile = _profile(arguments)
     cls = named_protocol(arguments.protocol)
     with place(cls.name):
         protocol = cls.load(given_flags(arguments))
@@ -45,6 +46,11 @@ def run_at_the_terminal(plan: Plan, port: str, output: Path, **options: Any) -> 
                     "Everything measured so far is kept. The same command with --resume carries on."
                 )
             raise
+
+
+def _profile(arguments: Namespace) -> Profile:
+    """For the port's board, so that a dry run refuses what the run would."""
+    return profile_for(arguments.port or "", load_profile(arguments.profile))
 
 
 def _start(plan: Plan, profile: Profile, arguments: Namespace) -> None:

@@ -2,11 +2,16 @@
 
 from pathlib import Path
 
-from arcontrol.engine.emulation import is_emulator, simulated_link
+from arcontrol.engine.emulation import emulated_driver, emulates_arc_two, is_emulator
+from drivers.arc_one.capabilities import arc_one_capabilities
 from drivers.arc_one.driver import ArcOne
 from drivers.arc_one.open_job import OpenJob
 from drivers.arc_one.opening import OwnLink, SerialOpener
 from drivers.arc_one.trace import ReplayLink
+from drivers.arc_two.capabilities import arc_two_capabilities
+from drivers.arc_two.driver import ArcTwo
+from drivers.arc_two.mapping import mapping_of
+from drivers.arc_two.usb import SCHEME, UsbBoard
 from drivers.base.errors import LinkError
 from drivers.driver import Driver
 from drivers.guarded import GuardedBoard
@@ -29,7 +34,16 @@ def profile_for(port: Port, profile: Profile) -> Profile:
     """The profile with the capabilities of that port's board. It opens nothing."""
     if isinstance(port, Driver):
         return profile.on(port.capabilities(profile))
-    return profile.on(profile.capabilities)
+    if not port:  # as in a dry run
+        return profile.on(profile.capabilities)
+    if is_arc_two(port, profile):
+        return profile.on(arc_two_capabilities(mapping_of(profile.arc2)))
+    return profile.on(arc_one_capabilities(profile.firmware))
+
+
+def is_arc_two(port: str, profile: Profile) -> bool:
+    """Whether it names an ArC TWO, or an emulated one."""
+    return port.startswith(SCHEME) or (is_emulator(port) and emulates_arc_two(port, profile))
 
 
 class Connection:
@@ -44,7 +58,7 @@ class Connection:
     ) -> None:
         """`suspected` is the job that the board may be in, if the port's record names none."""
         self.emulator: Emulator | None = None
-        self.driver = self._driver_for(port, suspected)
+        self.driver = self._driver_for(port, profile, suspected)
         self.board = GuardedBoard(self.driver, profile)
         try:
             self.board.connect(after_reset)
@@ -65,14 +79,15 @@ class Connection:
             self.board.close()
             raise LinkError(f"{self.port} is now an emulator, and no longer the board")
 
-    def _driver_for(self, port: Port, suspected: OpenJob | None) -> Driver:
+    def _driver_for(self, port: Port, profile: Profile, suspected: OpenJob | None) -> Driver:
         if isinstance(port, Driver):
             return port
         if port.startswith(_REPLAY):
             trace = Path(port.removeprefix(_REPLAY))
             return ArcOne(OwnLink(port, ReplayLink(trace, read_text(trace))))
         if is_emulator(port):
-            link = simulated_link(port)
-            self.emulator = link.emulator
-            return ArcOne(OwnLink(port, link))
+            driver, self.emulator = emulated_driver(port, profile)
+            return driver
+        if port.startswith(SCHEME):
+            return ArcTwo(port, UsbBoard(port))
         return ArcOne(SerialOpener(port, suspected))

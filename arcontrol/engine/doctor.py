@@ -2,33 +2,23 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal
 
-import numpy as np
-
-from arcontrol.engine.connection import Connection
+from arcontrol.engine.examination import SAME_RESISTOR, Examination, Mark, check_resistor
 from drivers.arc_one.driver import ArcOne
 from drivers.arc_one.jobs import NewerRampJob, RampJob
 from drivers.arc_one.ports import find_ports, serial_number
 from drivers.arc_one.survey import Survey
-from drivers.base.errors import InputError, LinkError
 from drivers.base.units import show
 from drivers.board import Cell
 from drivers.profile import Profile
-from protocols.core.statistics import change, level, spread
 
-Mark = Literal["ok", "note", "FAIL"]
-_NOISE_READS = 50  # they tell the noise to a sixth or so
-_READABLE = 10e6  # Ω; above it the board's readings are noisy
-_QUIET = 0.02  # of a reading; more noise than this is worth a note
-_SAME_RESISTOR = 0.05  # a cell that reads further than this from the resistor may be a device
 _AS_ASSUMED = 0.25  # a measured value that is further than this from the assumed one gets a note
 _LEAST_READ_TIME = 1e-4  # s; less is an emulator that does not wait
 _LEAST_POINTS = 6  # a waveform of two steps
 
 
-class Doctor:
-    """`measured` gathers the firmware's values, and `failures` counts the jobs that failed."""
+class Doctor(Examination):
+    """It also measures what the profile's [firmware] assumes."""
 
     def __init__(
         self,
@@ -37,21 +27,11 @@ class Doctor:
         say: Callable[[Mark, str], object],
         after_reset: bool = False,
     ) -> None:
-        """`say` is told each finding."""
-        self.measured: dict[str, object] = {}
-        self.failures = 0
-        self._say = say
-        self._profile = profile
-        self._connection = Connection(port, profile, after_reset=after_reset)
-        self._board = self._connection.board
+        super().__init__(port, profile, say, after_reset)
         driver = self._connection.driver
         assert isinstance(driver, ArcOne)
         self._driver = driver
         self._survey = Survey(self._board, driver)
-
-    def close(self) -> None:
-        """Let the board go."""
-        self._board.close()
 
     def look(self, cell: Cell) -> float:
         """With no pulse. Returns the cell's resistance."""
@@ -102,31 +82,12 @@ class Doctor:
         else:
             self._say("note", "no version came: old firmware")
 
-    def _describe_cell(self, cell: Cell) -> float:
-        readings = np.array([self._board.read(cell) for _ in range(_NOISE_READS)])
-        ohms = level(readings)
-        if not 0 < ohms < _READABLE:
-            self._say(
-                "note",
-                f"{cell} is open or unformed ({show(ohms, 'Ω')}); "
-                "to see the noise, name a --cell under 10 MΩ",
-            )
-            return ohms
-        between_reads = change(readings[:-1], readings[1:])
-        noise = spread(between_reads) / math.sqrt(2)
-        mark: Mark = "ok" if noise < _QUIET else "note"
-        self._say(mark, f"{cell} reads {show(ohms, 'Ω')}, with noise of {noise:.2%}")
-        return ohms
-
     def _check_resistor(self, cell: Cell, found: float, resistor: float) -> None:
         """On the BNCs, a board may report twice the resistance."""
         on_bncs = self._profile.routing == "bnc"
-        doubled = on_bncs and math.isclose(found, 2 * resistor, rel_tol=_SAME_RESISTOR)
-        if not (doubled or math.isclose(found, resistor, rel_tol=_SAME_RESISTOR)):
-            raise InputError(
-                f"{cell} reads {show(found, 'Ω')}, not {show(resistor, 'Ω')}; "
-                "it may be a device, so it gets no pulse"
-            )
+        doubled = on_bncs and math.isclose(found, 2 * resistor, rel_tol=SAME_RESISTOR)
+        if not doubled:
+            check_resistor(cell, found, resistor)
         if on_bncs:
             self._learn("halve_bnc_readings", doubled or self._profile.firmware.halve_bnc_readings)
 
@@ -149,21 +110,6 @@ class Doctor:
 
     def _use_what_is_measured(self) -> None:
         self._survey.assume(self._profile.with_firmware(**self.measured))
-
-    def _attempt(self, what: str, action: Callable[[], object]) -> bool:
-        """Whether it worked. If not, that is said, and the board is connected again."""
-        try:
-            action()
-            self._board.confirm(patient=True)
-        except InputError as error:
-            self._say("note", f"{what} was not tried: {error}")
-            return False
-        except LinkError as error:
-            self.failures += 1
-            self._say("FAIL", f"{what}: {error}")
-            self._connection.reconnect()
-            return False
-        return True
 
     def _learn(self, key: str, value: float, unit: str = "", least: float = 0) -> None:
         if value < least:

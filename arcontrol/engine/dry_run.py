@@ -21,7 +21,9 @@ _OURS = ("protocols.", "arcontrol.")  # the modules whose protocols declare all 
 def dry_run(plan: Plan, profile: Profile, output: Path | None) -> Iterator[str]:
     """The lines that `arcontrol run --dry-run` prints."""
     steps = estimates(plan, profile)
-    yield f"{plan.name}: the plan is sound. Nothing was sent to a board.\n"
+    board = profile.capabilities.name
+    yield f"{plan.name}: the plan is sound. Nothing was sent to a board."
+    yield f"It was checked for {board}.\n"
     if plan.wafer:
         yield f"For each die, at most:\n{_table(plan, steps)}\n"
         yield f"Dies: {len(plan.dies)}; the prober's time is not counted"

@@ -3,11 +3,19 @@
 from collections.abc import Mapping
 from urllib.parse import parse_qsl
 
-from drivers.base.errors import InputError, place
+from arcontrol.engine.rehearsal import EmulatedArcTwo
+from drivers.arc_one.driver import ArcOne
+from drivers.arc_one.opening import OwnLink
+from drivers.arc_two.driver import ArcTwo
+from drivers.base.errors import InputError, place, unknown
 from drivers.base.units import parse
+from drivers.driver import Driver
+from drivers.profile import Profile
 from sim_board.emulator import Emulator
 from sim_board.link import SimulatedLink
 from sim_board.preset import DEFAULT, PresetError, load_preset
+
+_BOARDS = ("arc1", "arc2")
 
 
 def is_emulator(port: str) -> bool:
@@ -24,9 +32,33 @@ def make_emulator(preset: str, seed: int, changes: Mapping[str, str]) -> Emulato
 
 
 def simulated_link(port: str) -> SimulatedLink:
-    """To a new chip. Beside seed and speed, the port's options are changes to the preset."""
-    preset, _, query = port.removeprefix("sim").removeprefix("://").partition("?")
-    options = dict(parse_qsl(query, keep_blank_values=True))
+    """To a new chip on an emulated ArC ONE."""
+    return SimulatedLink(*_started(port))
+
+
+def emulates_arc_two(port: str, profile: Profile) -> bool:
+    """As the port's option `board` says, or else as the profile does."""
+    board = _options(port).get("board", "").lower()
+    if board and board not in _BOARDS:
+        raise InputError(f"{port}: {unknown('board', board, _BOARDS)}")
+    if board:
+        return board == "arc2"
+    return profile.arc2.is_given
+
+
+def emulated_driver(port: str, profile: Profile, traceable: bool = True) -> tuple[Driver, Emulator]:
+    """With a new chip behind it."""
+    emulator, speed = _started(port)
+    if emulates_arc_two(port, profile):
+        return ArcTwo(port, EmulatedArcTwo(emulator, speed)), emulator
+    return ArcOne(OwnLink(port, SimulatedLink(emulator, speed), traceable)), emulator
+
+
+def _started(port: str) -> tuple[Emulator, float]:
+    """And its speed. Beside seed, speed and board, a port's options are changes to the preset."""
+    preset, _, _ = port.removeprefix("sim").removeprefix("://").partition("?")
+    options = _options(port)
+    options.pop("board", None)
     with place(port):
         seed = options.pop("seed", "0")
         speed = parse(options.pop("speed", "0"))
@@ -34,4 +66,8 @@ def simulated_link(port: str) -> SimulatedLink:
             raise InputError(
                 "seed must be a whole number, and neither it nor speed can be negative"
             )
-        return SimulatedLink(make_emulator(preset, int(seed), options), speed)
+        return make_emulator(preset, int(seed), options), speed
+
+
+def _options(port: str) -> dict[str, str]:
+    return dict(parse_qsl(port.partition("?")[2], keep_blank_values=True))

@@ -72,7 +72,7 @@ def _costs(steps: Sequence[Step], profile: Profile) -> Counter[Cost | None]:
         cells = step.selection.most
         if isinstance(protocol, Piloted) and protocol.wants_pilots(cells):
             costs[protocol.pilots_cost(profile, cells)] += 1
-        tasks = protocol.divide(cells)
+        tasks = protocol.divide_on(profile, cells)
         counts = Counter(len(task.cells) for task in tasks)
         one_of_each_size = {len(task.cells): task for task in tasks}
         for size, task in one_of_each_size.items():

@@ -234,7 +234,7 @@ def _runs_to_its_end(protocol: Protocol) -> bool:
 def _expected(step: Step, profile: Profile) -> _Expected:
     """Its first task stands for all. A search may end early, and a condition leave cells out."""
     protocol = step.protocol
-    tasks = protocol.divide(step.selection.most)
+    tasks = protocol.divide_on(profile, step.selection.most)
     cost = protocol.task_cost(profile, tasks[0]) if tasks else None
     if cost is None:
         return _Expected(step.number, 0.0, exact=False)

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from arcontrol.analysis.recordings import Overview, cell_voltages, playbacks
-from arcontrol.engine.emulation import simulated_link
+from arcontrol.engine.emulation import emulated_driver
 from arcontrol.engine.estimates import estimates
 from arcontrol.plans.plan import Plan
 from arcontrol.plans.steps import Step
-from drivers.arc_one.driver import ArcOne
-from drivers.arc_one.opening import OwnLink
+from drivers.arc_two.capabilities import NAME as ARC_TWO
 from drivers.base.errors import ArcontrolError
 from drivers.board import Floats
 from drivers.guarded import GuardedBoard
@@ -69,7 +68,9 @@ def preview(plan: Plan, profile: Profile) -> Preview:
     seconds = _rehearse(pulsing[0], plan, profile, pulses) if pulsing else None
     usual_seconds = None
     if seconds is not None and len(plan.steps) == 1:
-        usual_seconds = seconds * len(pulsing[0].protocol.divide(pulsing[0].selection.most))
+        usual_seconds = seconds * len(
+            pulsing[0].protocol.divide_on(profile, pulsing[0].selection.most)
+        )
     start = pulses[0].time if pulses else 0.0
     recording, signal = _recording_of(plan)
     return Preview(
@@ -103,14 +104,16 @@ def _is_ours(step: Step) -> bool:
 def _rehearse(step: Step, plan: Plan, profile: Profile, pulses: list[Received]) -> float | None:
     """Its first task, whose pulses go into `pulses`. Gives its seconds, if it came to its end."""
     protocol = step.protocol
-    link = simulated_link(f"sim://{protocol.listing.example}?seed=1&{_SOUND_CELLS}")
+    board_name = "arc2" if profile.capabilities.name == ARC_TWO else "arc1"
+    port = f"sim://{protocol.listing.example}?seed=1&board={board_name}&{_SOUND_CELLS}"
+    driver, emulator = emulated_driver(port, profile, traceable=False)
     with suppress(_Enough, Skip, ArcontrolError):  # the example may not suit these settings
-        board = GuardedBoard(ArcOne(OwnLink("preview", link, traceable=False)), profile)
+        board = GuardedBoard(driver, profile)
         board.connect()
         board.limits = plan.limits
-        link.emulator.chip.received = pulses
+        emulator.chip.received = pulses
         board.observer = _Limiter(pulses)
         start = board.now()
-        protocol.measure_task(board, protocol.divide(step.selection.most)[0])
+        protocol.measure_task(board, protocol.divide_on(profile, step.selection.most)[0])
         return board.now() - start
     return None

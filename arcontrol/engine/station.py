@@ -115,6 +115,7 @@ class Station:
         return {
             "port": port,
             "emulated": self.emulated,
+            "board": self.profile.capabilities.name,
             "firmware_version": self.connection.driver.version,
             "bench": self.profile.model_dump(mode="json"),
             "plan": "",

@@ -110,7 +110,7 @@ class StepRunner:
         cells = expand(info.cells)
         if step.selection.cells and not cells:  # none met its conditions; a wait never has any
             return _Work([], 0)
-        tasks = step.protocol.divide(cells)
+        tasks = step.protocol.divide_on(self._station.profile, cells)
         may_repeat = self.retry or not step.protocol.pulses
         with self._recorder.writing() as journal:
             started = journal.tasks(info.id)

@@ -216,7 +216,7 @@ EXPERIMENTS = [
         f"{GUPTA}, 4.4 and 6.2.1",
         _BOTH_KINDS,
         _encoding,
-        "The host rectifies the recording, and plays it twice. Test spikes calibrate each cell.",
+        "The host rectifies the recording, and plays it four times. Test spikes calibrate a cell.",
         {"sizes.npz": recordings.sizes},
         drawn=["encode"],
     ),

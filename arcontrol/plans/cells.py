@@ -132,7 +132,16 @@ def _from_text(text: str, profile: Profile, folder: Path) -> list[Cell]:
         block = _parse_block(part, profile)
         if block is None:
             return _from_file(text, profile, folder)
-        cells += block.cells()
+        cells += _devices_in(block, profile)
+    return cells
+
+
+def _devices_in(block: _Block, profile: Profile) -> list[Cell]:
+    """A mapping's mask may leave crossings out. A block with no device at all is refused."""
+    absent = profile.capabilities.absent
+    cells = [cell for cell in block.cells() if cell not in absent]
+    if not cells:
+        profile.check_cell(Cell(block.first_word, block.first_bit))
     return cells
 
 
@@ -151,8 +160,8 @@ def _parse_block(part: str, profile: Profile) -> _Block | None:
     )
     if block.first_word > block.last_word or block.first_bit > block.last_bit:
         raise InputError(f"'{part}' runs backwards; give the lower line first")
-    profile.check_cell(Cell(block.first_word, block.first_bit))
-    profile.check_cell(Cell(block.last_word, block.last_bit))
+    profile.check_lines(Cell(block.first_word, block.first_bit))
+    profile.check_lines(Cell(block.last_word, block.last_bit))
     return block
 
 

@@ -69,12 +69,12 @@ def load_profile(profile: ProfileLike) -> Profile:
             return _checked_profile(profile or {})
     values = parse_toml(read_document(Path(profile)), os.fspath(profile))
     with place(profile):
-        return _checked_profile(as_table(values))
+        return _checked_profile(as_table(values), Path(profile).parent)
 
 
-def _checked_profile(values: Mapping[str, Any]) -> Profile:
+def _checked_profile(values: Mapping[str, Any], folder: Path | None = None) -> Profile:
     """Checked against its board, and still free to be given to another."""
-    profile = Profile.load(values)
+    profile = Profile.load(values, folder)
     profile.on(profile.capabilities)
     return profile
 

@@ -11,6 +11,8 @@ from arcontrol.plans.fingerprints import fingerprint, is_folder_named
 from arcontrol.plans.plan import Plan
 from arcontrol.plans.selection import Selection
 from arcontrol.plans.steps import Step
+from drivers.arc_two.capabilities import NAME as ARC_TWO
+from drivers.arc_two.mapping import mapping_of
 from drivers.base.settings import Settings
 from drivers.profile import Profile
 
@@ -22,7 +24,12 @@ _DIFFERENCES_NAMED = 3  # the rest are counted, so that the message stays one li
 def outline(plan: Plan, profile: Profile) -> Facts:
     """Comments, spelling and defaults that are written out make no difference."""
     # The bench's limits are among the plan's. The keys left out may change before a resume.
-    facts = _headed("bench", _changed(profile), leaving_out=("limits", "firmware"))
+    facts = _headed("bench", _changed(profile), leaving_out=("limits", "firmware", "arc2"))
+    if profile.capabilities.name == ARC_TWO:  # so that the cells and the tasks stay the same ones
+        mapping = mapping_of(profile.arc2)
+        facts["bench, board"] = ARC_TWO
+        facts["bench, channels"] = f"words {list(mapping.words)}, bits {list(mapping.bits)}"
+        facts["bench, logic pins"] = str(mapping.logic)
     facts |= _headed("limits", _changed(plan.limits))
     facts |= _headed("sample", dict(plan.sample), leaving_out=("operator",))
 

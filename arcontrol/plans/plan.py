@@ -125,7 +125,9 @@ def _limits(table: object, profile: Profile) -> Limits:
     if table is None:
         table = {}
     with place("limits"):
-        limits = profile.limits & Limits.load(as_table(table))
+        own = Limits.load(as_table(table))
+        profile.capabilities.check_limit(own, "voltage")
+        limits = profile.limits & own
         limits.check_voltage(profile.v_read, "the bench's v_read")
     return limits
 

@@ -54,7 +54,7 @@ def arc_one_capabilities(firmware: Firmware) -> Capabilities:
         cutoffs=True,
         write_schemes=("V/2", "V/3", "floating"),
         waveform_steps=firmware.waveform_points // 2 - 1,  # two points a step, and one at each end
-        jobs=frozenset(get_args(Job)),
+        jobs=frozenset(get_args(Job)) - {"read_lines"},
         timing=ArcOneTiming(
             usual_read=firmware.read_time,
             reply_time=_TRIPLET_BYTES * BYTE_TIME,

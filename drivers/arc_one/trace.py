@@ -13,38 +13,21 @@ from typing import NamedTuple, TextIO
 from drivers.arc_one.link import Link
 from drivers.arc_one.open_job import ANY_PLAIN_JOB, OpenJob
 from drivers.base.errors import InputError
+from drivers.base.tracing import open_trace
 
 _SENT = ">"
 _RECEIVED = "<"
 _WAITING = "="  # found there, without a wait
 _ERROR = "!"  # of the port
 _OPENED = "#"  # with the board's open job
-_traces: list[TextIO] = []  # the one that is being written, if any
-
-
-@contextmanager
-def tracing(path: Path | None) -> Iterator[None]:
-    """Inside it, every link that is opened writes its bytes to `path`."""
-    if path is None:
-        yield
-        return
-    try:
-        out = path.open("x", encoding="ascii", buffering=1)
-    except OSError as error:
-        raise InputError(f"cannot write the trace {path}: {error.strerror}") from None
-    with out:
-        _traces.append(out)
-        try:
-            yield
-        finally:
-            _traces.remove(out)
 
 
 def traced(link: Link) -> Link:
     """The link itself, unless a trace is being written."""
-    if not _traces:
+    out = open_trace()
+    if out is None:
         return link
-    return TracedLink(link, _traces[-1])
+    return TracedLink(link, out)
 
 
 class TracedLink:

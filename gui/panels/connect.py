@@ -11,6 +11,7 @@ from arcontrol import InputError, Listing, open_file
 from arcontrol.frontend import (
     DEFAULT_PRESET,
     Profile,
+    find_arc_twos,
     find_ports,
     load_profile,
     new_file_name,
@@ -24,6 +25,7 @@ from gui.widgets import browse_button, button, combo, label
 
 _EMULATOR = "Emulator"
 _SPEEDS = {"Real time": "&speed=1", "10 × real time": "&speed=10", "As fast as possible": ""}
+_BOARDS = {"As in the profile": "", "ArC ONE": "&board=arc1", "ArC TWO": "&board=arc2"}
 _LARGEST_SEED = 10**9  # a spin box holds 32 bits
 _GAP = "  "  # in the list of ports, between a port's name and its description
 _PROFILE = Listing(
@@ -33,6 +35,7 @@ _PROFILE = Listing(
         "width": "Longest pulse",
         "words": "Word lines",
         "bits": "Bit lines",
+        "arc2": "ArC TWO",
     },
 )
 
@@ -54,6 +57,7 @@ class ConnectPanel(QWidget):
         self.preset.setCurrentText(settings.value("preset", DEFAULT_PRESET))
         self.speed = combo(_SPEEDS)
         self.speed.setCurrentText(settings.value("speed", ""))
+        self.board = combo(_BOARDS)
         self.seed = QSpinBox()
         self.seed.setMaximum(_LARGEST_SEED)
         self.chip = QLineEdit()
@@ -127,6 +131,7 @@ class ConnectPanel(QWidget):
     def _lay_out_emulator(self) -> QWidget:
         form = QFormLayout()
         form.addRow("Preset", self.preset)
+        form.addRow("Board", self.board)
         form.addRow("Speed", self.speed)
         form.addRow("Seed", self.seed)
         return fill(QWidget(), form, margin=0)
@@ -151,15 +156,20 @@ class ConnectPanel(QWidget):
         if name != _EMULATOR:
             return name
         speed = _SPEEDS[self.speed.currentText()]
-        return f"sim://{self.preset.currentText()}?seed={self.seed.value()}{speed}"
+        board = _BOARDS[self.board.currentText()]
+        return f"sim://{self.preset.currentText()}?seed={self.seed.value()}{speed}{board}"
 
     def _list_ports(self) -> None:
         firmware = self.form.values().get("firmware", {})
         ports = find_ports(firmware.get("usb_id", Profile().firmware.usb_id))
         self.port.clear()
+        arc_twos: list[str] = []
+        with self._session.reporting():
+            arc_twos = find_arc_twos()
+        self.port.addItems(f"{board}{_GAP}ArC TWO" for board in arc_twos)
         self.port.addItems(f"{port.device}{_GAP}{port.description}" for port in ports)
         self.port.addItem(_EMULATOR)
-        looks_like_a_board = bool(ports) and ports[0].mbed
+        looks_like_a_board = arc_twos or (ports and ports[0].mbed)
         if not looks_like_a_board:  # neither another device nor the emulator is chosen unasked
             self.port.setCurrentIndex(-1)
 
@@ -182,7 +192,7 @@ class ConnectPanel(QWidget):
         path = file_to_read(self, "Load a bench profile", "*.toml")
         if path:
             with self._session.reporting():
-                self.form.set_values(load_profile(path).model_dump())
+                self.form.set_values(load_profile(path).model_dump(mode="json"))
 
     def _save(self) -> None:
         if self.form.settings() is None:

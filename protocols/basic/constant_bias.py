@@ -1,6 +1,7 @@
 """constant-bias: a cell's current under a steady voltage."""
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from protocols.core import (
     Figure,
     Floats,
     Guarded,
+    Limits,
     Listing,
     Needs,
     Outcome,
@@ -75,6 +77,10 @@ class ConstantBias(Guarded):
 
     def board_needs(self) -> Needs:
         return Needs(("bias",))
+
+    def check(self, profile: Profile, limits: Limits, cells: Sequence[Cell]) -> None:
+        super().check(profile, limits, cells)
+        profile.capabilities.timing.check_reads_under_bias(self.reads, self.width / self.reads)
 
     def measure(self, board: Board, cell: Cell) -> None:
         self._hold(board, cell, periods=self.count)

@@ -124,6 +124,8 @@ class CurrentVoltage(TwoVoltages):
         if self.mode == "staircase":
             under_bias = max(self._points(limits.voltage)) * self._step_time(profile)
             limits.check_width(under_bias, "a half loop's time under bias")
+            most_points = max(self._points(limits.voltage))
+            profile.capabilities.timing.check_reads_under_bias(most_points, self.width)
 
     @property
     def _has_cutoff(self) -> bool:

@@ -1,8 +1,8 @@
 """A matrix on the array: writing it, reading it back, and multiplying by it."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -62,20 +62,29 @@ class Matrix:
             driven_rows = np.flatnonzero(levels & (1 << place)).tolist()
             if not driven_rows:
                 continue
-            for column, vector in enumerate(self.vectors):
+            first = 0
+            for words, bits in self._lines(driven_rows):
                 if number is None:
                     self.board.mark(TRAINING)
                 else:
-                    self.board.mark(PRODUCT + place, number * len(self.vectors) + column)
-                sums[column] += 2**place * self._conductance(vector, driven_rows)
+                    self.board.mark(PRODUCT + place, number * len(self.vectors) + first)
+                sums[first : first + len(bits)] += 2**place * self._conductances(bits, words)
+                first += len(bits)
         return encoding.products(sums, values)
 
-    def _conductance(self, vector: Vector, rows: Sequence[int]) -> float:
-        """Of these cells of one column together; 0 if the reading is no conductance."""
-        current = self.board.read_line(vector.bit, [vector.words[row] for row in rows])
-        if not math.isfinite(current):
-            return 0.0
-        return max(current / self.board.profile.v_read, 0.0)
+    def _lines(self, rows: Sequence[int]) -> Iterator[tuple[list[int], list[int]]]:
+        """The word lines of these rows, with the bit lines of the columns that share them."""
+
+        def words_of(vector: Vector) -> list[int]:
+            return [vector.words[row] for row in rows]
+
+        for words, alike in groupby(self.vectors, words_of):
+            yield words, [vector.bit for vector in alike]
+
+    def _conductances(self, bits: Sequence[int], words: Sequence[int]) -> Floats:
+        """Of these cells of each bit line together; 0 if the reading is no conductance."""
+        siemens = self.board.read_lines(bits, words) / self.board.profile.v_read
+        return np.where(np.isfinite(siemens) & (siemens > 0), siemens, 0.0)
 
 
 def stored_weights(readings: Readings, encoding: Encoding) -> Floats:

@@ -74,8 +74,8 @@ class Protocol(Settings):
         for name, volts in self._limited("voltage"):
             limits.check_voltage(volts, name)
         for name, width in self._limited("width"):
-            limits.check_width(width, name)
             profile.capabilities.check_width(width, name)
+            limits.check_width(width, name)
         v_read = getattr(self, "v_read", None)
         if v_read is not None:
             profile.check_read_voltage(v_read, limits)
@@ -109,6 +109,10 @@ class Protocol(Settings):
     def divide(self, cells: Sequence[Cell]) -> list[Task]:
         """By default, each cell is a task."""
         return [Task(number, (cell,)) for number, cell in enumerate(cells)]
+
+    def divide_on(self, profile: Profile, cells: Sequence[Cell]) -> list[Task]:
+        """In place of `divide`, where it depends on what the board can do."""
+        return self.divide(cells)
 
     def measure(self, board: Board, cell: Cell) -> None:
         """Pulse and read one cell. The board stores every reading."""

@@ -92,9 +92,12 @@ def stream_gap(profile: Profile, width: float, interval: float) -> float:
     """
     least = width + profile.read_time + profile.capabilities.timing.reply_time
     if interval < least - _INTERVAL_ROUNDING:
+        advice = "lengthen it"
+        if profile.capabilities.timing.read_time(1) < profile.read_time:
+            advice += ", or lower read_cycles"
         raise InputError(
             f"the board cannot make an interval of {show(interval, 's')}: a pulse and its read "
-            f"take {show(least, 's', 3)}; lengthen it, or lower read_cycles"
+            f"take {show(least, 's', 3)}; {advice}"
         )
     return max(interval - least, 0.0)
 

@@ -52,8 +52,8 @@ class Encode(Sensing):
     """Estimate each bin's number of spikes, and their amplitude, from a cell's ΔR/R.
 
     Each cell is measured, and calibrated with made-up test spikes. It is then played the rectified
-    recording twice: clipped, which tells the count, and whole, which tells the amplitude. The
-    results of each bin are the step's cycles.
+    recording in two ways: clipped, which tells the count, and whole, which tells the amplitude.
+    The results of each bin are the step's cycles.
     """
 
     name = "encode"
@@ -61,6 +61,7 @@ class Encode(Sensing):
         "Count spikes, and tell their size", RECORDINGS, main=("recording", "rate", "truth")
     )
     bin_size: int = param(1000, "Samples in a bin.", ge=1)
+    repeats: int = param(2, "Times that both passes are played; their doses are averaged.", ge=1)
     columns: ClassVar = {
         "count_r": Column("Correlation of the estimated counts with the reference's, over bins."),
         "amplitude_r": Column(
@@ -125,6 +126,7 @@ class Encode(Sensing):
             Calibration(
                 end=sensor.end,
                 volatile=sensor.volatile,
+                repeats=self.repeats,
                 test_heights=heights,
                 test_sums=np.sum(tests, axis=2).T,
                 usual_sum=self.drives.of_a_usual_spike(self.trace),
@@ -132,7 +134,7 @@ class Encode(Sensing):
             self._references(board).keep(board)
 
             encoder = Encoder(board, sensor, self.sampling_rate, self.bin_size)
-            for which in PASSES:
+            for which in PASSES * self.repeats:
                 encoder.set_strength(tests[which], self._spikes_in_a_busy_bin)
                 for drive in tests[which]:
                     encoder.play(drive)
@@ -231,7 +233,7 @@ class Encode(Sensing):
 
     def cost(self, profile: Profile) -> Cost:
         _, test_spikes = self.drives.test_spikes(self.trace)
-        stretches = len(PASSES) * (len(test_spikes) + len(self.edges))
+        stretches = self.repeats * len(PASSES) * (len(test_spikes) + len(self.edges))
         return Sensor.cost(profile).plus(
             encoder_cost(profile, stretches, self.bin_size, self.sampling_rate)
         )

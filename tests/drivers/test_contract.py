@@ -11,9 +11,11 @@ import pytest
 from plain_board import PlainBoard
 from support import Listener
 
-from arcontrol.engine.emulation import simulated_link
+from arcontrol.engine.emulation import emulated_driver, simulated_link
 from drivers.arc_one.driver import ArcOne
 from drivers.arc_one.opening import OwnLink
+from drivers.arc_two.driver import ArcTwo
+from drivers.arc_two.usb import UsbBoard
 from drivers.base.errors import InputError, LinkError
 from drivers.board import Cell
 from drivers.guarded import GuardedBoard
@@ -24,22 +26,41 @@ CELL = Cell(3, 7)
 OHMS = 3070  # of that cell, on the preset resistors
 
 
-def arc_one(preset):
+def arc_one(preset, _request):
     link = simulated_link(f"sim://{preset}?seed=1")
-    return ArcOne(OwnLink("sim", link)), link.emulator.chip
+    return ArcOne(OwnLink("sim", link)), link.emulator.chip, {}
 
 
-def plain_board(preset):
+def plain_board(preset, _request):
     driver = PlainBoard(preset)
-    return driver, driver.hardware.chip
+    return driver, driver.hardware.chip, {}
 
 
-DRIVERS = [arc_one, plain_board]
+def rehearsed_arc_two(preset, _request):
+    driver, emulator = emulated_driver(f"sim://{preset}?seed=1&board=arc2", Profile())
+    return driver, emulator.chip, {}
+
+
+def arc_two(preset, request, sign=1):
+    board = request.getfixturevalue("stand_in")(preset, sign=sign)
+    driver = ArcTwo("arc2://0", UsbBoard("arc2://0"))
+    request.addfinalizer(driver.close)
+    return driver, board.chip, board.profile
+
+
+def arc_two_with_currents_negated(preset, request):
+    return arc_two(preset, request, sign=-1)
+
+
+DRIVERS = [arc_one, plain_board, rehearsed_arc_two, arc_two, arc_two_with_currents_negated]
 
 
 class Rig:
     def __init__(self, make, preset="resistors", **profile):
-        self.driver, self.chip = make(preset)
+        self.driver, self.chip, files = make(preset)
+        # The ArC TWO's levels come in steps of 0.3 mV, and its currents have 18 bits.
+        self.exactness = 6e-4 if isinstance(self.driver, ArcTwo) else 1e-6
+        profile |= files
         self.chip.received = []
         self.board = GuardedBoard(self.driver, Profile.load({"words": 4, "bits": 8} | profile))
         self.board.connect()
@@ -57,7 +78,7 @@ class Rig:
 
 @pytest.fixture(params=DRIVERS)
 def make(request):
-    return request.param
+    return lambda preset: request.param(preset, request)
 
 
 # Each with the pulses that the cell must get, and the number of readings. Every board can do these.
@@ -112,19 +133,20 @@ def test_the_cell_gets_what_was_asked_and_the_readings_say_so(make, job):
     rig = Rig(make)
     act(rig.board)
     expected = np.reshape([(*CELL, *pulse) for pulse in pulses], (-1, 4))
-    np.testing.assert_allclose(np.reshape(rig.received, (-1, 4)), expected, rtol=1e-6)
+    np.testing.assert_allclose(np.reshape(rig.received, (-1, 4)), expected, rtol=rig.exactness)
     np.testing.assert_allclose(np.reshape(rig.recorded, (-1, 4)), expected, rtol=1e-6)
     assert len(rig.heard.readings) == readings
     if job != "write":
-        assert [r[3] for r in rig.heard.readings] == pytest.approx([OHMS] * readings)
+        assert [r[3] for r in rig.heard.readings] == pytest.approx([OHMS] * readings, rig.exactness)
     times = [r[0] for r in rig.heard.readings]
     assert times == sorted(times)
     assert times[-1] <= rig.board.now()
 
 
 def test_the_array_is_read_by_word_line_and_bit_line(make):
-    ohms = Rig(make).board.read_all()
-    np.testing.assert_allclose(ohms, np.add.outer(1000 * np.arange(1, 5), 10 * np.arange(1, 9)))
+    rig = Rig(make)
+    expected = np.add.outer(1000 * np.arange(1, 5), 10 * np.arange(1, 9))
+    np.testing.assert_allclose(rig.board.read_all(), expected, rig.exactness)
 
 
 @pytest.mark.parametrize("job", SOME_BOARDS)
@@ -138,7 +160,7 @@ def test_it_does_what_it_claims_and_refuses_the_rest_unpulsed(make, job):
         with pytest.raises(InputError, match=can.name):
             SOME_BOARDS[job](rig.board)
         assert (rig.received, rig.heard.readings) == ([], [])
-    assert rig.board.read(CELL) == pytest.approx(OHMS)
+    assert rig.board.read(CELL) == pytest.approx(OHMS, rig.exactness)
 
 
 @pytest.mark.parametrize(
@@ -183,7 +205,7 @@ def test_stop_comes_before_every_job_and_leaves_the_board_usable(make, job):
         EVERY_BOARD[job][0](rig.board)
     assert rig.received == []
     del rig.heard.before_job
-    assert rig.board.read(CELL) == pytest.approx(OHMS)
+    assert rig.board.read(CELL) == pytest.approx(OHMS, rig.exactness)
 
 
 def test_stop_is_looked_for_often_in_long_work(make):
@@ -211,7 +233,7 @@ def test_after_a_fault_the_pulse_is_in_doubt_and_is_never_sent_again(make, monke
     with pytest.raises(LinkError, match="not connected"):
         rig.board.pulse(CELL, 1, 1e-4)
     rig.board.connect()
-    assert rig.board.read(CELL) == pytest.approx(OHMS)
+    assert rig.board.read(CELL) == pytest.approx(OHMS, rig.exactness)
     assert len(rig.received) == 1
 
 
@@ -230,7 +252,8 @@ def test_the_read_out_is_changed_inside_a_block_and_only_there(make):
     again = level_and_time()
     assert [volts for volts, _ in groupby(r[6] for r in rig.heard.readings)] == [0.5, 0.05, 0.5]
     assert gentle[0] > 1.1 * usual[0]
-    assert gentle[1] - usual[1] == pytest.approx(3 * board.profile.read_time, rel=0.02)
+    longer = board.capabilities.timing.read_time(200) - board.profile.read_time
+    assert gentle[1] - usual[1] == pytest.approx(longer, rel=0.02, abs=1e-9)
     assert again == pytest.approx(usual, rel=0.03)
 
 

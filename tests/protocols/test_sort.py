@@ -74,7 +74,7 @@ def test_a_lobe_before_the_trough_does_not_split_its_unit(connect, tmp_path, pre
 
 @pytest.mark.parametrize("units", [1, 2, 4])
 def test_auto_finds_the_number_of_units(connect, tmp_path, units):
-    source = recording(tmp_path, 4, 24_000, firing=30, shapes=varied_shapes(units, 3))
+    source = recording(tmp_path, 4, 24_000, firing=30, shapes=varied_shapes(units, 5))
     run = connect("sim://tiox?seed=1").measure("sort", "w1b1-6", units="auto", **source)
     assert run.rows[0]["units_found"] == units
     assert "area_accuracy" in run.declared().summarise(run.rows)

@@ -94,10 +94,7 @@ class Trial:
         """Sets how far the sensor is used before a reset. Raises Skip if a spike does not show."""
         self.sensor.most_used = self._usable_share()
         shams, responses = self._shams_and_spikes()
-        noise = finite(shams)
-        if self.sensor.volatile:  # the analysis takes its relaxation off
-            noise = noise - median(noise)
-        self._band = band_width(noise, responses)
+        self._band = band_width(finite(shams), responses)
         seen = np.mean(responses > self._band)
         if not seen >= _SEEN:
             raise Skip(
@@ -149,16 +146,18 @@ class Trial:
 
     def _shams_and_spikes(self) -> tuple[Floats, Floats]:
         """The change over each. They alternate, with the resets that a playback would have."""
-        shams = []
+        shams = []  # each with the level at which it started
         responses = []
         self._restart()
         for _ in range(_TEST_SPIKES):
             if self.sensor.spent(self._level):
                 self._restart()
             for _ in range(_sham_count(self._bin_time) // _TEST_SPIKES):
-                shams.append(self._sham(SHAM))
-            responses.append(self._test_spike(TEST))
-        return np.array(shams), np.array(responses)
+                shams.append((self._level, self._sham(SHAM)))
+            responses.append((self._level, self._test_spike(TEST)))
+        if self.sensor.volatile:
+            return _without_relaxation(np.array(shams), np.array(responses))
+        return np.array(shams)[:, 1], np.array(responses)[:, 1]
 
     def _restart(self) -> None:
         self._board.mark(TRIAL_PULSES)
@@ -186,6 +185,17 @@ class Trial:
         self._edges += 1
         self._board.mark(stage, self._edges)
         self._level = self.sensor.level()
+
+
+def _without_relaxation(shams: Floats, tests: Floats) -> tuple[Floats, Floats]:
+    """Each row is a level and a change. The analysis, too, takes off a line in the level."""
+    known = shams[np.isfinite(shams).all(axis=1)]
+    terms = np.column_stack([np.ones(len(known)), known[:, 0]])
+    (constant, slope), *_ = np.linalg.lstsq(terms, known[:, 1])
+    return (
+        shams[:, 1] - constant - slope * shams[:, 0],
+        tests[:, 1] - constant - slope * tests[:, 0],
+    )
 
 
 def trial_changes(readings: Readings, logs: Floats) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ class Estimates(NamedTuple):
 
 def cell_doses(readings: Readings, calibration: Calibration, bins: int) -> Floats:
     """A row for each test spike and each bin, and a column for each pass. NaN if not yet played."""
-    stretches = len(PASSES) * (len(calibration.test_heights) + bins)
+    stretches = calibration.repeats * len(PASSES) * (len(calibration.test_heights) + bins)
     own = Readings(readings.records[readings.records["stage"] <= RESET])
     logs = logarithm(own.resistance)
     before = mean_by_index(own, logs, BEFORE, stretches)
@@ -34,7 +34,7 @@ def cell_doses(readings: Readings, calibration: Calibration, bins: int) -> Float
         own, logs, BEFORE, stretches
     )
     found = np.where(np.isnan(change), np.nan, doses(before, before + change, calibration.end))
-    return found.reshape(len(PASSES), -1).T
+    return np.asarray(found.reshape(calibration.repeats, len(PASSES), -1).mean(axis=0).T)
 
 
 def estimate(responses: Floats, calibration: Calibration) -> Estimates:

@@ -6,7 +6,7 @@ from protocols.core import Floats, Notes
 from protocols.neural.bins import Integers
 
 # The index of BEFORE and AFTER counts the stretches: the test spikes and then the bins, in the
-# steep pass and then in the shallow one.
+# steep pass and then in the shallow one, and so on for each repeat.
 BEFORE = 0
 PLAYING = 1
 AFTER = 2
@@ -20,6 +20,7 @@ class Calibration(Notes):
 
     end: float  # the ln R at which spikes no longer move the cell
     volatile: bool
+    repeats: int
     test_heights: Floats  # in the recording's units
     test_sums: Floats  # of each test spike's drive: a column for each pass
     usual_sum: float  # of one spike of the recording, in the steep pass

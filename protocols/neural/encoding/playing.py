@@ -73,7 +73,7 @@ class Encoder:
 
 def encoder_cost(profile: Profile, stretches: int, bin_size: int, rate: float) -> Cost:
     """An estimate, with a waveform in every stretch and a reset after every second one."""
-    stretches += 2 * _TRIED
+    stretches += stretches // _TRIED  # an allowance for setting its strength
     samples = stretches * bin_size // _ONE_SENT_IN
     readings = stretches * (2 * _READS + WAVEFORM_READS)
     playing = Cost.of(profile, samples, readings, stretches * bin_size / rate)

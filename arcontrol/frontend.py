@@ -14,6 +14,7 @@ from arcontrol.api import DataFile
 from arcontrol.engine.bench import new_file_name
 from arcontrol.engine.dry_run import dry_run
 from arcontrol.engine.preview import Preview, preview
+from arcontrol.exchange.arc_two_store import is_arc_two_store
 from arcontrol.exchange.importing import import_file
 from arcontrol.exchange.points import write_points
 from arcontrol.exchange.saving import save_bytes
@@ -46,7 +47,7 @@ __all__ += ["compress", "parse_cells"]
 __all__ += ["DEFAULT_PRESET", "find_ports", "preset_names", "tracing"]
 # Data files, importing and exporting
 __all__ += ["Stamp", "flat_cycles", "flat_rows", "has_cycles", "import_file", "new_file_name"]
-__all__ += ["report_page", "save_bytes", "write_points", "write_rows"]
+__all__ += ["is_arc_two_store", "report_page", "save_bytes", "write_points", "write_rows"]
 # Drawing a protocol's figure
 __all__ += ["COLOURS", "LABEL_COLOURS", "Picture", "arrange", "bar_width", "save_figure"]
 __all__ += ["even_ticks", "log_ticks", "tick_label"]

@@ -7,8 +7,8 @@ from typing import Any
 
 from arcontrol.analysis.results import concluded, with_damage
 from arcontrol.storage.datafile import DataFile, Run
-from arcontrol.storage.records import IMPORTED
 from arcontrol.storage.rows import analysed, cell_of, in_task_order
+from arcontrol.storage.run_data import is_analysable
 from arcontrol.storage.sources import open_source
 from arcontrol.storage.store import Mode, Store, check_apart
 from drivers.base.errors import InputError, place, unknown
@@ -57,7 +57,7 @@ def _analysable(
         if step is None and run.protocol not in registry:
             continue
         cls = find_protocol(run.protocol, registry)
-        if run.position != IMPORTED or cls.takes_imports:
+        if is_analysable(cls, run.position, run.parameters):
             found.append((run, cls))
     return found
 

@@ -198,9 +198,14 @@ def _add_files(commands: Commands) -> None:
         commands,
         "import",
         "files",
-        "read a log of ArC ONE Control, or another instrument's table",
+        "read a log of ArC ONE Control, a file of arc2control, or another instrument's table",
     )
-    sub.add_argument("file", type=Path, metavar="VENDOR.csv")
+    sub.add_argument(
+        "file",
+        type=Path,
+        metavar="VENDOR.csv",
+        help="a log, a table, a workbook, or arc2control's .h5; its contents tell which",
+    )
     _add_import_choices(sub)
     _add_output(sub, "the data file to write (.h5)")
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from protocols.core.parts import Row
 from protocols.core.readings import Records
 from protocols.inputs.table import Table
 from protocols.inputs.table.reader import table_of_text
-from protocols.inputs.text import read_text
+from protocols.inputs.text import read_text, unreadable
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,14 @@ class ForeignFile:
 
     path: Path
     choices: Choices = field(default_factory=Choices)
+
+    def starts_with(self, *marks: bytes) -> bool:
+        """Whether its first bytes are one of these. Raises InputError if it cannot be read."""
+        try:
+            with self.path.open("rb") as raw:
+                return raw.read(max(map(len, marks))).startswith(marks)
+        except OSError as error:
+            raise unreadable(self.path, error) from None
 
     @cached_property
     def text(self) -> str:
@@ -62,6 +70,8 @@ class Piece:
     ended: bool = True  # False if it was cut short
     single: bool = False  # lone reads or pulses; all such pieces of a protocol make one run
     results: list[Row] | None = None  # if the file has them, in place of our analysis
+    # Our protocol's parameters, if the file has all those that its analysis needs.
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def own(self) -> slice | NDArray[np.intp]:
@@ -80,6 +90,7 @@ class Measurements:
     summary: str  # what was taken: columns, units, rows, and rows left out
     name: str | None = None  # by default the file's
     emulated: bool = False
+    last_cell: Cell | None = None  # the far corner of the array, if the file tells its size
     notes: Notes = field(default_factory=dict)  # whatever else an export in its format would need
 
 

@@ -4,7 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from arcontrol.exchange import arc_one_log, b1500, keithley_2400, plain_table, workbook
+from arcontrol.exchange import (
+    arc_one_log,
+    arc_two_store,
+    b1500,
+    keithley_2400,
+    plain_table,
+    workbook,
+)
 from arcontrol.exchange.importer import Choices, ForeignFile, Importer, Measurements, Piece
 from arcontrol.plans.cells import compress
 from arcontrol.storage.datafile import DataFile
@@ -17,6 +24,7 @@ from arcontrol.storage.records import (
     timestamp,
 )
 from arcontrol.storage.rows import analysed, marked
+from arcontrol.storage.run_data import is_analysable
 from arcontrol.storage.store import Mode, check_apart, check_output, write_at_once
 from drivers.base.errors import InputError
 from drivers.base.units import parse
@@ -29,6 +37,7 @@ from protocols.core.registry import known_protocols
 # The first that recognises a file reads it. A format that is no table of text goes at the top,
 # since a look at `ForeignFile.table` refuses such a file. The last takes whatever is left.
 IMPORTERS: Sequence[Importer] = (
+    arc_two_store,
     workbook,
     b1500,
     arc_one_log,
@@ -73,7 +82,7 @@ def import_file(
         units=_given(
             voltage=voltage_unit, current=current_unit, time=time_unit, resistance=resistance_unit
         ),
-        sheets=[sheet] if isinstance(sheet, str) else sheet,
+        sheets=(sheet,) if isinstance(sheet, str) else tuple(sheet),
         v_read=None if v_read is None else parse(v_read, "V"),
     )
     found = _read(ForeignFile(source, choices))
@@ -86,6 +95,8 @@ def import_file(
         "firmware_version": "unknown",
         "import_summary": found.summary,
     }
+    if found.last_cell:
+        meta["bench"] = {"words": found.last_cell.word, "bits": found.last_cell.bit}
     groups = _group_into_runs(found.pieces)
     runs = [_run(number, pieces, found.records) for number, pieces in enumerate(groups, 1)]
     write_at_once(output, mode, Draft(meta, found.records, runs, found.notes))
@@ -102,8 +113,11 @@ def _read(file: ForeignFile) -> Measurements:
 
 
 def _group_into_runs(pieces: Sequence[Piece]) -> list[list[Piece]]:
-    """The first ramp of every cell is one run, the second another, and so on."""
-    runs: dict[tuple[str, int], list[Piece]] = {}
+    """The first ramp of every cell is one run, the second another, and so on.
+
+    Pieces with different settings never share a run.
+    """
+    runs: dict[tuple[object, ...], list[Piece]] = {}
     turns: Counter[tuple[str, Cell]] = Counter()
     for piece in pieces:
         turns[piece.protocol, piece.cell] += 1
@@ -111,14 +125,17 @@ def _group_into_runs(pieces: Sequence[Piece]) -> list[list[Piece]]:
             turn = 1
         else:
             turn = min(turns[piece.protocol, piece.cell], _MOST_RUNS)
-        runs.setdefault((piece.protocol, turn), []).append(piece)
+        runs.setdefault((piece.protocol, turn, *piece.settings.items()), []).append(piece)
     return list(runs.values())
 
 
 def _run(number: int, pieces: Sequence[Piece], records: Records) -> DraftRun:
     """Each piece is a task. Its readings are marked as this run's in `records`."""
     cls = known_protocols().get(pieces[0].protocol)
-    analysis = cls() if cls and cls.takes_imports else None
+    info = _run_info(cls, number, pieces)
+    analysis = None
+    if cls and is_analysable(cls, info.position, info.parameters):
+        analysis = cls(**info.parameters)
     tasks = []
     rows = []
     for task_number, piece in enumerate(pieces):
@@ -127,7 +144,7 @@ def _run(number: int, pieces: Sequence[Piece], records: Records) -> DraftRun:
         rows += _rows(analysis, piece, task, records[piece.own])
         status = "done" if piece.ended else "interrupted"
         tasks.append(TaskInfo(task_number, status, piece.start, piece.stop, str(piece.cell)))
-    return DraftRun(_run_info(cls, number, pieces), tasks, rows)
+    return DraftRun(info, tasks, rows)
 
 
 def _run_info(cls: type[Protocol] | None, number: int, pieces: Sequence[Piece]) -> RunInfo:
@@ -140,7 +157,7 @@ def _run_info(cls: type[Protocol] | None, number: int, pieces: Sequence[Piece]) 
         id=number,
         name=first.protocol,
         protocol=first.protocol,
-        parameters={},
+        parameters=dict(first.settings),
         cells=compress(cells),
         units=units | {"resistance": "Ω", "r_initial": "Ω"},
         first_reading=first.start,

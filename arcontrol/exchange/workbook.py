@@ -16,7 +16,7 @@ from arcontrol.exchange.plain_table import part_of
 from drivers.base.errors import InputError
 from protocols.inputs.table.numerals import has_number
 from protocols.inputs.table.reader import table_of_lines
-from protocols.inputs.text import LARGEST_TEXT, unreadable
+from protocols.inputs.text import LARGEST_TEXT
 
 _ZIP_MARK = b"PK\x03\x04"  # .xlsx, .xlsb and .ods
 _OLE_MARK = b"\xd0\xcf\x11\xe0"  # .xls
@@ -27,11 +27,7 @@ Sheet = dict[int, str]  # the rows that hold something, by their numbers, with t
 
 def recognises(file: ForeignFile) -> bool:
     """By its first bytes, since instruments also give the name .xls to text."""
-    try:
-        with file.path.open("rb") as raw:
-            return raw.read(len(_ZIP_MARK)) in (_ZIP_MARK, _OLE_MARK)
-    except OSError as error:
-        raise unreadable(file.path, error) from None
+    return file.starts_with(_ZIP_MARK, _OLE_MARK)
 
 
 def read(file: ForeignFile) -> Measurements:

@@ -1,6 +1,6 @@
 """What one run holds, read from a data file that is open: results, cycles and readings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,14 +33,18 @@ def with_live_status(infos: Sequence[RunInfo], path: Path) -> list[RunInfo]:
     return [info if info.ended else replace(info, status="running") for info in infos]
 
 
+def is_analysable(cls: type[Protocol], position: int, parameters: Mapping[str, object]) -> bool:
+    """Another program's run is, if the analysis needs no settings, or if its file gave them."""
+    return position != IMPORTED or cls.takes_imports or bool(parameters)
+
+
 def declared(info: RunInfo, registry: Registry | None = None) -> Protocol:
     """As `Run.declared` gives it."""
     cls = (registry or known_protocols()).get(info.protocol)
     if cls is None:
         return Protocol()
-    # The settings of another program's run are not known, so defaults stand for them, unless
-    # it was analysed again.
-    if info.position != IMPORTED or cls.takes_imports:
+    # Defaults stand for those settings of another program's run that are not known.
+    if is_analysable(cls, info.position, info.parameters):
         return cls.load(info.parameters)
     return Protocol()
 

@@ -16,7 +16,9 @@ _MOST = 12
 _PATH = Qt.ItemDataRole.UserRole  # where an item keeps it
 _DATA_FILES = "Data files (*.h5 *.h5.journal)"
 _ANY_FILES = (
-    "Data files and logs (*.h5 *.h5.journal *.csv *.csv.gz *.txt *.dat *.xls *.xlsx);;All files (*)"
+    "Data files and logs (*.h5 *.h5.journal *.csv *.csv.gz *.txt *.dat *.xls *.xlsx);;"
+    "Files of arc2control (*.h5 *.hdf5);;"
+    "All files (*)"
 )
 
 

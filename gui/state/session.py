@@ -27,7 +27,7 @@ from arcontrol import (
     connect,
     open_file,
 )
-from arcontrol.frontend import Plan, Profile, import_file, one_step
+from arcontrol.frontend import Plan, Profile, import_file, is_arc_two_store, one_step
 from gui.state.chip import Chip
 from gui.state.consent import Consent, Request
 from gui.state.control import RunControl
@@ -280,7 +280,7 @@ class Session(QObject):
 
     def _open_or_import(self, path: Path) -> DataFile:
         """On the worker."""
-        if path.suffix.lower() in _IMPORTED:
+        if path.suffix.lower() in _IMPORTED or is_arc_two_store(path):
             return import_file(path, Path(self._scratch.name, f"{path.name}.h5"), "overwrite")
         return open_file(path)
 

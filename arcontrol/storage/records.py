@@ -169,7 +169,9 @@ def task_readings(source: Source, run: int, task: TaskInfo) -> Readings:
 def check_version(meta: Mapping[str, Any], path: object) -> None:
     """Refuse a file that is not ours, or that a later release wrote in a newer format."""
     if "format_version" not in meta:
-        raise InputError(f"{path} is not an arcontrol data file")
+        raise InputError(
+            f"{path} is not an arcontrol data file; if it is arc2control's, use arcontrol import"
+        )
     if meta["format_version"] > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {meta['format_version']}; it needs a newer arcontrol"

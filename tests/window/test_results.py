@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from arc_two_files import Store
 from PyQt5.QtCore import QLocale, QPoint, QPointF, Qt
 from PyQt5.QtGui import QColor, QWheelEvent
 from PyQt5.QtTest import QTest
@@ -223,3 +224,14 @@ def test_an_import_says_what_it_took(operator, tmp_path):
     operator.window.open_file(path)
     assert operator.shown("iv").rows[0]["peak_current"] == pytest.approx(1e-4)
     assert "'Current (mA)', in mA" in operator.window.status.text.text()
+
+
+def test_a_file_of_arc2control_opens_with_its_whole_array(operator, tmp_path):
+    with Store(tmp_path / "theirs.h5", words=48, bits=16) as store:
+        store.form("W40B03", [9e6, 30e3], rtarget=1e5)
+    operator.window.open_file(store.path)
+    (row,) = operator.shown("form").rows
+    assert (row["word"], row["bit"], row["v_form"]) == (41, 4, 2)
+    assert operator.session.imported
+    assert (operator.session.profile.words, operator.session.profile.bits) == (48, 16)
+    assert "Read as a file of arc2control" in operator.window.status.text.text()

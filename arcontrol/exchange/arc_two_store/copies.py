@@ -4,7 +4,7 @@ Nothing links the two, and a history has no times. So a copy is known by its val
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -114,22 +114,30 @@ def _unbroken(free: _FreeRows, keys: Keys, before: int, since: int = 0) -> Place
 def _of_retention(free: _FreeRows, keys: Keys, before: int) -> Places:
     """A slow one's copy lacks the first read. A fast one's has that, and lacks the last few."""
     later = keys[1:]
-    fast = _all_but_the_end(free, keys, before)
-    since = 0
-    if len(fast):  # so that a long history is not searched to its start
-        since = int(fast[0]) - len(keys)
-    slow = _unbroken(free, later, before, since)
-    if len(slow):
-        return slow
-    if len(fast):
-        return fast
+    for since in _ever_earlier(before, len(keys)):
+        fast = _all_but_the_end(free, keys, before, since)
+        # Among equal reads, what looks like a fast one's copy may be the end of a slow one's.
+        earliest = since - len(keys)
+        slow = _unbroken(free, later, before, earliest)
+        if len(slow):
+            return slow
+        if len(fast):
+            return fast
     return _with_others_between(free, later, before)
 
 
-def _all_but_the_end(free: _FreeRows, keys: Keys, before: int) -> Places:
+def _ever_earlier(before: int, reach: int) -> Iterator[int]:
+    """Rows back to which to search. A copy is usually near, and a history may have thousands."""
+    while reach < before:
+        yield before - reach
+        reach *= 2
+    yield 0
+
+
+def _all_but_the_end(free: _FreeRows, keys: Keys, before: int, since: int) -> Places:
     """The longest copy of the first rows."""
     least = int(len(keys) * _LEAST_SHARE) + 1
-    shortest = _unbroken(free, keys[:least], before)
+    shortest = _unbroken(free, keys[:least], before, since)
     if not len(shortest):
         return shortest
     since = int(shortest[0]) - len(keys)

@@ -209,7 +209,7 @@ class _Loader:
                 raise self._error(node, f"it has no column of numbers for {', '.join(missing)}")
             if "NROWS" not in node.attrs:
                 raise self._error(node, "it has no attribute NROWS, to say how many rows are used")
-            rows: Table = node[: self._rows_used(node)]
+            rows = self._first_rows(node, self._rows_used(node))
         operations = rows["op_type"]
         is_known = np.isin(operations, (READ, PULSE, READ | PULSE))
         self._check(node, rows, "op_type", is_known, "1 (read), 2 (pulse) or 3 (both)")
@@ -238,7 +238,7 @@ class _Loader:
             self._contents.leave_out(label, _OTHER_FORM)
             return None
         # The vendor's modules fill their whole table, and never set its NROWS.
-        rows = node[: self._rows_used(node) or len(node)]
+        rows = self._first_rows(node, self._rows_used(node) or len(node))
         if not len(rows):
             self._contents.leave_out(label, "experiments with no rows")
             return None
@@ -253,6 +253,16 @@ class _Loader:
             width=_positive(node, "pw"),
             r_target=_positive(node, "rtarget"),
         )
+
+    def _first_rows(self, table: Any, count: int) -> Table:
+        # h5py widens a field whose type is damaged, and would then write outside its memory.
+        end = 0
+        for kind, offset in sorted(table.dtype.fields.values(), key=lambda field: field[1]):
+            if offset < end or offset + kind.itemsize > table.dtype.itemsize:
+                raise self._error(table, "the description of its columns is damaged")
+            end = offset + kind.itemsize
+        rows: Table = table[:count]
+        return rows
 
     def _rows_used(self, table: Any) -> int:
         if "NROWS" not in table.attrs:

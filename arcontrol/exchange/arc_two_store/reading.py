@@ -100,8 +100,8 @@ def _taken(contents: Contents, pieces: Sequence[Piece], tally: Tally) -> Iterato
     yield from (remark for protocol, remark in _REMARKS.items() if protocol in experiments)
     if tally.uncopied:
         yield (
-            "Not found in the history, so their place among the reads and pulses is not known: "
-            f"{listed(tally.uncopied)}."
+            f"Not found in the history: {listed(tally.uncopied)}. Their order is a guess, and any "
+            "of their rows that are there after all count as reads and pulses too."
         )
     if tally.off_bias:
         yield (
@@ -119,9 +119,9 @@ def _left_out(contents: Contents, taken: set[Cell]) -> Iterator[str]:
         lines = np.argwhere(contents.has_last_values).tolist()
         cells = {Cell(word + 1, bit + 1) for bit, word in lines}
         yield (
-            f"Left out: the crossbar's last values of {counted(len(cells), 'cell')}, since after a "
-            f"pulse they give a wrong resistance. Of those cells, {len(cells - taken):,} have no "
-            "other reading: 'Read all' is kept only there."
+            f"Left out: the crossbar's last values of {counted(len(cells), 'cell')}, "
+            f"{len(cells - taken):,} with no other reading ('Read all' is kept only there, "
+            "but cannot be told from a pulse, whose values give a wrong resistance)."
         )
     for reason, names in contents.left_out.items():
         yield f"Left out: {listed(names)} ({reason})."

@@ -19,7 +19,7 @@ _LEAST_STEP = SETTLING / 1e9  # s
 _ROUNDING = 1e-9  # relative
 # What fits in the instructions of one sequence. It may not be cut while the bias is on.
 _WAVEFORM_STEPS = 250
-_READS_UNDER_BIAS = 195
+_READS_UNDER_BIAS = 180
 _JOBS: tuple[Job, ...] = (
     *("read_many", "pulse", "ramp", "cycle", "relax", "play", "sweep", "bias"),
     *("read_line", "read_lines", "write_line"),

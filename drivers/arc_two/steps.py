@@ -118,7 +118,7 @@ def instructions(steps: Sequence[Step]) -> int:
             count += 10 + _groups([step.low, *step.highs])
             unprepared |= {step.low, *step.highs}
         else:
-            count += {Delay: 1, Sample: 4, Ground: 3}[type(step)]
+            count += {Delay: 2, Sample: 4, Ground: 3}[type(step)]
     return count
 
 

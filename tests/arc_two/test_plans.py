@@ -60,8 +60,8 @@ def test_every_protocol_runs_in_rehearsal(connect, tmp_path, name):
         ('protocol = "form"', "", "no series resistor; give series_resistor = 0"),
         ('protocol = "iv", cutoff_positive = 1e-4', "", "no current cut-off; give 0"),
         ('protocol = "endurance", cutoff_negative = 1e-4', "", "no current cut-off; give 0"),
-        ('protocol = "iv", v_step = 0.01', "", "195 readings under one bias"),
-        ('protocol = "constant-bias", amplitude = 1, reads = 500', "", "195 readings"),
+        ('protocol = "iv", v_step = 0.01', "", "180 readings under one bias"),
+        ('protocol = "constant-bias", amplitude = 1, reads = 500', "", "180 readings"),
         ('protocol = "select"', "", "cannot connect a cell to its BNCs"),
         ('protocol = "read"', 'write_scheme = "V/3"', "use V/2"),
         ('protocol = "read"', 'routing = "bnc"', "use socket"),
@@ -88,14 +88,15 @@ def test_what_it_lacks_is_refused_before_the_first_pulse(cli, tmp_path, step, pr
     assert not list(tmp_path.glob("x.*"))
 
 
-def test_its_wider_range_is_there_only_on_request(connect):
+def test_its_wider_range_is_there_only_on_request(connect, tmp_path):
     with pytest.raises(InputError, match="above the limit of 12 V"):
         connect(REHEARSAL).pulse("w1b1", 15, 1e-6)
     with pytest.raises(InputError, match="at most 12 V on the ArC ONE"):
         connect("sim", profile={"limits": {"voltage": 15}})
     with pytest.raises(InputError, match="shortest pulse of 90 ns"):
         connect("sim").pulse("w1b1", 1, 50e-9)
-    bench = connect("sim://resistors?board=arc2", profile={"limits": {"voltage": 15}})
+    files = {"mapping": write_mapping(tmp_path / "m.toml")}
+    bench = connect("sim://resistors", profile={"limits": {"voltage": 15}, "arc2": files})
     chip = chip_of(bench)
     bench.pulse("w1b1", 15, 50e-9)
     assert chip.received[0][3:] == pytest.approx((15, 50e-9), rel=1e-4)

@@ -24,16 +24,25 @@ HIGH, LOW = WORDS[2], BITS[6]
 
 
 @pytest.fixture
-def rig(stand_in, request):
+def rig(stand_in, request, monkeypatch):
     usb = stand_in(**getattr(request, "param", {}))
+    run = UsbBoard.run
+
+    def run_in_one_write(self, sequence):
+        before = len(usb.writes)
+        currents = run(self, sequence)
+        (written,) = usb.writes[before:]
+        assert len(written) <= steps.instructions(sequence)
+        return currents
+
+    monkeypatch.setattr(UsbBoard, "run", run_in_one_write)
     profile = Profile.load(usb.profile | {"v_read": V_READ, "limits": {"voltage": 20}})
     with closing(GuardedBoard(ArcTwo("arc2://0", UsbBoard("arc2://0")), profile)) as board:
         board.connect()
         board.observer = Listener()
         usb.writes.clear()
         yield board, usb
-    assert not usb.left_on, [len(each) for each in usb.writes]
-    assert max(map(len, usb.writes)) <= steps.MOST_INSTRUCTIONS
+    assert not usb.left_on
 
 
 def writes_to(usb, cell):
@@ -95,8 +104,8 @@ def test_a_ramp_has_its_last_voltage_and_rests_at_0(rig):
     "act",
     [
         lambda b: b.play(CELL, [Pulse((-1) ** n, 1e-4) for n in range(b.most_steps)]),
-        lambda b: b.sweep(CELL, Loop(0.98, 0.98, 0.05, 0.0096, 1e-3)),
-        lambda b: b.bias(CELL, 1, 1, 195),
+        lambda b: b.sweep(CELL, Loop(0.945, 0.945, 0.05, 0.01, 1e-3)),
+        lambda b: b.bias(CELL, 1, 1, 180),
         lambda b: b.cycle(CELL, Train(1, 1e-6, 500), Train(-1, 1e-6), 1),
         lambda b: b.relax(CELL, Pulse(1, 1e-4), 250, 10_000, lambda *_: False),
         lambda b: b.read_all(),
@@ -167,7 +176,7 @@ def test_what_the_library_would_get_wrong_is_refused_by_parent_and_child(rig, se
         (lambda b: b.reading_at(math.nan).__enter__(), "v_read"),
         (lambda b: b.pulse(CELL, 1, 30e-9), "shortest pulse of 40 ns"),
         (lambda b: b.play(CELL, [Pulse(1, 1e-4), Pulse(0, 2e-5), Pulse(1, 1e-4)]), "use 30 µs"),
-        (lambda b: b.bias(CELL, 1, 1, 196), "195 readings under one bias"),
+        (lambda b: b.bias(CELL, 1, 1, 181), "180 readings under one bias"),
     ],
 )
 def test_what_the_board_cannot_do_is_refused(rig, act, cause):

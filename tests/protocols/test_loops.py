@@ -302,3 +302,15 @@ def test_the_emulated_filament_against_its_hidden_thresholds(connect):
         assert row["v_reset_start"] == pytest.approx(cell.reset_threshold, abs=0.07)
         assert row["v_reset"] > row["v_reset_start"]
     assert [row["cycle"] for row in run.cycle_rows()] == 3 * list(range(1, 13))
+
+
+def test_a_loop_of_four_steps_shows_its_switching(cli, tmp_path):
+    out_and_back = [0.25, 0.5, 0.75, 1, 0.75, 0.5, 0.25]
+    volts = out_and_back + [-v for v in out_and_back]
+    ohms = [5e4] * 3 + [5e3] * 7 + [5e4] * 4
+    lines = [f"{v},{v / r}" for v, r in zip(volts, ohms, strict=True)]
+    (tmp_path / "loop.csv").write_text("\n".join(["voltage (V),current (A)", *lines]))
+    assert cli("import", "loop.csv", "-o", "x.h5")[0] == 0
+    (row,) = arcontrol.open_file("x.h5")["iv"].rows
+    assert (row["v_set"], row["v_reset"]) == pytest.approx((0.875, -0.875))
+    assert row["on_off_ratio"] == pytest.approx(10, rel=1e-3)

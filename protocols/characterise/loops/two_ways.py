@@ -18,7 +18,13 @@ from protocols.characterise.loops.steepness import (
     reset_start,
     rises,
 )
-from protocols.characterise.loops.ways import Way, average, charging_current, middle
+from protocols.characterise.loops.ways import (
+    LEAST_FOR_NOISE,
+    Way,
+    average,
+    charging_current,
+    middle,
+)
 from protocols.core import Floats
 
 # The ways are compared between these shares of the highest voltage, where the cell is only read.
@@ -64,7 +70,10 @@ def _beyond_doubt(out: Way, back: Way, gaps: Floats, floor: float) -> Floats:
     """The gaps in ln R, less what noise and a charging current can explain."""
     going = out.amperes_at(back.sizes)
     returning = back.amperes
-    doubt = max(out.floor, back.floor) + np.where(gaps > 0, _CHARGING * charging_current(out), 0)
+    noise = max(out.floor, back.floor)
+    if len(out.sizes) < LEAST_FOR_NOISE:  # then the way that did not switch tells the noise
+        noise = floor
+    doubt = noise + np.where(gaps > 0, _CHARGING * charging_current(out), 0)
     excess = np.maximum(np.abs(going - returning) - doubt, 0)
     return np.asarray(np.sign(gaps) * np.log1p(excess / (np.minimum(going, returning) + floor)))
 

@@ -12,7 +12,7 @@ from protocols.core import Floats
 LEAST_STEPS = 3  # readings, for a way to count
 _STRETCHES = 30  # in a way; a fine sweep is differenced over one, or noise would be steepest
 _SIGMA_PER_ROUGHNESS = 1.21  # of white noise, for the median that `_roughness` gives
-_LEAST_FOR_NOISE = 7  # readings; among fewer, a switching would pass for noise
+LEAST_FOR_NOISE = 7  # readings; among fewer, a switching would pass for noise
 _FLOOR_SIGMAS = 4  # a smaller current is lost in the noise
 _OUTLIER = 0.1  # of ln R; a smaller kink may be the peak at which a reset starts
 _NEAR_THE_LIMIT = 0.88  # of the highest currents; those above it may be a compliance's
@@ -163,7 +163,7 @@ def _way(
     siemens = np.exp(-logs)
     scatter = _roughness(siemens) * sizes[1:-1]  # A
     # Where the current is least, its noise is the instrument's.
-    low = max(len(scatter) // 3, _LEAST_FOR_NOISE)
+    low = max(len(scatter) // 3, LEAST_FOR_NOISE)
     floor = _FLOOR_SIGMAS * _SIGMA_PER_ROUGHNESS * middle(scatter[:low])
     if unseen.any():
         amperes = sizes * siemens

@@ -1,4 +1,4 @@
-"""Drive an ArC ONE memristor board, or its emulator.
+"""Drive an ArC ONE or ArC TWO memristor board, or the emulator.
 
 with arcontrol.connect("sim://tiox-pristine?seed=1", "chip.h5") as bench:
     formed = bench.measure("form", "w1-4b1-4", v_max="8 V")
@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 # Names that pytest and the import system ask for, and that are no reason to load the API.
 _OURS = ("api", "frontend", "testing", "pytest_plugins")
 

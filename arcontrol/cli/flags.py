@@ -1,6 +1,8 @@
 """The commands and their flags. Nothing heavy is imported, so that --help is quick."""
 
 import argparse
+import textwrap
+from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn, Protocol
@@ -17,6 +19,15 @@ _STATUS = (
     "Exit status: 0 done, 2 bad input (nothing pulsed), 3 board or link failed, "
     "4 a step was destroying cells, 130 interrupted, 1 other."
 )
+_HELP_WIDTH = 79
+TASKS = {
+    "Get started": ("demo", "init", "protocols"),
+    "Find and check a board": ("ports", "doctor"),
+    "Measure": ("run", "measure", "inspect"),
+    "Look at results": ("results", "report", "compare", "analyse"),
+    "Move and rescue data": ("export", "import", "recover"),
+    "Work with no board": ("sim", "presets", "papers"),
+}
 INSPECTED = {  # the parameters of detect that inspect takes too
     "rate": "the sampling rate, if the file does not give it",
     "channel": "the one channel to show, counted from 1",
@@ -45,13 +56,11 @@ class Commands(Protocol):
 
 def build_parser(protocol: str | None = None) -> Parser:
     """With the flags of `protocol`, if `measure` has named one."""
-    parser = Parser(
-        prog="arcontrol",
-        description="Drive an ArC ONE or ArC TWO, or the emulator.",
-        epilog=_STATUS,
-    )
+    parser = Parser(prog="arcontrol", formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--version", action="version", version=f"arcontrol {arcontrol.__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", parser_class=Parser)
+    commands = parser.add_subparsers(
+        prog="arcontrol", metavar="COMMAND", parser_class=Parser, help="one of those above"
+    )
     _add_starting(commands)
     _add_measuring(commands, protocol)
     _add_files(commands)
@@ -60,7 +69,19 @@ def build_parser(protocol: str | None = None) -> Parser:
     _add_papers(commands)
     _add_reference(commands)
     _add_board(commands)
+    parser.description = _by_task(commands.choices)
+    parser.epilog = textwrap.fill(_STATUS, _HELP_WIDTH)
     return parser
+
+
+def _by_task(commands: Mapping[str, Parser]) -> str:
+    lines = ["Drive an ArC ONE or ArC TWO, or the emulator. `arcontrol-gui` opens the window."]
+    for task, names in TASKS.items():
+        lines += ["", f"{task}:"]
+        for name in names:
+            line = f"  {name:11}{commands[name].description}"
+            lines.append(textwrap.fill(line, _HELP_WIDTH, subsequent_indent=" " * 13))
+    return "\n".join(lines)
 
 
 def _add_starting(commands: Commands) -> None:
@@ -326,7 +347,7 @@ def _add_board(commands: Commands) -> None:
 def _command(commands: Commands, name: str, module: str, summary: str) -> Parser:
     """It is carried out by the function NAME_command, of that module of this package."""
     sentence = f"{summary[0].upper()}{summary[1:]}."
-    sub = commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
+    sub = commands.add_parser(name, description=sentence, allow_abbrev=False)
     sub.set_defaults(command=(module, name))
     sub.add_argument(
         "--trace", type=Path, metavar="FILE", help="record the bytes to and from the board"

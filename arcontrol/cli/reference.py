@@ -8,6 +8,7 @@ from typing import Any
 from arcontrol.exchange.tables import aligned
 from drivers.base.errors import InputError
 from drivers.base.settings import Parameter
+from protocols.core.listing import GROUPS
 from protocols.core.protocol import Protocol
 from protocols.core.registry import find_protocol, known_protocols
 
@@ -18,7 +19,8 @@ _OPENING = """\
 
 Made by `arcontrol protocols --markdown` from the protocols' declarations. A parameter is a key of a
 plan's step, and a flag of `arcontrol measure` (`v_max` is `--v-max`). Every result row also has
-`word`, `bit` and `status`. A result in % is stored as a share, from 0 to 1."""
+`word`, `bit` and `status`. A result in % is stored as a share, from 0 to 1.
+Each picture is of a small run on the emulator: what one cell got, and then the protocol's figure."""
 
 
 def named_protocol(name: str) -> type[Protocol]:
@@ -66,15 +68,28 @@ def protocols_command(arguments: argparse.Namespace) -> None:
         cls = find_protocol(arguments.name)
         print(cls.description(), *map(aligned, _tables(cls)), sep="\n\n")
     else:
-        print(aligned([[name, _summary(cls)] for name, cls in known_protocols().items()]))
+        for group, classes in _by_group(known_protocols().values()).items():
+            print(f"{group}:", *(f"  {cls.name:19}{_summary(cls)}" for cls in classes), sep="\n")
+
+
+def _by_group(classes: Iterable[type[Protocol]]) -> dict[str, list[type[Protocol]]]:
+    """As in the window."""
+    groups: dict[str, list[type[Protocol]]] = {group: [] for group in GROUPS}
+    for cls in classes:
+        groups.setdefault(cls.listing.group, []).append(cls)
+    return {group: members for group, members in groups.items() if members}
 
 
 def markdown(classes: Iterable[type[Protocol]]) -> str:
     """The page docs/protocols.md."""
     parts = [_OPENING]
-    for cls in classes:
-        parts += [f"## {cls.name}", cls.description()]
-        parts += [_as_markdown(table) for table in _tables(cls)]
+    for group, members in _by_group(classes).items():
+        parts.append(f"## {group}")
+        for cls in members:
+            parts += [f"### {cls.name}", cls.description()]
+            if cls.columns and cls.__module__.startswith("protocols."):
+                parts.append(f"![The pulses and the result of {cls.name}](pictures/{cls.name}.png)")
+            parts += [_as_markdown(table) for table in _tables(cls)]
     return "\n\n".join(parts) + "\n"
 
 

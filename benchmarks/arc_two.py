@@ -40,7 +40,7 @@ def measure(folder: Path) -> Iterator[Figure]:
             one, formed = _verdicts(plan, port)
             kind = "that need forming" if formed else "that are formed"
             alike.setdefault(kind, []).extend(one == _verdicts(plan, f"{port}&board=arc2")[0])
-            # A slightly slower read draws other random numbers, on the same chip and board.
+            # A slightly slower read gives other noise, on the same chip and board.
             again = _verdicts(plan, port, read_cycles=55)[0]
             control.setdefault(kind, []).extend(one == again)
     for kind, same in alike.items():

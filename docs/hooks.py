@@ -1,8 +1,7 @@
 """Fills in the reference pages while the site is built, so that they cannot fall behind."""
 
 import argparse
-from importlib import import_module
-from typing import Any
+from typing import Any, get_origin
 
 import arcontrol
 from arcontrol.cli.flags import TASKS, build_parser
@@ -52,8 +51,6 @@ def api() -> str:
 def _source(name: str) -> str:
     """Where an export is defined; empty for a type such as `Volts`, which is only an alias."""
     export = getattr(arcontrol, name)
-    module = getattr(export, "__module__", "typing")
-    if module == "typing":
+    if get_origin(export):
         return ""
-    assert getattr(import_module(module), export.__name__) is export
-    return f"{module}.{export.__name__}"
+    return f"{export.__module__}.{export.__name__}"

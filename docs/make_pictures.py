@@ -28,6 +28,9 @@ from tutorials import follow  # noqa: E402
 from examples import EXAMPLES, example  # noqa: E402
 
 _MOST_PULSES = 400  # more run together
+# Where a search comes first, or long rests would hide the pulses' timing.
+_ONLY_THE_LAST = {"detect": 120, "encode": 60, "sort": 30, "iv": 200, "fit": 200}
+_ONLY_THE_LAST |= {"stdp": 4, "ppf": 2, "rate": 10, "sliding-threshold": 5, "reservoir": 20}
 _COLOURS = 128  # which make a file a third of the size, and look the same
 _PAGES = {"report": "A.html", "comparison": "compare.html"}
 _FONT_DPI = "75"  # with no screen, Qt would take larger type than a desktop has
@@ -45,21 +48,24 @@ def of_protocols(folder: Path) -> None:
             run = bench.measure(name, cells, **parameters)
         figure = list(run.declared().figure(run.outcome()))
         if chip.received:
-            figure.insert(0, _pulses(chip.received))
+            figure.insert(0, _pulses(chip.received, _ONLY_THE_LAST.get(name)))
         with (PICTURES / f"{name}.png").open("wb") as out:
             save_figure(figure, out, "png", f"{name} (emulated)")
 
 
-def _pulses(received: list[Received]) -> Panel:
+def _pulses(received: list[Received], last: int | None) -> Panel:
     cell = received[0].word, received[0].bit
     own = [pulse for pulse in received if (pulse.word, pulse.bit) == cell]
     shown = own[:_MOST_PULSES]
+    title = "Its pulses" if shown == own else f"Its first {len(shown)} pulses"
+    if last:
+        shown = own[-last:]
+        title = f"Its last {len(shown)} pulses"
     starts = np.array([pulse.time for pulse in shown]) - shown[0].time
     ends = starts + [pulse.width for pulse in shown]
     volts = np.array([pulse.amplitude for pulse in shown])
     x = np.column_stack([starts, starts, ends, ends]).ravel()
     y = np.column_stack([0 * volts, volts, volts, 0 * volts]).ravel()
-    title = "Its pulses" if len(shown) == len(own) else f"Its first {len(shown)} pulses"
     return Panel(TIME, VOLTAGE, [Series(x, y)], title)
 
 

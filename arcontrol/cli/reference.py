@@ -20,7 +20,7 @@ _OPENING = """\
 Made by `arcontrol protocols --markdown` from the protocols' declarations. A parameter is a key of a
 plan's step, and a flag of `arcontrol measure` (`v_max` is `--v-max`). Every result row also has
 `word`, `bit` and `status`. A result in % is stored as a share, from 0 to 1.
-Each picture is of a small run on the emulator: what one cell got, and then the protocol's figure."""
+Each picture is of a small run on the emulator: what one cell got, and then its figure."""
 
 
 def named_protocol(name: str) -> type[Protocol]:

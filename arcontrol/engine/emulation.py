@@ -48,10 +48,11 @@ def emulates_arc_two(port: str, profile: Profile) -> bool:
 
 def emulated_driver(port: str, profile: Profile, traceable: bool = True) -> tuple[Driver, Emulator]:
     """With a new chip behind it."""
-    emulator, speed = _started(port)
     if emulates_arc_two(port, profile):
+        emulator, speed = _started(port)
         return ArcTwo(port, EmulatedArcTwo(emulator, speed)), emulator
-    return ArcOne(OwnLink(port, SimulatedLink(emulator, speed), traceable)), emulator
+    link = simulated_link(port)
+    return ArcOne(OwnLink(port, link, traceable)), link.emulator
 
 
 def _started(port: str) -> tuple[Emulator, float]:

@@ -17,7 +17,6 @@ _FIRST_EDITION: dict[str, dict[str, Any]] = {
     "converge": {"v_max": 2.5},
     "form": {"v_max": 8.0, "v_start": 3.0, "r_target": 1e6},
     "multistate": {"v_max": -2.6},
-    "place-cells": {"walk": False},
     "thresholds": {"rest": 1.0},
     "volatility": {"v_max": -3.0, "v_start": 0.2, "v_step": 0.2},
 }
@@ -26,6 +25,7 @@ _SECOND_EDITION: dict[str, dict[str, Any]] = {
     "competition": {"watched": "all"},
     "detect": {"resets": True, "sham": False},
     "endurance": {"dead_after": 0},
+    "place-cells": {"walk": False},
     "stdp": {"settle": 30.0},
 }
 _FIRST_BENCH: dict[str, Any] = {"write_scheme": "V/3"}

@@ -6,6 +6,7 @@ import numpy as np
 
 from arcontrol.analysis.lots.settings import as_texts
 from arcontrol.analysis.portrait import portrait
+from arcontrol.analysis.results import dies_tested
 from arcontrol.analysis.variability import Section, sections
 from arcontrol.report.contents import Contents
 from arcontrol.report.die_maps import die_map, label_colours
@@ -47,6 +48,7 @@ def report_page(file: DataFile, registry: Registry) -> str:
         meta=contents.meta,
         file_name=file.path.name,
         readings=file.count,
+        dies_tested=dies_tested(file.dies, file.tested_dies),
         opening=opening(contents, incidents),
         portrait=portrait(contents.runs),
         wafer=wafer,

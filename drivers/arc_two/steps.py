@@ -115,7 +115,7 @@ def instructions(steps: Sequence[Step]) -> int:
                 count += _PREPARING_INSTRUCTIONS + _groups(channels)
             unprepared -= channels
         elif isinstance(step, Fast):
-            count += 10 + _groups([step.low, *step.highs])
+            count += 11 + _groups([step.low, *step.highs])
             unprepared |= {step.low, *step.highs}
         else:
             count += {Delay: 2, Sample: 4, Ground: 3}[type(step)]

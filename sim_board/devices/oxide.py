@@ -147,7 +147,8 @@ class Oxide(Device):
         assert forming
         self.pristine = False
         short_chance = forming.short_chance / (1 + (series / forming.protection) ** 2)
-        if self._random.random() < short_chance:
+        # The lot is the cell's own, so that one chip forms alike however it was read before.
+        if Random(self.onset).random() < short_chance:
             self._short()
         else:
             self._start_working()

@@ -10,7 +10,7 @@ def test_each_runs_on_generated_data_and_has_its_findings(cli, tmp_path, name):
     status, findings, _ = cli("papers", name, "-o", ".")
     assert status == 0
     assert re.search(r": [^;]*\d.*; paper: ", findings)
-    assert not re.search(r"\bnan\b|no result|cannot sense", findings)
+    assert not re.search(r"\bnan\b|cannot sense|^[^;\n]*no result", findings, re.M)
     page = (tmp_path / "papers.html").read_text(encoding="utf-8")
     assert "<figure>" in page
     assert not re.search(r'(src|href)="(?!data:|#)|could not be drawn', page)

@@ -53,6 +53,7 @@ OWN_HARDWARE = ["form", "iv", "constant-bias"]
 WAVEFORMS = [
     "detect",
     "sort",
+    "encode",
     "reservoir",
     "stdp",
     "train",
@@ -84,7 +85,7 @@ def test_every_other_protocol_runs_on_it(connect, tmp_path, name):
 @pytest.mark.parametrize(
     ("step", "profile", "cause"),
     [
-        ('protocol = "form"', {}, "step 2 .form.: the plain board has no series resistor of 100 k"),
+        ('protocol = "form"', {}, "step 2 .form.: the plain board has no series resistor; give series_resistor = 0"),
         ('protocol = "endurance"\ncutoff_positive = "1 mA"', {}, "has no current cut-off"),
         ('protocol = "pulse"\namplitude = 1\nwidth = "100 ns"', {}, "shortest pulse of 1 µs"),
         ('protocol = "pulse"\namplitude = 10', {}, "above the limit of 9 V"),

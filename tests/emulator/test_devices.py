@@ -190,3 +190,15 @@ def test_a_crossbar_cell_wears_out(connect):
         "endurance", "w1b1-8", cycles=400, v_positive=4.5, v_negative=-4.5, width="1 ms"
     )
     assert np.median(run.results["failed_at"]) == pytest.approx(123, rel=0.1)
+
+
+def test_whether_a_cell_shorts_in_forming_does_not_depend_on_earlier_reads(connect):
+    outcomes = []
+    for reads in 0, 7:
+        bench = connect("sim://tiox-pristine?seed=3")
+        for _ in range(reads):
+            bench.read("w9b9")
+        run = bench.measure("form", "w1b1-24", series_resistor=0, breaker=False)
+        outcomes.append(run.results["outcome"].tolist())
+    assert outcomes[0] == outcomes[1]
+    assert 3 < outcomes[0].count("shorted") < 21

@@ -48,7 +48,7 @@ class Night:
 
         self.link.sleep(away)
         with self._patch.context() as patch:
-            patch.setattr("arcontrol.engine.connection.simulated_link", lambda _: self.link)
+            patch.setattr("arcontrol.engine.emulation.simulated_link", lambda _: self.link)
             patch.setattr("arcontrol.engine.station._seconds_gone", lambda _: self.link.now() - 1.2)
             patch.setattr(Recorder, "reading", reading)
             passed = False

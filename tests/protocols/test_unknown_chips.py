@@ -288,7 +288,8 @@ def test_the_plan_that_init_writes_says_what_the_chip_is(cli, tmp_path, options)
     assert cli("run", "plan.toml", "--profile", "bench.toml", "--port", port, "-o", "x.h5")[0] == 0
     assert arcontrol.open_file(tmp_path / "x.h5")["detect"].rows[0]["tpr"] > 0.95
     cli("report", "x.h5")
-    opening = (tmp_path / "x.html").read_text(encoding="utf-8").split("<h2>")[1]
+    opening = (tmp_path / "x.html").read_text(encoding="utf-8").split("What this chip is")[1]
+    opening = opening.split("<h2")[0]
     kind = "volatile" if "volatile" in options else "non-volatile"
     said = (
         f"that work are {kind}",

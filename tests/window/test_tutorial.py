@@ -20,7 +20,7 @@ def test_the_tutorial_can_be_followed(patient, monkeypatch):
 
     def look(picture=""):
         for widget in *window.findChildren(QAbstractButton), *window.findChildren(QAction):
-            labels.add(widget.text().replace("&", "").partition(",")[0])
+            labels.add(widget.text().replace("&", "").partition("\t")[0])
         if picture and "PICTURES" in os.environ:
             QTest.qWait(1500)
             window.grab().save(str(Path(os.environ["PICTURES"], f"{picture}.png")))
@@ -37,6 +37,8 @@ def test_the_tutorial_can_be_followed(patient, monkeypatch):
     operator.until(lambda: "thresholds" in operator.session.chip.results)
     look("window-screened")
 
+    chip.map.menu.aboutToShow.emit()
+    look()
     operator.press("Ctrl+B")
     operator.type(chip.measure.choice.search, "loops")
     look()

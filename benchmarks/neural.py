@@ -71,6 +71,7 @@ def measure(folder: Path) -> Iterator[Figure]:
         )
         if "volatile" in preset:
             yield Figure("  resets, on all its cells", np.nansum(results["resets"]), most=0)
+            yield Figure("  cells too noisy to go with no rest", np.sum(results["resets"] > 0))
         yield from rates(f"{preset}, that recording", results, least)
         yield from rates(
             f"{preset}, inverted, 30 kHz, in µV",

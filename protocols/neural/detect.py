@@ -110,7 +110,7 @@ class Detect(Sensing):
     )
     rectify: bool = param(True, "auto: send one polarity only; false sends the other side too.")
     resets: bool | None = param(
-        None, "auto: reset or rest a spent cell; by default only a non-volatile one."
+        None, "auto: reset or rest a spent cell; by default unless it recovers in time."
     )
     sham: bool | None = param(
         None, "Play the first 200 bins again at 0.2 V, as a control; by default unless published."

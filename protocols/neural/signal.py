@@ -134,6 +134,11 @@ class Signal:
         return "both"
 
     @cached_property
+    def firing(self) -> float:
+        """Spikes a second, in the survey."""
+        return len(peaks(self.survey, self.level, self.rate)) * self.rate / len(self.survey)
+
+    @cached_property
     def taller_side(self) -> Polarity:
         """The side on which the spikes reach further."""
         spikes = self.clear_spikes(_SIDE_REACH, _SIDE_REACH)

@@ -91,3 +91,14 @@ def test_with_no_rectifier_the_cell_sees_both_polarities(connect, tmp_path):
 def test_settings_that_contradict_are_refused(connect, tmp_path, options, cause):
     with pytest.raises(InputError, match=cause):
         connect("sim://tiox").measure("detect", "w1b1", **options, **recording(tmp_path))
+
+
+def test_a_volatile_cell_that_recovers_too_slowly_is_rested(connect, tmp_path):
+    source = recording(tmp_path, 2, firing=60) | {"sham": False}
+    port = "sim://tiox-volatile?seed=1&device.fast.decay_time=3"
+    rested, free = (
+        connect(port).measure("detect", "w1b1", **source, **options).rows[0]
+        for options in ({}, {"resets": False})
+    )
+    assert rested["resets"] > 0
+    assert rested["tpr"] > 0.95 > 0.8 > free["tpr"]

@@ -3,8 +3,8 @@
 1. A search finds the cell's threshold and its safe range (`sensor`).
 2. A trial shows that a test spike stands out of the cell's noise (`trial`).
 3. The gain puts the level that parts spikes from noise on the threshold. The cell sees one
-   polarity only, clipped within its safe range, and is reset whenever it is spent, unless it is
-   volatile.
+   polarity only, clipped within its safe range, and is reset whenever it is spent, unless it
+   recovers quickly enough by itself.
 4. A last test spike shows whether it still senses.
 """
 
@@ -86,7 +86,7 @@ class Auto(Method):
     def prepare(self, board: Board, task: Task, neighbours: Neighbours, signal: Signal) -> Detector:
         (trial,) = first_working(task.cells, 1, lambda cell: self._try(board, cell, neighbours))
         sensor = trial.sensor
-        helped = self.help_for(signal, sensor)
+        helped = self.help_for(signal, trial)
         conditioning = self.conditioning(signal, sensor)
         calibration = Calibration(
             polarity=helped.side,
@@ -104,15 +104,15 @@ class Auto(Method):
         calibration.keep(board)
         return CalibratedCell(board, trial, signal, self.detect.bin_size, conditioning, helped)
 
-    def help_for(self, signal: Signal, sensor: Sensor) -> Help:
-        """All that is not turned off. A volatile cell resets itself."""
+    def help_for(self, signal: Signal, trial: Trial) -> Help:
+        """All that is not turned off. A volatile cell resets itself, unless it is too slow."""
         detect = self.detect
         side = detect.polarity or signal.polarity
         if side == "both" and not detect.rectify:
             side = signal.taller_side
         resets = detect.resets
         if resets is None:
-            resets = not sensor.volatile
+            resets = not trial.keeps_up(signal.firing)
         return Help(side, detect.rectify, resets, moves_readings=True)
 
     def conditioning(self, signal: Signal, sensor: Sensor) -> Conditioning:

@@ -9,6 +9,7 @@ from protocols.core import InputError, Limits
 from protocols.neural.detecting.auto import Auto
 from protocols.neural.detecting.calibrated import Help
 from protocols.neural.detecting.notes import Conditioning
+from protocols.neural.detecting.trial import Trial
 from protocols.neural.sensor import Sensor
 from protocols.neural.signal import Signal
 
@@ -30,7 +31,7 @@ class Plain(Auto):
     def signal(self, channel: int) -> Signal:
         return Signal(self.detect.source, channel, self.detect.sampling_rate, highpass=0.0)
 
-    def help_for(self, signal: Signal, sensor: Sensor) -> Help:
+    def help_for(self, signal: Signal, trial: Trial) -> Help:
         return Help(signal.taller_side, rectifies=False, resets=False, moves_readings=False)
 
     def conditioning(self, signal: Signal, sensor: Sensor) -> Conditioning:

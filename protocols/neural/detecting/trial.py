@@ -22,6 +22,7 @@ from protocols.core import (
     finite,
     mean,
     median,
+    ratio,
 )
 from protocols.neural.detecting.notes import SHAM, TEST, TRIAL_PULSES, TRIAL_START
 from protocols.neural.sensor import READS, RESET_COST, Sensor
@@ -49,6 +50,7 @@ _LEAST_SHAMS = 32  # but two before each test spike, however long they take
 _SIGMAS = 4.0  # times the rms change over a sham
 _SHARE_OF_TEST = 0.15  # the least band, against the rare trap that a quiet cell's trial missed
 _LEFT_IN_A_BURST = 1 / 3  # of its response, in a volatile cell that is not rested
+_CLEAR_OF_THE_BAND = 1.5  # times the band; room for the spikes that are smaller than a test spike
 
 # The test after the playback.
 _LAST_TRIES = 3  # one spike that shows is enough
@@ -89,6 +91,10 @@ class Trial:
         self._level = math.nan  # ln R at the latest edge
         self._edges = 0
         self._band = math.nan
+        # Of a volatile cell:
+        self._recovery = 0.0  # the share of its way back that it makes in a second, at first
+        self._share_taken = math.nan  # of the way that it has left, by one test spike
+        self._unrested_band = math.nan
 
     def run(self) -> None:
         """Sets how far the sensor is used before a reset. Raises Skip if a spike does not show."""
@@ -102,6 +108,15 @@ class Trial:
                 f"and its noise over a bin needs a band of {self._band:.1%}; "
                 "a longer width for each sample may help"
             )
+
+    def keeps_up(self, firing: float) -> bool:
+        """Whether it recovers quickly enough to show so many spikes a second, with no rest."""
+        if not self._recovery > 0:
+            return False
+        # It settles where the spikes take as much as it recovers.
+        left = self._recovery / (self._recovery + firing * self._share_taken)
+        response = self._share_taken * left * abs(self.sensor.end - self.sensor.start)
+        return response > _CLEAR_OF_THE_BAND * self._unrested_band
 
     def still_senses(self, resets: bool) -> bool:
         """Whether a test spike still shows, after the reset that a playback would give."""
@@ -156,8 +171,28 @@ class Trial:
                 shams.append((self._level, self._sham(SHAM)))
             responses.append((self._level, self._test_spike(TEST)))
         if self.sensor.volatile:
-            return _without_relaxation(np.array(shams), np.array(responses))
+            return self._learn_recovery(np.array(shams), np.array(responses))
         return np.array(shams)[:, 1], np.array(responses)[:, 1]
+
+    def _learn_recovery(self, shams: Floats, tests: Floats) -> tuple[Floats, Floats]:
+        """Each row is a level and a change. Gives the changes, less what relaxation explains.
+
+        As in the analysis, the relaxation over a bin is taken for a line in the level.
+        """
+        sensor = self.sensor
+        known = shams[np.isfinite(shams).all(axis=1)]
+        terms = np.column_stack([np.ones(len(known)), known[:, 0]])
+        (constant, slope), *_ = np.linalg.lstsq(terms, known[:, 1])
+        noise = shams[:, 1] - constant - slope * shams[:, 0]
+        responses = tests[:, 1] - constant - slope * tests[:, 0]
+
+        # Not from that slope, which the noise of the levels would steepen.
+        depth = sensor.direction * mean(known[:, 0] - sensor.start)
+        self._recovery = ratio(-mean(known[:, 1]), depth * self._bin_time)
+        ways_left = np.maximum(np.abs(sensor.end - tests[:, 0]), np.abs(responses))
+        self._share_taken = median(responses / ways_left)
+        self._unrested_band = band_width(finite(noise), responses, resets_itself=True)
+        return noise, responses
 
     def _restart(self) -> None:
         self._board.mark(TRIAL_PULSES)
@@ -185,17 +220,6 @@ class Trial:
         self._edges += 1
         self._board.mark(stage, self._edges)
         self._level = self.sensor.level()
-
-
-def _without_relaxation(shams: Floats, tests: Floats) -> tuple[Floats, Floats]:
-    """Each row is a level and a change. The analysis, too, takes off a line in the level."""
-    known = shams[np.isfinite(shams).all(axis=1)]
-    terms = np.column_stack([np.ones(len(known)), known[:, 0]])
-    (constant, slope), *_ = np.linalg.lstsq(terms, known[:, 1])
-    return (
-        shams[:, 1] - constant - slope * shams[:, 0],
-        tests[:, 1] - constant - slope * tests[:, 0],
-    )
 
 
 def trial_changes(readings: Readings, logs: Floats) -> tuple[Floats, Floats]:

@@ -65,9 +65,11 @@ class Dies(dict[str, Die]):
 
     def add(self, run: Run, rows: list[Row], protocol: Protocol) -> None:
         die = self.setdefault(run.die, Die(run.die))
-        die.state = run.status
+        is_landing_again = run.protocol == "contact" and die.cells  # as a resumed run does
         if run.status == "skipped":
-            die.state += f": {run.error}"
+            die.state = f"skipped: {run.error}"
+        elif not is_landing_again or die.state.startswith("skipped"):
+            die.state = run.status
         if run.protocol in NOT_MEASUREMENTS:
             return
         die.cells.update(run.cells)

@@ -190,7 +190,7 @@ class _Chip:
         if said:
             return f"{'; '.join(said)}."
         if any(run.watched for run, _ in self._runs):
-            return "No step destroyed a cell that it pulsed."
+            return "No step destroyed a working cell that it pulsed."
         return ""
 
     def _latest(self, protocol: str, statuses: tuple[str, ...] = ("done",)) -> list[Row]:

@@ -60,7 +60,10 @@ def _labelled(
             naming = ["step", "run", "die"] if run.die else ["step", "run"]
             order |= dict.fromkeys([*naming, *column_names(own), "emulated"])
         rows += [row | labels[run.id] for row in own]
-    names = [*order, *(name for name in column_names(labels.values()) if name not in order)]
+    later = column_names(labels.values())
+    if not any(run.die for run in runs):  # a single chip's rows would only gain empty columns
+        later = [name for name in later if name not in ("die", "x", "y")]
+    names = [*order, *(name for name in later if name not in order)]
     return [{name: row.get(name) for name in names} for row in rows]
 
 

@@ -91,6 +91,12 @@ def _losses(contents: Contents) -> Iterator[str]:
     if culprits:
         yield f"Cells destroyed: {first_few(culprits, _NAMED)}."
 
+    forming = [step for step in contents.steps.values() if step.first_run.protocol == "form"]
+    shorts = [row for step in forming for row in step.rows if row.get("outcome") == "shorted"]
+    new_shorts = sum(row.get("v_form") is not None for row in shorts)
+    if new_shorts:
+        yield f"{counted(new_shorts, 'cell')} shorted in forming."
+
     barren = [die.name for die in contents.dies.judged if die.name and not die.good]
     if barren:
         yield f"{counted(len(barren), 'die')} with no good cell: {first_few(barren, _NAMED)}."

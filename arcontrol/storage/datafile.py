@@ -178,8 +178,10 @@ class DataFile:
     def tested_dies(self) -> set[str]:
         """The names of those of its `dies` that were reached, and not skipped."""
         runs = self.runs_from(self.meta.get("plan_first_run", 1))
-        last_runs = {run.die: run for run in runs}
-        return {die for die, run in last_runs.items() if run.position != CONTACT}
+        # A resumed die is landed on again, so its last run may be a check of the contact.
+        landings = {run.die: run.status for run in runs if run.position == CONTACT}
+        measured = {run.die for run in runs if run.position != CONTACT}
+        return {die for die in measured if landings.get(die) != "skipped"}
 
     @property
     def incidents(self) -> list[Incident]:

@@ -13,6 +13,7 @@ from arcontrol.analysis.portrait import portrait
 from arcontrol.report.contents import Contents
 from arcontrol.report.opening import opening
 from examples import EXAMPLES, example
+from protocols.basic.read import Read
 from protocols.core.registry import known_protocols
 
 HOSTILE = """
@@ -186,3 +187,23 @@ def test_the_wafer_map_has_each_result_of_each_die(cli, tmp_path):
         assert float(row["form: v_form (V)"]) == volts
         assert look["text"] == f"{volts:.3g} V"
     assert page.count("<figure>") == page.count('class="svg"') == page.count('.csv" href') - 1
+
+
+def test_a_die_that_was_resumed_in_its_last_step_counts_as_tested(cli, tmp_path, monkeypatch):
+    def stop_once(self, board, cell):
+        monkeypatch.setattr(Read, "measure", measure)
+        raise arcontrol.Stopped
+
+    measure = Read.measure
+    monkeypatch.setattr(Read, "measure", stop_once)
+    command = ["run", write(tmp_path / "p.toml", WAFER), "--port", "sim", "-o", "x.h5", "--resume"]
+    assert (cli(*command)[0], cli(*command)[0]) == (130, 0)
+    assert arcontrol.open_file("x.h5").tested_dies == {"A", "B"}
+    assert opening_of("x.h5").verdict == "Finished"
+
+
+def test_cells_that_short_in_forming_are_among_what_went_wrong(connect):
+    bench = connect("sim://tiox-pristine?device.defects.shorted=0")
+    run = bench.measure("form", "w1b1-8", series_resistor=0, breaker=False)
+    shorted = run.results["outcome"].tolist().count("shorted")
+    assert f"{shorted} cells shorted in forming." in opening_of(bench.file.path).problems

@@ -53,7 +53,7 @@ class ArcTwoTiming(Timing):
         if count > _READS_UNDER_BIAS:
             raise InputError(
                 f"{NAME} can make {_READS_UNDER_BIAS} readings under one bias, and not {count}; "
-                "use fewer reads, or larger steps"
+                "give fewer reads, or a larger v_step, such as 0.1 V"
             )
         self.check_step(seconds_each)
 

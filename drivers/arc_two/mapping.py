@@ -109,7 +109,7 @@ def _channels(document: dict[str, Any], lines: str) -> tuple[int, ...]:
         raise InputError(f"[mapping] {lines} must list channels from 0 to {CHANNELS - 1}")
     count = _table(document, "config").get(lines)
     if count != len(channels):
-        raise InputError(f"[config] {lines} is {count}, but [mapping] lists {len(channels)}")
+        raise InputError(f"[config] {lines} is {count!r}, but [mapping] lists {len(channels)}")
     return tuple(channels)
 
 

@@ -69,7 +69,10 @@ class Consent:
         opening = "Pulse" if plan.name == "pulse" else f"{plan.name}: pulse"
         lines = [f"{opening} {up_to}{whom}, at up to {strength}?"]
         if excess:
-            lines.append(f"That is {excess} than the last, which was {last}.")
+            before = f"the last, which was {last}"
+            if last is GENTLE:  # none has been sent yet
+                before = f"a gentle first pulse, of {last}"
+            lines.append(f"That is {excess} than {before}.")
         if caution:
             lines.append(caution)
         lines.append("A pulse cannot be taken back.")

@@ -85,7 +85,11 @@ def test_every_other_protocol_runs_on_it(connect, tmp_path, name):
 @pytest.mark.parametrize(
     ("step", "profile", "cause"),
     [
-        ('protocol = "form"', {}, "step 2 .form.: the plain board has no series resistor; give series_resistor = 0"),
+        (
+            'protocol = "form"',
+            {},
+            "step 2 .form.: the plain board has no series resistor; give series_resistor = 0",
+        ),
         ('protocol = "endurance"\ncutoff_positive = "1 mA"', {}, "has no current cut-off"),
         ('protocol = "pulse"\namplitude = 1\nwidth = "100 ns"', {}, "shortest pulse of 1 µs"),
         ('protocol = "pulse"\namplitude = 10', {}, "above the limit of 9 V"),

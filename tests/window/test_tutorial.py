@@ -53,11 +53,11 @@ def test_the_tutorial_can_be_followed(patient, monkeypatch):
     grid = chip.map.grid
     QTest.mouseClick(grid, Qt.LeftButton, pos=grid.centre_of(operator.session.selection[0]))
     operator.click(chip.manual.read)
-    operator.type(chip.manual.fields["amplitude"], "4")
-    operator.click(chip.manual.negative)
+    operator.type(chip.manual.fields["amplitude"], "3.5")
     operator.click(chip.manual.positive)
+    operator.click(chip.manual.negative)
     before, after, back = operator.session.file.readings()["resistance"][-3:]
-    assert after > 1.02 * max(before, back)
+    assert 1.02 * after < min(before, back)
 
     opened = []
     monkeypatch.setattr(QDesktopServices, "openUrl", opened.append)

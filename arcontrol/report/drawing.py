@@ -21,6 +21,8 @@ _WIDTH_OF_ONE_PANEL = 4.8
 _ROW_HEIGHT = 3.1
 _STRIP_HEIGHT = 1.9  # of a panel that has a whole row, among other rows
 _TITLE_HEIGHT = 0.3
+_LABELS_HEIGHT = 0.8  # what a panel's title, ticks and x label leave to no data
+_LEGEND_ROW = 0.17
 _DOTS_PER_INCH = 130
 
 # In points.
@@ -31,7 +33,7 @@ _LEGEND_FONT = 7
 
 _LEGEND_COLUMNS = 3
 _LONG_LABEL = 16  # characters; three longer ones do not fit across a panel
-_LEGEND_ROW = 0.09  # of the y range; it is added above the data for each row of the legend
+_MOST_FOR_A_LEGEND = 0.5  # of a panel's height
 _NAMES_ACROSS = 40  # characters that fit under a panel; more are turned on end
 _BAND_OPACITY = 0.18
 _PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 99.99)
@@ -67,7 +69,7 @@ def draw_figure(figure: Figure, title: str = "", cls: type[Canvas] = Canvas) -> 
         if isinstance(panel, Picture):
             _draw_picture(canvas, axes, panel)
         else:
-            _draw_panel(axes, panel)
+            _draw_panel(axes, panel, heights[place.rowspan.start])
         previous = axes
     return canvas
 
@@ -78,7 +80,7 @@ def draw_alone(panel: Panel, width: float, height: float) -> Canvas:
     axes = canvas.add_subplot()
     _write_titles(axes, panel)
     axes.set_title("")
-    _draw_panel(axes, panel)
+    _draw_panel(axes, panel, height)
     return canvas
 
 
@@ -109,7 +111,7 @@ def _write_titles(axes: Any, panel: Panel | Picture) -> None:
     axes.tick_params(labelsize=_TICK_FONT)
 
 
-def _draw_panel(axes: Any, panel: Panel) -> None:
+def _draw_panel(axes: Any, panel: Panel, height: float) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     drawn = []
     for series, x, y, colour in panel.drawable():
@@ -130,7 +132,7 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         _name_ticks(axes, panel.x.names)
     named = [series for series in drawn if series.label and series.in_legend]
     if named:
-        _add_legend(axes, [series.label for series in named])
+        _add_legend(axes, [series.label for series in named], height)
     if panel.x.log:
         _set_log_ticks(axes.xaxis, panel.x)
     if panel.y.log:
@@ -169,8 +171,8 @@ def _bar_edges(centres: Floats, log: bool) -> tuple[Floats, Floats]:
     return centres - half, centres + half
 
 
-def _add_legend(axes: Any, labels: list[str]) -> None:
-    """With room of its own above the data."""
+def _add_legend(axes: Any, labels: list[str], height: float) -> None:
+    """With room of its own above the data, in a panel of so many inches."""
     columns = _LEGEND_COLUMNS
     if max(map(len, labels)) > _LONG_LABEL:
         columns -= 1
@@ -182,7 +184,9 @@ def _add_legend(axes: Any, labels: list[str]) -> None:
         columnspacing=1,
         handlelength=1.2,
     )
-    room = _LEGEND_ROW * math.ceil(len(labels) / columns)
+    inches = _LEGEND_ROW * math.ceil(len(labels) / columns)
+    share = min(inches / (height - _LABELS_HEIGHT), _MOST_FOR_A_LEGEND)
+    room = share / (1 - share)
     scale = axes.yaxis.get_transform()
     low, high = scale.transform(np.array(axes.get_ylim()))
     axes.set_ylim(scale.inverted().transform(np.array([low, high + (high - low) * room])))

@@ -36,8 +36,9 @@ def playback_figure(part: Readings, bins: Bins) -> Figure:
     played = len(bins.changes)
     times = timeline.times[1 : played + 1]
     peaks = stimulus.peaks[:played]
-    # The line runs to each bin's least sample, and then to its greatest.
-    envelope = Series(np.repeat(times, 2), stimulus.waveform[:played].ravel())
+    # Only each bin's least sample and its greatest are kept.
+    envelope = [Series(times, extremes, colour=0) for extremes in stimulus.waveform[:played].T]
+    title = f"{part.cells[-1]}, channel {timeline.channel}: each bin's least and greatest sample"
     low, high = bins.band
     band = (100 * low, 100 * high)
     fpr, tpr = roc(bins.evidence, reference.truth[:played])
@@ -45,7 +46,7 @@ def playback_figure(part: Readings, bins: Bins) -> Figure:
     for name, score in control_scores(part, bins).items():
         curves.append(Series([100 * score.fpr], [100 * score.tpr], name, _MARKS[name]))
     return [
-        Panel(TIME, Axis("Recording"), [envelope], f"{part.cells[-1]}, channel {timeline.channel}"),
+        Panel(TIME, Axis("Recording"), envelope, title),
         Panel(TIME, RESISTANCE, [Series(times, bins.before)], linked=True),
         Panel(TIME, CHANGE, _changes(times, bins, "detected"), band=band, linked=True),
         Panel(Axis("Peak of the bin", "V"), CHANGE, _changes(peaks, bins), band=band),

@@ -70,8 +70,7 @@ def measure(folder: Path) -> Iterator[Figure]:
             most=1.02,
         )
         if "volatile" in preset:
-            yield Figure("  resets, on all its cells", np.nansum(results["resets"]), most=0)
-            yield Figure("  cells too noisy to go with no rest", np.sum(results["resets"] > 0))
+            yield from _rests(folder, preset, results)
         yield from rates(f"{preset}, that recording", results, least)
         yield from rates(
             f"{preset}, inverted, 30 kHz, in µV",
@@ -90,6 +89,18 @@ def measure(folder: Path) -> Iterator[Figure]:
         yield from rates(f"noise {noise}, software", software(results))
     if EASY.exists():
         yield from _easy(folder)
+
+
+def _rests(folder: Path, preset: str, results: dict) -> Iterator[Figure]:
+    """Which volatile cells were rested, and what they find when they are not."""
+    rested = results["resets"] > 0
+    free = run(folder, preset, resets=False, **made(folder, 5, 12_200))
+    yield Figure("  resets, on all its cells", np.nansum(results["resets"]), most=0)
+    yield Figure("  cells too noisy to go with no rest", np.sum(rested))
+    if rested.any():
+        yield Figure("  their TPR", 100 * np.nanmedian(results["tpr"][rested]), "%")
+        yield Figure("  with resets = false", 100 * np.nanmedian(free["tpr"][rested]), "%")
+    yield from rates("  all cells, with resets = false", free, TARGETS[preset])
 
 
 def _easy(folder: Path) -> Iterator[Figure]:

@@ -45,6 +45,7 @@ class GuardedBoard(Board):
         """Raises InputError if it asks for what this board lacks."""
         self.profile = profile.on(self.driver.capabilities(profile))
         self._own_jobs = self.capabilities.jobs
+        self._cells = frozenset(self.profile.cells)
         self._checks = Checks(self.profile.limits, self.capabilities)
         self._recording.read_out = ReadOut(
             profile.v_read, profile.read_cycles, self.profile.read_time
@@ -94,8 +95,8 @@ class GuardedBoard(Board):
 
     def job(self, cell: Cell | None, pulse: Pulse = NO_PULSE) -> Recording:
         """The frame for one measuring exchange with the driver."""
-        if cell is not None:
-            self.profile.check_cell(cell)
+        if cell is not None and cell not in self._cells:
+            self.profile.check_cell(cell)  # which says why not
         self.limits.check_voltage(self._read_out.volts, "v_read")
         self.profile.check_can_measure()
         return self._recording.job(cell, pulse)

@@ -40,6 +40,7 @@ _PERCENT_TICKS = (0.001, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 99.99)
 _WEIBULL_TICKS = (0.001, 0.01, 0.1, 1, 3, 10, 30, 63, 90, 99.9)
 _NEARLY_NONE = 1e-9  # a probability axis has no place for 0 or 100%
 _PICTURE_TICKS = 6  # at most, along each side
+_WITHOUT_PREFIX = (0.01, 10_000)  # beyond these, an even axis's labels would run into each other
 
 
 def save_figure(figure: Figure, out: BinaryIO, kind: str, title: str = "") -> None:
@@ -114,10 +115,14 @@ def _write_titles(axes: Any, panel: Panel | Picture) -> None:
 def _draw_panel(axes: Any, panel: Panel, height: float) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     drawn = []
+    all_x = []
+    all_y = []
     for series, x, y, colour in panel.drawable():
         if len(x):
             _draw_series(axes, series, x, y, colour, panel.x.log)
             drawn.append(series)
+            all_x.append(x)
+            all_y.append(y)
     if not drawn:
         return
 
@@ -133,10 +138,8 @@ def _draw_panel(axes: Any, panel: Panel, height: float) -> None:
     named = [series for series in drawn if series.label and series.in_legend]
     if named:
         _add_legend(axes, [series.label for series in named], height)
-    if panel.x.log:
-        _set_log_ticks(axes.xaxis, panel.x)
-    if panel.y.log:
-        _set_log_ticks(axes.yaxis, panel.y)
+    _set_ticks(axes.xaxis, panel.x, np.concatenate(all_x))
+    _set_ticks(axes.yaxis, panel.y, np.concatenate(all_y))
     if panel.band and not np.isnan(panel.band).any():
         _shade(axes, panel.band)
 
@@ -217,10 +220,22 @@ def _name_ticks(axes: Any, names: tuple[str, ...]) -> None:
         axes.tick_params(axis="x", labelrotation=90)
 
 
-def _set_log_ticks(drawn: Any, axis: Axis) -> None:
-    drawn.set_ticks(log_ticks(*drawn.get_view_interval()))
-    drawn.set_major_formatter(FuncFormatter(lambda value, _: tick_label(value, axis)))
-    drawn.set_minor_locator(NullLocator())
+def _set_ticks(drawn: Any, axis: Axis, values: Floats) -> None:
+    """Where matplotlib's own would be crowded, or would fall between the steps of a count."""
+    if axis.names or axis.probability:
+        return
+    low, high = drawn.get_view_interval()
+    prefixed = FuncFormatter(lambda value, _: tick_label(value, axis))
+    if axis.log:
+        drawn.set_ticks(log_ticks(low, high))
+        drawn.set_major_formatter(prefixed)
+        drawn.set_minor_locator(NullLocator())
+    elif axis.unit:
+        least, most = _WITHOUT_PREFIX
+        if not least <= max(abs(low), abs(high)) < most:
+            drawn.set_major_formatter(prefixed)
+    elif (values[np.isfinite(values)] % 1 == 0).all():
+        drawn.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
 def _shade(axes: Any, band: tuple[float, float]) -> None:

@@ -53,6 +53,12 @@ def test_the_examples_run(page, cli, tmp_path):
         )
 
 
+def anchors(page):
+    """As GitHub and MkDocs make them of its headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8").lower(), re.M)
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     for page in PAGES + TUTORIALS:
         for target, anchor in re.findall(
@@ -61,9 +67,7 @@ def test_links_lead_somewhere():
             path = page.parent / target if target else page
             assert path.exists(), f"{page.name}: {target}"
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in path.read_text(
-                    encoding="utf-8"
-                ).lower().replace("-", " ").replace("'", "")
+                assert anchor in anchors(path), f"{page.name}: {target}#{anchor}"
     contents = (ROOT / "docs/index.md").read_text(encoding="utf-8")
     pages = {page.name for page in (ROOT / "docs").rglob("*.md")} - {"index.md"}
     assert {name for name in pages if f"{name})" not in contents} == set()

@@ -1,6 +1,6 @@
 # pip install -e ".[docs]" && mkdocs serve
 site_name: arcontrol
-use_directory_urls: false  # so that the built site also works from a disk
+use_directory_urls: false  # so that its links also work from a disk; its search needs a server
 exclude_docs: |
   *.py
   __pycache__/
@@ -19,6 +19,8 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_bases: false
+            separate_signature: true
+            show_signature_annotations: true
             members_order: source
             heading_level: 3
             filters: ["!^_"]

@@ -2,7 +2,7 @@
 
 from arcontrol.analysis.lots import compare
 from arcontrol.analysis.variability import Section, overlay
-from arcontrol.analysis.variability import sections as variability
+from arcontrol.analysis.variability import variability
 from arcontrol.analysis.variability.distribution import fit_distribution
 from arcontrol.analysis.variability.spread import split_spread
 from arcontrol.analysis.variability.survival import survival_curve

@@ -7,7 +7,7 @@ import numpy as np
 from arcontrol.analysis.lots.settings import as_texts
 from arcontrol.analysis.portrait import portrait
 from arcontrol.analysis.results import dies_tested
-from arcontrol.analysis.variability import Section, sections
+from arcontrol.analysis.variability import Section, variability
 from arcontrol.report.contents import Contents
 from arcontrol.report.die_maps import die_map, label_colours
 from arcontrol.report.drawing import PANELS_IN_A_ROW
@@ -70,7 +70,7 @@ def report_page(file: DataFile, registry: Registry) -> str:
 def _variability(file: DataFile, registry: Registry) -> list[_ShownSection]:
     """An analysis that fails must not cost the whole report."""
     try:
-        found = sections(file, registry=registry)
+        found = variability(file, registry=registry)
     except Exception as error:
         return [_ShownSection(Section("All steps", [], []), undrawn("Variability", error))]
     shown = []

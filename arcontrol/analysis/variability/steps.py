@@ -31,7 +31,7 @@ _CYCLES_OF_A_CELL = 500  # at most, evenly spaced, so that a wafer's cycles fit 
 _LINES = 256  # a line's number is one byte
 
 
-def sections(
+def variability(
     file: DataFile, step: str | None = None, registry: Registry | None = None
 ) -> list[Section]:
     """Yields, distributions, spreads, windows and survival: all that a step gives, or every step.

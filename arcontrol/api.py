@@ -1,8 +1,7 @@
 """What `arcontrol` exports. Each name here is a lasting promise."""
 
 from arcontrol.analysis.lots import compare
-from arcontrol.analysis.variability import Section, overlay
-from arcontrol.analysis.variability import variability
+from arcontrol.analysis.variability import Section, overlay, variability
 from arcontrol.analysis.variability.distribution import fit_distribution
 from arcontrol.analysis.variability.spread import split_spread
 from arcontrol.analysis.variability.survival import survival_curve

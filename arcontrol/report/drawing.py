@@ -1,7 +1,7 @@
 """Draws a protocol's figure with matplotlib."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -114,17 +114,12 @@ def _write_titles(axes: Any, panel: Panel | Picture) -> None:
 
 def _draw_panel(axes: Any, panel: Panel, height: float) -> None:
     axes.spines[["top", "right"]].set_visible(False)
-    drawn = []
-    all_x = []
-    all_y = []
-    for series, x, y, colour in panel.drawable():
-        if len(x):
-            _draw_series(axes, series, x, y, colour, panel.x.log)
-            drawn.append(series)
-            all_x.append(x)
-            all_y.append(y)
-    if not drawn:
+    curves = [(series, x, y, colour) for series, x, y, colour in panel.drawable() if len(x)]
+    if not curves:
         return
+    for series, x, y, colour in curves:
+        _draw_series(axes, series, x, y, colour, panel.x.log)
+    drawn, all_x, all_y, _ = zip(*curves, strict=True)
 
     # The scales come first, then the room for the legend, and the ticks once the ranges are final.
     if panel.x.log:
@@ -138,8 +133,8 @@ def _draw_panel(axes: Any, panel: Panel, height: float) -> None:
     named = [series for series in drawn if series.label and series.in_legend]
     if named:
         _add_legend(axes, [series.label for series in named], height)
-    _set_ticks(axes.xaxis, panel.x, np.concatenate(all_x))
-    _set_ticks(axes.yaxis, panel.y, np.concatenate(all_y))
+    _set_ticks(axes.xaxis, panel.x, all_x)
+    _set_ticks(axes.yaxis, panel.y, all_y)
     if panel.band and not np.isnan(panel.band).any():
         _shade(axes, panel.band)
 
@@ -220,7 +215,7 @@ def _name_ticks(axes: Any, names: tuple[str, ...]) -> None:
         axes.tick_params(axis="x", labelrotation=90)
 
 
-def _set_ticks(drawn: Any, axis: Axis, values: Floats) -> None:
+def _set_ticks(drawn: Any, axis: Axis, curves: Sequence[Floats]) -> None:
     """Where matplotlib's own would be crowded, or would fall between the steps of a count."""
     if axis.names or axis.probability:
         return
@@ -234,8 +229,12 @@ def _set_ticks(drawn: Any, axis: Axis, values: Floats) -> None:
         least, most = _WITHOUT_PREFIX
         if not least <= max(abs(low), abs(high)) < most:
             drawn.set_major_formatter(prefixed)
-    elif (values[np.isfinite(values)] % 1 == 0).all():
+    elif all(map(_are_whole, curves)):
         drawn.get_major_locator().set_params(integer=True, min_n_ticks=1)
+
+
+def _are_whole(values: Floats) -> bool:
+    return bool((values[np.isfinite(values)] % 1 == 0).all())
 
 
 def _shade(axes: Any, band: tuple[float, float]) -> None:

@@ -22,7 +22,7 @@ pg.setConfigOptions(background="w", foreground=INK, imageAxisOrder="row-major")
 
 
 class SiAxis(pg.AxisItem):
-    """It has the same ticks as the report's figures."""
+    """On a log scale, it has the same ticks as the report's figures."""
 
     def __init__(self, side: str) -> None:
         super().__init__(side)
